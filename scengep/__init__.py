@@ -1,0 +1,1 @@
+"""Plan energy investments under uncertainty."""

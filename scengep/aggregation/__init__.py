@@ -1,0 +1,1 @@
+"""Representative periods and zone clusters."""

@@ -1,0 +1,1 @@
+"""What uncertainty is worth, and how sure a result is."""

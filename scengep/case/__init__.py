@@ -1,0 +1,1 @@
+"""The system case: its schema, and reading, checking and writing it."""

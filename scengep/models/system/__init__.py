@@ -1,0 +1,1 @@
+"""The power system model, one file per feature."""

@@ -1,0 +1,1 @@
+"""The way from a study to a result, for each model family."""

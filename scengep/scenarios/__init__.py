@@ -1,0 +1,1 @@
+"""Scenario generators, trees and reduction."""

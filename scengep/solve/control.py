@@ -1,0 +1,28 @@
+"""What a long computation needs from its caller: when to stop, where to save, whom to tell."""
+
+import time
+from dataclasses import dataclass, field
+from math import inf
+from pathlib import Path
+from threading import Event
+
+from scengep.progress import Progress
+
+
+@dataclass(frozen=True)
+class Control:
+    progress: Progress = field(default_factory=Progress)
+    deadline: float = inf  # on the clock of `time.monotonic`
+    interrupted: Event = field(default_factory=Event)  # set by Ctrl-C
+    checkpoints: Path | None = None  # folder for checkpoints; None: keep none
+    resume: bool = False  # start from the checkpoint found there
+    fingerprint: str = ""  # identifies the problem, so that another problem's checkpoint is refused
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if self.interrupted.is_set() else max(self.deadline - time.monotonic(), 0.0)
+
+    @property
+    def should_stop(self) -> bool:
+        """Ranks may disagree on this: let one decide for all."""
+        return self.seconds_left == 0

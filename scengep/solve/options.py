@@ -1,0 +1,33 @@
+"""The `[solve]` section of a study."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from scengep.values import Options
+
+
+class SolveOptions(Options):
+    """The `[solve]` section."""
+
+    method: Literal["auto", "ef", "ph", "benders"] = "auto"
+    """Extensive form, progressive hedging or Benders decomposition; `auto` picks one from the study's size."""
+    gap: float | None = Field(default=None, ge=0, lt=1)
+    """Relative gap to prove. Default: 0.001, on the reduced model only if aggregation is on. Setting it with
+    aggregation on makes the run refine its plan at full resolution until the gap is proved."""
+    time_limit: float | None = Field(default=None, gt=0)
+    """Seconds after which the search stops and the best plan so far is written."""
+    workers: int | None = Field(default=None, ge=1)
+    """Cores to use in each process. Default: all, or one per rank under `mpiexec`."""
+    solver: str = "highs"
+    """Any Pyomo solver name, for the extensive form and hedging. Benders and replay always use HiGHS."""
+    max_iterations: int = Field(default=500, ge=1)
+    """Most iterations of hedging or Benders."""
+    period_hours: float | None = Field(default=None, gt=0)
+    """Length of the periods that Benders and replay solve one at a time. It changes speed, not the answer."""
+    replay_gap: float = Field(default=1e-4, gt=0, lt=1)
+    """How near to its cheapest operation a replay must bring each scenario, if it is too large to solve at once."""
+
+    @property
+    def target_gap(self) -> float:
+        return 1e-3 if self.gap is None else self.gap
