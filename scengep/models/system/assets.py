@@ -1,0 +1,97 @@
+"""The rows of a case's asset tables as records, and the questions that policies ask of them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from math import isnan
+from typing import Any
+
+from scengep.case.case import Case
+from scengep.case.schema import ASSET_TABLES
+
+
+@dataclass(frozen=True)
+class Asset:
+    table: str
+    position: int  # its row in the table, and its column in that table's series
+    name: str
+    data: Any  # the row, with columns as attributes
+
+    @property
+    def zones(self) -> tuple[str, ...]:
+        return (self.data.zone,) if hasattr(self.data, "zone") else (self.data.from_zone, self.data.to_zone)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """What it is sized in: "mw", "mwh" or both."""
+        return tuple(unit for unit in ("mw", "mwh") if hasattr(self.data, f"existing_{unit}"))
+
+    def is_in(self, zones: Collection[str]) -> bool:
+        """No zones means everywhere. A line or converter is in every zone that it touches."""
+        return not zones or any(zone in zones for zone in self.zones)
+
+    def belongs_to(self, groups: Collection[str]) -> bool:
+        return any(label in groups for label in (self.data.technology, *self.data.groups))
+
+
+@dataclass(frozen=True)
+class Size:
+    """One capacity of an asset, in MW or MWh, with its limits and yearly costs per unit."""
+
+    asset: Asset
+    unit: str
+    existing: float
+    lowest: float
+    highest: float
+    unit_size: float
+    investment_cost: float
+    fixed_cost: float
+    retirement_cost: float
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.asset.name, self.unit
+
+    @property
+    def is_decided(self) -> bool:
+        """Whether the plan has a say in it."""
+        return not self.lowest == self.existing == self.highest
+
+    def cost_parts(self, capacity: float) -> tuple[float, float]:
+        """Yearly investment cost, retirement included, and fixed cost."""
+        built, retired = max(capacity - self.existing, 0.0), max(self.existing - capacity, 0.0)
+        return self.investment_cost * built + self.retirement_cost * retired, self.fixed_cost * capacity
+
+
+def assets_of(case: Case) -> tuple[Asset, ...]:
+    return tuple(
+        Asset(table.name, position, row.Index, row)
+        for table in ASSET_TABLES
+        for position, row in enumerate(case.tables[table.name].itertuples())
+    )
+
+
+def sizes_of(assets: Sequence[Asset]) -> tuple[Size, ...]:
+    return tuple(_size(asset, unit) for asset in assets for unit in asset.units)
+
+
+def _size(asset: Asset, unit: str) -> Size:
+    def column(pattern: str) -> float:
+        return getattr(asset.data, pattern.format(unit))
+
+    existing = column("existing_{}")
+    investment_cost, fixed_cost = column("investment_cost_per_{}_year"), column("fixed_cost_per_{}_year")
+    can_build = not isnan(investment_cost)
+    if asset.table == "hydro" and asset.data.duration_hours < float("inf"):
+        investment_cost += asset.data.duration_hours * asset.data.reservoir_investment_cost_per_mwh_year
+        fixed_cost += asset.data.duration_hours * asset.data.reservoir_fixed_cost_per_mwh_year
+    return Size(
+        asset,
+        unit,
+        existing,
+        lowest=max(column("min_{}"), 0.0 if asset.data.can_retire else existing),
+        highest=column("max_{}") if can_build else min(column("max_{}"), existing),
+        unit_size=column("unit_{}"),
+        investment_cost=investment_cost if can_build else 0.0,
+        fixed_cost=fixed_cost,
+        retirement_cost=column("retirement_cost_per_{}_year"),
+    )

@@ -1,0 +1,84 @@
+"""The level of anything that stores energy, from step to step and, if it is long-duration, through the year."""
+
+from collections.abc import Callable
+from itertools import accumulate
+from math import isnan
+from typing import Any
+
+import pyomo.core as pyo
+
+from scengep.models.system.operations import Entry, Hourly, Operations
+
+
+def add_level(
+    ops: Operations,
+    plant: Entry,
+    gain_mw: Callable[[int], Any],
+    capacity: Any,
+    *,
+    hours_per_capacity: float = 1.0,
+    shares: tuple[Hourly, Hourly] | None = None,
+) -> tuple[Hourly, Hourly]:
+    """Track a level that rises at `gain_mw` and stays within `shares` of `hours_per_capacity` x `capacity`.
+
+    Returns the lowest and the highest level that each step may start from. They differ only where one cycle stands
+    for several periods of the year, which start from different levels.
+    """
+    data, hours = plant.asset.data, ops.step_hours
+    lowest, highest = shares or ([0.0] * len(ops.steps), [1.0] * len(ops.steps))
+    room = ops.hourly(lambda t: highest[t] * hours_per_capacity * capacity)
+    level = ops.variable(plant.block, "level", low=lambda t: lowest[t] * capacity, high=lambda t: room[t])
+    loss = getattr(data, "self_discharge_per_hour", 0.0)
+    kept = ops.hourly(lambda t: (1 - loss) ** hours[t] if loss else 1.0)
+    if data.long_duration and ops.shape.calendar:
+        before, fullest_before, plant.level = _link_through_calendar(ops, plant, level, kept, room)
+    else:
+        initial = getattr(data, "initial_level_mwh", float("nan"))
+        before = fullest_before = ops.earlier(
+            plant,
+            level,
+            capacity,
+            factor=hours_per_capacity,
+            initial="wrap" if isnan(initial) else initial,
+            stored=True,
+        )
+        plant.level = level
+    ops.require(plant.block, "level_balance", lambda t: level[t] == kept[t] * before[t] + hours[t] * gain_mw(t))
+    if hasattr(data, "holding_cost_per_mwh_hour"):
+        ops.charge(plant, "variable", "holding_cost_per_mwh_hour", plant.level)
+    return before, fullest_before
+
+
+def _link_through_calendar(
+    ops: Operations, plant: Entry, level: Hourly, kept: Hourly, room: Hourly
+) -> tuple[Hourly, Hourly, Hourly]:
+    """Carry the level through the periods of the year, each of which operates like its cycle.
+
+    `level` follows a cycle from the lowest start that any of its periods has. A period starts `extra` above that,
+    and what is left of the largest `extra` must fit on top in every step: so every step of the year is within limits.
+    """
+    block, calendar, cycles = plant.block, ops.shape.calendar, ops.cycles
+    periods = range(len(calendar))
+    block.lowest_start = start = pyo.Var(range(len(cycles)), domain=pyo.NonNegativeReals)
+    block.largest_extra = largest = pyo.Var(range(len(cycles)), domain=pyo.NonNegativeReals)
+    block.extra = extra = pyo.Var(periods, domain=pyo.NonNegativeReals)
+    cycle_of = [number for number, cycle in enumerate(cycles) for _ in cycle]
+    left = [share for cycle in cycles for share in accumulate((kept[t] for t in cycle), lambda a, b: a * b)]
+    is_first = [t == cycle[0] for cycle in cycles for t in cycle]
+
+    def hand_over(_: Any, period: int) -> Any:
+        last, following = cycles[calendar[period]][-1], (period + 1) % len(calendar)
+        return start[calendar[following]] + extra[following] == level[last] + left[last] * extra[period]
+
+    block.hand_over = pyo.Constraint(periods, rule=hand_over)
+    block.within_largest = pyo.Constraint(periods, rule=lambda _, period: extra[period] <= largest[calendar[period]])
+    ops.require(block, "fullest_level", lambda t: level[t] + left[t] * largest[cycle_of[t]] <= room[t])
+    # A cycle that the calendar never uses has no neighbours, and must not make energy out of its free start.
+    unused = sorted(set(range(len(cycles))) - set(calendar))
+    block.wrap = pyo.Constraint(unused, rule=lambda _, number: start[number] == level[cycles[number][-1]])
+
+    members = [[period for period in periods if calendar[period] == number] for number in range(len(cycles))]
+    mean_extra = [pyo.quicksum(extra[period] / len(group) for period in group) for group in members]
+    before = ops.hourly(lambda t: start[cycle_of[t]] if is_first[t] else level[t - 1])
+    fullest = ops.hourly(lambda t: before[t] + (1.0 if is_first[t] else left[t - 1]) * largest[cycle_of[t]])
+    return before, fullest, ops.hourly(lambda t: level[t] + left[t] * mean_extra[cycle_of[t]])

@@ -1,0 +1,75 @@
+"""Lines, with losses and DC power flow, and converters."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from math import isnan
+
+import pyomo.core as pyo
+
+from scengep.models.system.generators import free_output
+from scengep.models.system.operations import Entry, Hourly, Operations
+
+
+def add_network(ops: Operations) -> None:
+    for line in ops.of("lines"):
+        _add_line(ops, line)
+    for converter in ops.of("converters"):
+        _add_converter(ops, converter)
+    passive = [line for line in ops.of("lines") if not isnan(line.asset.data.reactance)]
+    for loop in _loops(passive):
+        _add_voltage_law(ops, loop)
+
+
+def _add_line(ops: Operations, line: Entry) -> None:
+    data, capacity, availability = line.asset.data, ops.capacity(line), ops.profile(line, "availability")
+    limit = ops.hourly(lambda t: availability[t] * capacity)
+    half_loss: Hourly = [0.0] * len(ops.steps)
+    if data.loss_share:
+        forward, backward = (
+            ops.variable(line.block, name, high=lambda t: limit[t]) for name in ("forward", "backward")
+        )
+        ops.require(line.block, "both_ways", lambda t: forward[t] + backward[t] <= limit[t])
+        flow = ops.hourly(lambda t: forward[t] - backward[t])
+        half_loss = ops.hourly(lambda t: data.loss_share / 2 * (forward[t] + backward[t]))
+    else:
+        flow = ops.variable(line.block, "flow", low=lambda t: -limit[t], high=lambda t: limit[t])
+    line.output = flow
+    line.injections.append((data.from_zone, ops.hourly(lambda t: -flow[t] - half_loss[t])))
+    line.injections.append((data.to_zone, ops.hourly(lambda t: flow[t] - half_loss[t])))
+
+
+def _add_converter(ops: Operations, converter: Entry) -> None:
+    data = converter.asset.data
+    converter.output = flow = free_output(ops, converter)
+    efficiency, second_efficiency = ops.profile(converter, "efficiency"), ops.profile(converter, "second_efficiency")
+    converter.injections.append((data.from_zone, ops.hourly(lambda t: -flow[t])))
+    converter.injections.append((data.to_zone, ops.hourly(lambda t: efficiency[t] * flow[t])))
+    if data.second_zone:
+        converter.injections.append((data.second_zone, ops.hourly(lambda t: second_efficiency[t] * flow[t])))
+    ops.charge(converter, "variable", "variable_cost_per_mwh", flow)
+
+
+def _add_voltage_law(ops: Operations, loop: list[tuple[Entry, int]]) -> None:
+    """Round any loop of passive lines, the voltage angles come back to where they began."""
+    scale = max(abs(line.asset.data.reactance) for line, _ in loop)
+    drops = [(sign * line.asset.data.reactance / scale, line.output) for line, sign in loop]
+    ops.require(loop[0][0].block, "voltage_law", lambda t: pyo.quicksum(x * flow[t] for x, flow in drops) == 0)
+
+
+def _loops(lines: Sequence[Entry]) -> Iterator[list[tuple[Entry, int]]]:
+    """Independent loops, as (line, direction): each line that closes one, and the shortest way back through the rest."""
+    neighbours: dict[str, list[tuple[str, Entry, int]]] = defaultdict(list)
+    for line in lines:
+        start, end = line.asset.zones
+        ways: dict[str, list[tuple[Entry, int]]] = {end: [(line, 1)]}
+        queue = deque([end])
+        while queue and start not in ways:
+            zone = queue.popleft()
+            for other, via, sign in neighbours[zone]:
+                if other not in ways:
+                    ways[other] = [*ways[zone], (via, sign)]
+                    queue.append(other)
+        if start in ways:
+            yield ways[start]
+        neighbours[start].append((end, line, 1))
+        neighbours[end].append((start, line, -1))

@@ -1,0 +1,60 @@
+"""The operations of a run of steps: every feature in turn, and what is reported of them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pyomo.core as pyo
+
+from scengep.models.decomposition import PeriodModel
+from scengep.models.system.balance import add_balance
+from scengep.models.system.generators import add_generators
+from scengep.models.system.hydro import add_hydro
+from scengep.models.system.network import add_network
+from scengep.models.system.operations import COST_PARTS, Hourly, Operations
+from scengep.models.system.policies import add_policies
+from scengep.models.system.reserve_margin import add_reserve_margins
+from scengep.models.system.storage import add_storage
+
+
+def add_operations(ops: Operations, plan: Sequence[Any]) -> PeriodModel:
+    """Fill the ledger. Hourly outputs and priced rows run step by step, and within a step in the case's order."""
+    for add_assets in (add_generators, add_storage, add_hydro, add_network):
+        add_assets(ops)
+    balances = add_balance(ops)
+    margins = add_reserve_margins(ops)
+    policies = add_policies(ops)
+
+    owners = [*(entry.costs for entry in ops.entries), ops.system_costs]
+    costs = [
+        pyo.quicksum(ops.total(rates) for name, rates in owned if name == part)
+        for owned in owners
+        for part in COST_PARTS
+    ]
+    unserved = [[flow for _, flow in ops.unserved[zone]] for zone in ops.zones]
+    outputs = {
+        "costs": costs,  # (each asset, then the system) x COST_PARTS
+        "emissions": [ops.total(entry.emissions) for entry in ops.entries],
+        "policies": [amount for pair in policies for amount in pair],
+        "shortfalls": [ops.total(list(block.shortfall.values())) for block in ops.model.reserve_margins.values()],
+        "output": _by_step([entry.output for entry in ops.entries]),
+        "intake": _by_step([entry.intake for entry in ops.of("storage")]),
+        "level": _by_step([entry.level for entry in ops.of("storage", "stores", "hydro")]),
+        "exchange": _by_step([flow for entry in ops.of("lines", "converters") for _, flow in entry.injections]),
+        "unserved": [pyo.quicksum(flow[t] for flow in flows) for t in ops.steps for flows in unserved],
+    }
+    priced = _by_step([*balances.values(), *margins])
+    return PeriodModel(
+        ops.model,
+        plan,
+        pyo.quicksum(costs),
+        ops.series.parameters,
+        ops.states,
+        ops.accounts,
+        ops.elastic,
+        priced,
+        outputs,
+    )
+
+
+def _by_step(columns: Sequence[Hourly]) -> list[Any]:
+    return [value for step in zip(*columns, strict=True) for value in step]

@@ -1,0 +1,60 @@
+"""Yearly policies on operations: CO2 price and caps, and renewable shares. Each is met in every scenario."""
+
+from math import isnan
+from typing import Any
+
+import pyomo.core as pyo
+
+from scengep.models.decomposition import Account
+from scengep.models.system.operations import Operations
+from scengep.models.system.series import CO2_PRICE
+
+
+def add_policies(ops: Operations) -> list[tuple[Any, Any]]:
+    """Returns, for each account opened, the quantity that the policy governs and its target."""
+    price, extremes = ops.series(CO2_PRICE), ops.series.extremes
+    if extremes.lowest[CO2_PRICE][0] or extremes.highest[CO2_PRICE][0]:
+        for entry in ops.entries:
+            if entry.emissions:
+                entry.costs.append(("co2", [price[t] * rate for t, rate in enumerate(entry.emissions)]))
+    return [
+        *(_add_co2_cap(ops, cap) for cap in ops.case.tables["co2_caps"].itertuples()),
+        *(_add_share(ops, share) for share in ops.case.tables["renewable_shares"].itertuples()),
+    ]
+
+
+def _add_co2_cap(ops: Operations, cap: Any) -> tuple[Any, Any]:
+    emitters = [entry for entry in ops.entries if entry.asset.is_in(cap.zones)]
+    emitted = pyo.quicksum(ops.total(entry.emissions, ops.policy_hours) for entry in emitters)
+    allowed = 0.0
+    if not isnan(cap.max_t_per_mwh):
+        shed = [flow for zone in ops.zones_of(cap) for _, flow in ops.unserved[zone]]
+        served = _demand(ops, cap) - pyo.quicksum(ops.total(flow, ops.policy_hours) for flow in shed)
+        allowed = cap.max_t_per_mwh * served
+    mass = 0.0 if isnan(cap.max_t) else cap.max_t
+    ops.accounts.append(Account(f"co2_caps[{cap.Index}]", emitted - allowed, mass, cap.penalty_per_t))
+    return emitted, allowed
+
+
+def _add_share(ops: Operations, share: Any) -> tuple[Any, Any]:
+    qualifying = [
+        entry
+        for entry in ops.of("generators", "hydro")
+        if entry.asset.is_in(share.zones)
+        and (entry.asset.belongs_to(share.groups) if share.groups else entry.asset.data.renewable)
+    ]
+    generated = pyo.quicksum(ops.total(entry.output, ops.policy_hours) for entry in qualifying)
+    required = share.min_share * _demand(ops, share)
+    ops.accounts.append(Account(f"renewable_shares[{share.Index}]", required - generated, 0.0, share.penalty_per_mwh))
+    return generated, required
+
+
+def _demand(ops: Operations, policy: Any) -> Any:
+    """Demand in the policy's zones, with their storage losses if it counts them."""
+    demand = pyo.quicksum(ops.total(ops.demand[zone], ops.policy_hours) for zone in ops.zones_of(policy))
+    if not policy.count_storage_losses:
+        return demand
+    plants = [plant for plant in ops.of("storage") if plant.asset.is_in(policy.zones)]
+    return demand + pyo.quicksum(
+        ops.total(plant.intake, ops.policy_hours) - ops.total(plant.output, ops.policy_hours) for plant in plants
+    )

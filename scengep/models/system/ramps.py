@@ -1,0 +1,26 @@
+"""Limits on how fast output changes, for plant without commitment."""
+
+from scengep.models.system.operations import Entry, Hourly, Operations
+from scengep.models.system.series import STEP_HOURS
+
+
+def add_ramps(ops: Operations, plant: Entry, output: Hourly) -> None:
+    up, down = plant.asset.data.ramp_up_per_hour, plant.asset.data.ramp_down_per_hour
+    # A limit that lets output cross its whole range in the shortest step can never bind.
+    never_binding = (1 - min(ops.span(plant, "min_output")[0], 0)) / ops.series.extremes.lowest[STEP_HOURS][0]
+    if min(up, down) >= never_binding:
+        return
+    capacity, hours = ops.capacity(plant), ops.step_hours
+    before = ops.earlier(plant, output, capacity, initial="wrap" if ops.case.options.wrap_ramps else "free")
+
+    def limit(name: str, rate: float, sign: int) -> None:
+        ops.require(
+            plant.block,
+            name,
+            lambda t: None if before[t] is None else sign * (output[t] - before[t]) <= rate * hours[t] * capacity,
+        )
+
+    if up < never_binding:
+        limit("ramp_up", up, 1)
+    if down < never_binding:
+        limit("ramp_down", down, -1)
