@@ -1,0 +1,76 @@
+"""The `[aggregation]` section of a study."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from scengep.values import Options
+
+DEFAULT_PERIODS = 12
+
+Count = Annotated[int, Field(ge=1)]
+Weight = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+class AggregationOptions(Options):
+    """The `[aggregation]` section: how the year and the network are made smaller before planning."""
+
+    method: Literal["none", "kmedoids", "kmeans", "hierarchical", "pca", "histogram", "autoencoder", "mapping"] = "none"
+    """How representative periods are chosen. `none` switches the whole section off; `mapping` reads `file`."""
+    periods: Count | Literal["all"] | None = None
+    """Representative periods in each scenario, extreme and disrupted ones included. Default: 12, or all if fewer."""
+    period_hours: float = Field(default=24.0, gt=0, allow_inf_nan=False)
+    """Length of a period: 24 for days, 168 for weeks."""
+    extreme_periods: int | None = Field(default=None, ge=0)
+    """How many of `periods` are the hardest of the year, each standing for itself alone. Default: one in six."""
+    segments: Count | None = None
+    """Join neighbouring steps until each period has this many. Default: keep every step."""
+    shared: bool = False
+    """Use the same dates and weights in every scenario. Default: each scenario chooses its own."""
+    zones: Count | Literal["all"] = "all"
+    """Zones left after merging, over all carriers."""
+    zone_method: Literal["auto", "geographic", "spectral", "autoencoder"] = "auto"
+    """How zones are clustered. `auto`: the autoencoder if it chooses the periods too, else by position if known."""
+    merge_tolerance: float = Field(default=0.05, ge=0, lt=1)
+    """Like assets of a cluster become one if their costs and profiles differ by no more than this share."""
+    file: str | None = None
+    """For `mapping`: a saved aggregation (.json), or a table with the columns `period` and `representative`."""
+    zone_file: str | None = None
+    """Your own clusters, in place of `zones`: a table with the columns `zone` and `cluster`."""
+    model: str | None = None
+    """Autoencoders saved by `scengep train`. Default: train them on the spot."""
+    training_years: tuple[str, ...] = ()
+    """Weather years to train on. Default: those of the scenarios; for `scengep train`, all of the case."""
+    validation_years: tuple[str, ...] = ()
+    """Weather years that decide when training stops. Default: a fifth of the training dates, held out."""
+    training_rounds: Count = 60
+    """Most rounds of 20 batches. Training stops sooner when the validation loss stops falling."""
+    latent_size: Count = 3
+    """Numbers per node to which a period is compressed."""
+    demand_weight: Weight = 1.0
+    """How much demand counts when periods or zones are compared."""
+    other_demand_weight: Weight = 2.0
+    """The same for the demand of carriers other than the main one, such as gas."""
+    profile_weight: Weight = 0.5
+    """The same for each other kind of series: wind, solar, inflow, prices."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _method_from_file(cls, given: Any) -> Any:
+        return {"method": "mapping", **given} if isinstance(given, dict) and given.get("file") else given
+
+    @property
+    def enabled(self) -> bool:
+        return self.method != "none"
+
+    def period_count(self, existing: int) -> int:
+        """How many representatives are asked for, in a year of `existing` periods."""
+        if self.periods is None:
+            return min(DEFAULT_PERIODS, existing)
+        return existing if self.periods == "all" else self.periods
+
+    def zone_count(self, existing: int) -> int:
+        return existing if self.zones == "all" else self.zones
+
+    def extreme_count(self, periods: int) -> int:
+        return periods // 6 if self.extreme_periods is None else self.extreme_periods
