@@ -76,10 +76,10 @@ def read_workbook(path: Path, known: Collection[str], notes: list[str]) -> Cells
 
 
 def read_parquet(path: Path) -> Cells:
-    import pyarrow.parquet
+    from pyarrow import parquet
 
     try:
-        table = pyarrow.parquet.ParquetFile(pa.BufferReader(read_bytes(path))).read()
+        table = parquet.ParquetFile(pa.BufferReader(read_bytes(path))).read()
         columns = [_number_or_text(cells.combine_chunks()) for cells in table.columns]
     except (pa.ArrowException, OSError) as error:
         raise InputError(Problem(f"cannot be read as a Parquet table ({error})", str(path))) from None
@@ -112,7 +112,7 @@ def _split_fast(text: str, delimiter: str, head_rows: list[list[str]], start: in
         table = pyarrow.csv.read_csv(
             pa.BufferReader(text.encode()),
             pyarrow.csv.ReadOptions(column_names=names, skip_rows=start + 1, use_threads=False, block_size=1 << 24),
-            pyarrow.csv.ParseOptions(delimiter, ignore_empty_lines=False, newlines_in_values=quotes > 0),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, newlines_in_values=quotes > 0),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:

@@ -116,14 +116,14 @@ def read_table(path: Path, known: Collection[str] = ()) -> RawTable:
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
-    """Write the columns, without the index, in the format of the suffix. Floats read back exactly from CSV and Parquet."""
+    """Write the columns, without the index, in the format of the suffix. Only Excel rounds floats."""
     header = _inert(pa.array([str(name) for name in frame.columns], pa.string()))
     columns = [_inert(_to_arrow(cells)) for _, cells in frame.items()]
     with atomic_file(path) as partial:
         if path.suffix == ".parquet":
-            import pyarrow.parquet
+            from pyarrow import parquet
 
-            pyarrow.parquet.write_table(pa.table(columns, header.to_pylist()), partial)
+            parquet.write_table(pa.table(columns, header.to_pylist()), partial)
         elif path.suffix == ".xlsx":
             pa.table(columns, header.to_pylist()).to_pandas().to_excel(partial, index=False)
         else:
