@@ -1,0 +1,93 @@
+"""From the cells of a file to a typed table of named rows."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from scengep.case.case import complete_table
+from scengep.case.findings import Findings
+from scengep.case.schema import Column, Table
+from scengep.errors import InputError, Problem
+from scengep.files.numbers import parse_number
+from scengep.files.spelling import fold, suggest
+from scengep.files.tables import NO_VALUE, RawTable, read_table
+
+REMARK_COLUMNS = ("notes", "note", "comment", "comments", "description", "source")
+
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"), True) | dict.fromkeys(
+    ("false", "no", "n", "0", "0.0", "falsch", "faux", "falso"), False
+)
+
+
+def read_rows(table: Table, path: Path, profiles: Collection[str], findings: Findings) -> pd.DataFrame:
+    """The table with every column filled in. A cell that cannot be read is reported, and holds the default."""
+    known = ["name", *(column.name for column in table.columns)]
+    raw = read_table(path, known)
+    findings.notes += raw.notes
+    check_header(raw, known, findings)
+    key = "name" if "name" in raw.columns or is_row_counter(raw) else ""
+    if key not in raw.columns:
+        raise InputError(Problem("the column 'name' is missing", raw.file, raw.header_row))
+
+    rows: dict[int, dict[str, Any]] = {}
+    for place, (name, row) in enumerate(zip(raw.texts(key), raw.rows.tolist(), strict=True)):
+        first = findings.rows.setdefault((table.name, name), row)
+        if name and first == row:
+            rows[place] = {"name": name}
+        else:
+            message = f"{name!r} is already the name of row {first}" if name else "the name is missing"
+            findings.problems.append(Problem(message, raw.file, row, "name"))
+
+    for column in table.columns:
+        if column.name in raw.columns:
+            texts = raw.texts(column.name)
+            for place, cells in rows.items():
+                try:
+                    cells[column.name] = _parse_cell(texts[place], column, raw, profiles)
+                except ValueError as error:
+                    findings.add(table.name, cells["name"], column.name, str(error))
+        elif column.default is None and rows:
+            findings.problems.append(Problem(f"the column {column.name!r} is missing", raw.file, raw.header_row))
+            findings.faulty.update((table.name, cells["name"], column.name) for cells in rows.values())
+    return complete_table(table.name, rows.values())
+
+
+def check_header(raw: RawTable, known: Collection[str], findings: Findings) -> None:
+    for name in raw.columns:
+        if name and name not in known and not is_remark(name):
+            problem = Problem("unknown column", raw.file, raw.header_row, name, remedy=suggest(name, known))
+            findings.problems.append(problem)
+
+
+def is_remark(header: str) -> bool:
+    """Whether a column holds the user's own remarks, which are not read."""
+    return header.startswith("#") or fold(header) in REMARK_COLUMNS
+
+
+def is_row_counter(raw: RawTable) -> bool:
+    """Whether the first column has no header and counts from 0, as pandas writes it."""
+    return "" in raw.columns and raw.texts("") == [str(place) for place in range(len(raw.rows))]
+
+
+def _parse_cell(text: str, column: Column, raw: RawTable, profiles: Collection[str]) -> Any:
+    numeric = column.kind in ("number", "series")
+    if not text or (numeric and text.lower() in NO_VALUE and text not in profiles):
+        if column.default is None:
+            raise ValueError("a value is required")
+        return column.default
+    if numeric:
+        try:
+            return parse_number(text, raw.decimal_mark)
+        except ValueError:
+            if column.kind == "series" and (text in profiles or any(map(str.isalpha, text))):
+                return text
+            raise
+    if column.kind == "flag":
+        if text.lower() not in _FLAGS:
+            raise ValueError(f"{text!r} is neither true nor false")
+        return _FLAGS[text.lower()]
+    if column.kind == "list":
+        return tuple(dict.fromkeys(item.strip() for item in text.split(";") if item.strip()))
+    return text.lower() if column.choices else text
