@@ -1,0 +1,68 @@
+"""Choosing the aggregation of a case."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from scengep.aggregation.aggregation import Aggregation
+from scengep.aggregation.case_network import network_of
+from scengep.aggregation.clustering import Clustering, Years
+from scengep.aggregation.options import AggregationOptions
+from scengep.aggregation.trained import TrainedModel
+from scengep.aggregation.training import check_years, train, train_on_years
+from scengep.case.case import Case, Conditions
+from scengep.errors import InputError, Problem
+from scengep.progress import Progress
+from scengep.values import Floats
+
+
+def check_aggregation(case: Case, options: AggregationOptions, folder: Path) -> list[Problem]:
+    """Everything that can be found wrong without clustering or training."""
+    if options.enabled:
+        clustering = Clustering(network_of(case).network, case.timeline, options, folder)
+        return [*clustering.problems(), *check_years(case, options)]
+    if "method" in options.model_fields_set or options == AggregationOptions():
+        return []
+    message = "the other keys of [aggregation] do nothing without a method"
+    return [Problem(message, key="aggregation.method", remedy="Name one, such as `kmedoids`, or `none`.")]
+
+
+def choose_aggregation(
+    case: Case,
+    conditions: Sequence[Conditions],
+    probabilities: Floats,
+    options: AggregationOptions,
+    seed: int,
+    folder: Path,
+    progress: Progress,
+) -> Aggregation:
+    """`conditions` is read one scenario at a time. With aggregation off, every period and zone stands for itself."""
+    if problems := check_aggregation(case, options, folder):
+        raise InputError(problems)
+    if not options.enabled:
+        options = AggregationOptions(periods="all")
+    view = network_of(case)
+    clustering = Clustering(view.network, case.timeline, options, folder)
+    years = Years(lambda scenario: view.signals(conditions[scenario]), np.asarray(probabilities, dtype=float))
+
+    def train_now() -> TrainedModel:
+        if options.training_years or options.validation_years:
+            return train(case, options, seed, progress)
+        return train_on_years(clustering, years, seed, progress)
+
+    aggregation = clustering.run(years, train_now, seed, progress)
+    return replace(aggregation, notes=(*aggregation.notes, *_losses(case, aggregation)))
+
+
+def _losses(case: Case, aggregation: Aggregation) -> list[str]:
+    """Features of the case that the reduced model cannot keep."""
+    notes = []
+    if aggregation.merges_zones and case.tables["lines"]["reactance"].notna().any():
+        notes.append("Between merged zones flow is freely controlled: DC power flow holds only on the full network.")
+    if aggregation.drops_periods and any(
+        case.tables[table]["initial_level_mwh"].notna().any() for table in ("storage", "stores")
+    ):
+        notes.append("On representative periods, storage with an initial level ends the year where it began.")
+    return notes

@@ -1,0 +1,58 @@
+"""Applying an aggregation: the small case that the planning model sees."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from scengep.aggregation.aggregation import Aggregation
+from scengep.aggregation.case_network import network_of
+from scengep.aggregation.merge_zones import merge_zones
+from scengep.aggregation.reduce_time import reduce_time
+from scengep.aggregation.zones import check_clusters
+from scengep.case.case import Case, Conditions, SeriesTable
+from scengep.case.schema import ASSET_TABLES
+from scengep.errors import InputError, Problem
+
+
+@dataclass(frozen=True)
+class Reduction:
+    case: Case  # tables and options only: its series are in `conditions`
+    conditions: list[Conditions]  # one for each scenario
+    members: Mapping[str, tuple[str, ...]]  # the original assets of each asset; a link inside a cluster is in none
+
+
+def reduce(
+    case: Case, conditions: Sequence[Conditions], aggregation: Aggregation, *, keep_zones: bool = False
+) -> Reduction:
+    """`conditions` is read one scenario at a time. `keep_zones` gives the same periods on the original network."""
+    problems = check_clusters(network_of(case).network, aggregation.zone_clusters)
+    if aggregation.boundaries[-1] != len(case.timeline) or len(aggregation.selections) not in (1, len(conditions)):
+        problems.append(Problem("the aggregation was made for another number of steps or scenarios"))
+    if problems:
+        raise InputError(problems)
+
+    merger = None
+    tables = dict(case.tables)
+    members: Mapping[str, tuple[str, ...]] = {
+        name: (name,) for table in ASSET_TABLES for name in tables[table.name].index
+    }
+    if aggregation.merges_zones and not keep_zones:
+        merger = merge_zones(case, aggregation.zone_clusters, aggregation.merge_tolerance)
+        tables, members = dict(merger.tables), merger.members
+    if aggregation.drops_periods:
+        tables |= {name: _without_initial_level(tables[name]) for name in ("storage", "stores")}
+
+    reduced = []
+    for scenario in range(len(conditions)):
+        shorter = reduce_time(conditions[scenario], aggregation, scenario)
+        reduced.append(merger.conditions(shorter) if merger else shorter)
+    bare = replace(case, tables=tables, demand=SeriesTable(), profiles=SeriesTable())
+    return Reduction(bare, reduced, members)
+
+
+def _without_initial_level(frame: pd.DataFrame) -> pd.DataFrame:
+    """Every representative period would start from that level anew, which would make energy out of nothing."""
+    is_linked = frame["long_duration"] | frame["initial_level_mwh"].notna()
+    return frame.assign(long_duration=is_linked, initial_level_mwh=np.nan)
