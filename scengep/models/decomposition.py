@@ -19,6 +19,7 @@ class FirstStage:
     model: Any  # holds their bounds, domains and constraints, and no objective
     variables: Sequence[Any]  # every variable of the model; a plan is their values, in this order
     cost: Any
+    scales: Floats | None = None  # a moderate change in each variable, by which Benders measures its steps
 
 
 @dataclass(frozen=True)
@@ -73,3 +74,4 @@ class Decomposition:
     periods: Callable[[int], Sequence[Period]]  # scenario -> its periods, cycle after cycle
     period_model: Callable[[Hashable], PeriodModel]
     slack_price: float  # first price of a unit of slack; solvers raise it while slack remains
+    compiled: list[Any] = field(default_factory=list, init=False, repr=False)  # where solvers keep its compiled form

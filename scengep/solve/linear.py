@@ -1,7 +1,7 @@
 """Linear programs as arrays, and the one place that hands them to HiGHS."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import highspy
@@ -50,6 +50,11 @@ class LinearProgram:
     def has_integers(self) -> bool:
         return self.integer is not None and bool(self.integer.any())
 
+    def with_integers_at(self, point: Floats) -> "LinearProgram":
+        """The linear program left when the integers are held at a solution. Unlike this one, it has duals."""
+        lower, upper = (np.where(self.integer, np.round(point), each) for each in (self.lower, self.upper))  # type: ignore[arg-type]
+        return replace(self, lower=lower, upper=upper, integer=None)
+
 
 class Builder:
     """Assembles a linear program from blocks of columns and rows."""
@@ -75,10 +80,23 @@ class Builder:
 
     def put(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         """Add to entries of the matrix. The arguments are broadcast against each other."""
-        self._entries.append(tuple(part.ravel() for part in np.broadcast_arrays(rows, columns, values)))
+        entries = np.broadcast_arrays(rows, columns, values)
+        self._entries.append(tuple(part[entries[2] != 0] for part in entries))
 
     def pay(self, columns: ArrayLike, costs: ArrayLike) -> None:
         self._costs.append(tuple(part.ravel() for part in np.broadcast_arrays(columns, costs)))
+
+    def add(self, program: LinearProgram, shared: Ints | None = None) -> tuple[Ints, Ints]:
+        """Place a program, but not its cost. Its first columns are the `shared` ones. Returns its columns and rows."""
+        shared = np.empty(0, np.intp) if shared is None else shared
+        own = slice(len(shared), None)
+        integer = False if program.integer is None else program.integer[own]
+        columns = np.concatenate(
+            [shared, self.columns(len(program.cost[own]), program.lower[own], program.upper[own], integer)]
+        )
+        rows = self.rows(program.matrix.height, program.row_lower, program.row_upper)
+        self.put(rows[program.matrix.rows], columns[program.matrix.columns], program.matrix.values)
+        return columns, rows
 
     def build(self, offset: float = 0.0) -> LinearProgram:
         lower, upper, integer = _join(self._columns, float, float, bool)

@@ -45,7 +45,7 @@ def capacity_variables(model: Any, sizes: Sequence[Size]) -> Capacities:
     return {size.key: model.capacity[size.key] if size.is_decided else size.existing for size in sizes}
 
 
-def add_investment(model: Any, case: Case, sizes: Sequence[Size], whole_units: bool) -> Investment:
+def add_investment(model: Any, case: Case, sizes: Sequence[Size], whole_units: bool, peak_mw: float) -> Investment:
     capacities = capacity_variables(model, sizes)
     keys = list(model.capacity)
     model.built = pyo.Var(keys, dense=False, domain=pyo.NonNegativeReals)
@@ -77,8 +77,17 @@ def add_investment(model: Any, case: Case, sizes: Sequence[Size], whole_units: b
         costs.append(size.investment_cost * built + size.retirement_cost * retired + size.fixed_cost * capacity)
     _add_durations(model, sizes, capacities)
     _add_capacity_rules(model, case, sizes, capacities)
-    first_stage = FirstStage(model, [*model.capacity.values(), *change_variables], pyo.quicksum(costs))
+    steps = _moderate_steps(sizes, peak_mw)
+    scales = np.array([*steps.values(), *(steps[size.key] / abs(step) for size, step in changes)])
+    first_stage = FirstStage(model, [*model.capacity.values(), *change_variables], pyo.quicksum(costs), scales)
     return Investment(sizes, capacities, changes, first_stage)
+
+
+def _moderate_steps(sizes: Sequence[Size], peak_mw: float) -> dict[tuple[str, str], float]:
+    """A moderate change in each decided capacity: a small share of peak demand, and more of what is cheap."""
+    costs = {size.key: abs(size.investment_cost) + abs(size.fixed_cost) for size in sizes if size.is_decided}
+    middle = np.median([cost for cost in costs.values() if cost] or [1.0])
+    return {key: peak_mw / 40 * np.clip(middle / (cost or middle / 16), 0.1, 1e4) ** 0.5 for key, cost in costs.items()}
 
 
 def _add_durations(model: Any, sizes: Sequence[Size], capacities: Capacities) -> None:

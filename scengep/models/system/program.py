@@ -53,12 +53,16 @@ class System:
     def timelines(self) -> list[Timeline]:
         return self._survey[1]
 
+    @property
+    def peak_mw(self) -> float:
+        return float(np.abs(self.extremes.highest[DEMAND]).sum()) or 1000.0
+
     @cached_property
     def investment(self) -> Investment:
         return self.new_investment()
 
     def new_investment(self) -> Investment:
-        return add_investment(pyo.ConcreteModel(), self.case, self.sizes, self.whole_units)
+        return add_investment(pyo.ConcreteModel(), self.case, self.sizes, self.whole_units, self.peak_mw)
 
     def whole_shape(self, timeline: Timeline) -> Shape:
         is_linked = any(getattr(asset.data, "long_duration", False) for asset in self.assets)
@@ -97,17 +101,14 @@ def system_program(system: System, investment_of: Any = System.new_investment) -
         penalties = sum(each.penalty * model.excess[name] for name, each in accounts.items() if each.penalty < inf)
         return ScenarioModel(model, first_stage.cost + period.cost + penalties, [Stage(ROOT, first_stage.variables)])
 
-    peak_mw = np.abs(system.extremes.highest[DEMAND]).sum()
-    return Program(
-        system.names, system.probabilities, "minimize", build, outcome_scale=max(_typical_cost(system, peak_mw), 1.0)
-    )
+    return Program(system.names, system.probabilities, "minimize", build, outcome_scale=max(_typical_cost(system), 1.0))
 
 
-def _typical_cost(system: System, peak_mw: float) -> float:
+def _typical_cost(system: System) -> float:
     """The order of magnitude of a year's cost: peak demand met at the middle price of capacity and of energy."""
     capacity_costs = [cost for size in system.sizes if (cost := size.investment_cost + size.fixed_cost) > 0]
     hours = system.timelines[0].weight_hours.sum()
-    return float(peak_mw * (np.median(capacity_costs or [0.0]) + hours * system.dearest_energy / 200))
+    return float(system.peak_mw * (np.median(capacity_costs or [0.0]) + hours * system.dearest_energy / 200))
 
 
 def system_decomposition(system: System, period_hours: float, investment: Investment | None = None) -> Decomposition:

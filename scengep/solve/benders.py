@@ -1,0 +1,211 @@
+"""Benders decomposition over (scenario, period), stabilised by the level method."""
+
+import time
+from dataclasses import astuple, replace
+from math import inf
+
+import numpy as np
+
+from scengep.errors import InputError, NoPlanError, Problem
+from scengep.models.decomposition import Decomposition
+from scengep.models.program import ROOT
+from scengep.progress import Task
+from scengep.risk import Risk
+from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
+from scengep.solve.conflict import conflicting_rows
+from scengep.solve.control import Control
+from scengep.solve.domain import Domain
+from scengep.solve.fleet import Fleet, Library
+from scengep.solve.linear import Status, as_array, load, new_highs
+from scengep.solve.master import Estimate
+from scengep.solve.operation import Operation
+from scengep.solve.options import SolveOptions
+from scengep.solve.search import Search
+from scengep.solve.solution import Iteration, Solution, relative_gap
+from scengep.solve.solution import Status as SolutionStatus
+from scengep.values import Floats
+from scengep.world import world
+
+
+def solve_benders(
+    decomposition: Decomposition,
+    risk: Risk,
+    options: SolveOptions,
+    control: Control,
+    start: Floats | None = None,
+    account_prices: Floats | None = None,
+    title: str = "Benders",
+) -> tuple[Solution, Operation]:
+    """`start` is a plan to begin from, and `account_prices` a guess at the prices of the yearly limits."""
+    ranks = world()
+    fleet = Fleet(Library.of(decomposition), range(len(decomposition.names)), ranks, ranks.cores(options.workers))
+
+    def work() -> tuple[Solution, Operation]:
+        search = Search(fleet, decomposition.probabilities, risk, account_prices)
+        with control.progress.task(title) as task:
+            return _Benders(search, options, control, task).run(start)
+
+    return fleet.lead(work)
+
+
+class _Benders:
+    def __init__(self, search: Search, options: SolveOptions, control: Control, task: Task) -> None:
+        self.search, self.options, self.control, self.task = search, options, control, task
+        self.first_stage, self.gap = search.first_stage, options.target_gap
+        self.bound, self.history = -inf, list[Iteration]()
+        self.started = self.saved = time.monotonic()
+        self.saving_seconds = 0.0
+        self.is_out_of_time = False
+
+    def run(self, start: Floats | None) -> tuple[Solution, Operation]:
+        search = self.search
+        if not (self.control.resume and self._restore()):
+            search.begin(self._nearest_plan(start), stride_share=0.5 if start is None else 0.1)
+        scales = search.fleet.library.decomposition.first_stage.scales
+        if scales is None:
+            scales = np.full(len(self.first_stage.cost), max(np.abs(search.trials[0].plan).max(initial=0) / 10, 10.0))
+        domain = Domain.of(self.first_stage, scales)
+        has_integers = self.first_stage.has_integers
+        estimate = search.descend(domain, self.gap / 2 if has_integers else self.gap, self._carry_on_relaxed)
+        if not estimate.is_proved and not self._must_stop():
+            raise NoPlanError("The study is unbounded: something with no upper limit earns more than it costs.")
+        if has_integers:
+            domain, estimate = self._make_whole(domain)
+
+        centre = search.centre(domain)
+        if search.objective(search.best) - search.merit(centre) > self.gap * abs(search.merit(centre)):
+            search.settle(centre)
+        held = Domain.only((search.best or centre).plan)
+        if search.best and search.links.market.size and search.links.scenario_count > 1:
+            # The objective hardly cares how the mild scenarios are operated, but the report does.
+            probabilities, risk = search.probabilities, search.risk
+            search.probabilities, search.risk = np.full(len(probabilities), 1 / len(probabilities)), Risk()
+            floor = search.descend(held, max(self.gap, self.options.replay_gap), lambda _: not self._must_stop())
+            search.probabilities, search.risk = probabilities, risk
+        else:
+            floor = search.estimate(held, self.gap)
+        plan, operation = search.finish(held, floor, estimate, self.gap / 10)
+        if operation.slack.any():
+            raise NoPlanError(self._why_none(operation))
+        objective = search.risk.objective(operation.costs, search.probabilities, "minimize")
+        bound = min(self.bound, objective)
+        self._record(objective)
+        self._save()
+        is_proved = relative_gap(objective, bound) <= max(self.gap, 1e-9) * (1 + 1e-6)
+        status: SolutionStatus = "optimal" if is_proved else "time_limit" if self.is_out_of_time else "feasible"
+        proved = bound if bound > -inf else None
+        return Solution(
+            "benders", status, {ROOT: plan}, operation.costs, objective, proved, tuple(self.history)
+        ), operation
+
+    def _nearest_plan(self, start: Floats | None) -> Floats:
+        """The start if the first stage allows it, else the cheapest first stage."""
+        stage = self.first_stage
+        if start is not None and Domain.of(stage, np.ones(len(start))).contains(
+            plan := np.clip(start, stage.lower, stage.upper)
+        ):
+            return plan
+        if not len(stage.cost):
+            return stage.cost
+        highs = new_highs()
+        load(highs, replace(stage, cost=np.abs(stage.cost) * np.isfinite(stage.lower)))
+        highs.run()
+        if highs.getModelStatus() != Status.kOptimal:
+            names = "; ".join(self.search.fleet.library.first_stage_rows[row].name for row in conflicting_rows(highs))
+            raise NoPlanError(
+                f"The study is infeasible. These constraints on what is built conflict: {names or 'its limits'}."
+            )
+        return as_array(highs.getSolution().col_value)
+
+    def _make_whole(self, domain: Domain) -> tuple[Domain, Estimate]:
+        """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them."""
+        search, tried = self.search, set()
+        while True:
+            centre = search.centre(domain)
+            allowed = self.gap * abs(search.merit(centre))
+            master = search.master(domain, centre, max(allowed, 1e-6 * abs(search.merit(centre)), 1e-9))
+            seconds = max(min(self.control.seconds_left / 2, 30.0 * 2 ** len(tried)), 5.0)
+            bound, point = master.integer_minimum(allowed / 4, seconds)
+            self.bound = max(self.bound, bound)
+            if tried and (point is None or self._is_closed() or self._must_stop()):
+                break
+            if point is None:
+                raise NoPlanError("No plan in whole units was found in the time given.")
+            counts = point.plan[self.first_stage.integer].tobytes()
+            search.attempt(point)
+            search.descend(domain.holding(self.first_stage.integer, point.plan), self.gap / 3, self._carry_on_whole)
+            if search.best is None:
+                search.settle(search.centre(domain.holding(self.first_stage.integer, point.plan)))
+            last = point.plan
+            if self._is_closed() or self._must_stop() or counts in tried:
+                break
+            tried.add(counts)
+        chosen = domain.holding(self.first_stage.integer, search.best.plan if search.best else last)
+        return chosen, search.estimate(chosen, self.gap)
+
+    def _carry_on_relaxed(self, estimate: Estimate) -> bool:
+        if estimate.is_proved:
+            self.bound = max(self.bound, estimate.value)
+        return self._carry_on()
+
+    def _carry_on_whole(self, estimate: Estimate) -> bool:
+        best = self.search.objective(self.search.best)
+        is_beaten = best < inf and estimate.is_proved and estimate.value > best - self.gap * abs(best) / 2
+        return self._carry_on() and not is_beaten
+
+    def _carry_on(self) -> bool:
+        self._record(self.search.objective(self.search.best))
+        if time.monotonic() - self.saved > 20 * self.saving_seconds:
+            self._save()
+        return not (self._is_closed() or self._must_stop())
+
+    def _is_closed(self) -> bool:
+        best = self.search.objective(self.search.best)
+        return best < inf and best - self.bound <= self.gap * abs(best)
+
+    def _must_stop(self) -> bool:
+        """Stop while there is still time to make the best plan's periods fit together."""
+        self.is_out_of_time |= self.control.seconds_left <= 2 * self.search.seconds_per_pass
+        return self.is_out_of_time or len(self.history) >= self.options.max_iterations
+
+    def _record(self, objective: float) -> None:
+        bound, value = (each if abs(each) < inf else None for each in (min(self.bound, objective), objective))
+        self.history.append(Iteration(len(self.history) + 1, time.monotonic() - self.started, bound, value))
+        shown = [f"{name} {each:.6g}" for name, each in (("bound", bound), ("best", value)) if each is not None]
+        if bound is not None and value is not None:
+            shown.append(f"gap {relative_gap(value, bound):.3%}")
+        self.task.advance(detail="  ".join(shown) or "no bound yet")
+
+    def _save(self) -> None:
+        began = time.monotonic()
+        if self.control.checkpoints:
+            facts = {"bound": self.bound if self.bound > -inf else None, "history": [*map(astuple, self.history)]}
+            save_checkpoint(self.control, "benders", self.search.arrays(), facts)
+        self.saved = time.monotonic()
+        self.saving_seconds = self.saved - began
+
+    def _restore(self) -> bool:
+        if (found := load_checkpoint(self.control, "benders")) is None:
+            return False
+        arrays, facts = found
+        if arrays["centre_draws"].shape != self.search.links.market.shape:
+            remedy = "Resume with the same `solve.period_hours`, or start afresh in another folder."
+            raise InputError(Problem("the checkpoint was cut into other periods", remedy=remedy))
+        self.bound = -inf if facts["bound"] is None else facts["bound"]
+        self.history = [Iteration(*each) for each in facts["history"]]
+        self.started -= self.history[-1].seconds
+        self.options = self.options.model_copy(
+            update={"max_iterations": self.options.max_iterations + len(self.history)}
+        )
+        self.search.restore(arrays)
+        return True
+
+    def _why_none(self, operation: Operation) -> str:
+        names = self.search.fleet.library.decomposition.names
+        faults = [f"{fault} in scenario {name}" for name, fault in zip(names, operation.faults, strict=True) if fault]
+        cause = (
+            "No feasible plan was found before the search was stopped"
+            if self._must_stop()
+            else "The study is infeasible"
+        )
+        return f"{cause}. The nearest plan breaks: {'; '.join(faults[:8])}."

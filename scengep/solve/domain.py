@@ -1,0 +1,67 @@
+"""The plans that a master may choose from, in coordinates where one step is equally large in every direction."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scengep.solve.linear import LinearProgram
+from scengep.values import Floats
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Plans `origin + basis @ step` with `lower <= rows @ plan <= upper`. The first rows are the plan's own bounds."""
+
+    basis: Floats
+    rows: Floats
+    lower: Floats
+    upper: Floats
+    scales: Floats
+
+    @classmethod
+    def of(cls, first_stage: LinearProgram, scales: Floats) -> "Domain":
+        """All plans, in the first stage's own coordinates."""
+        size = len(scales)
+        rows = np.vstack([np.eye(size), np.zeros((first_stage.matrix.height, size))])
+        rows[size + first_stage.matrix.rows, first_stage.matrix.columns] = first_stage.matrix.values
+        lower = np.concatenate([first_stage.lower, first_stage.row_lower])
+        return cls(np.diag(scales), rows, lower, np.concatenate([first_stage.upper, first_stage.row_upper]), scales)
+
+    @classmethod
+    def only(cls, plan: Floats) -> "Domain":
+        """One plan, whether or not the first stage allows it."""
+        return cls(np.zeros((len(plan), 0)), np.eye(len(plan)), plan, plan, np.maximum(np.abs(plan), 1.0))
+
+    def holding(self, held: Floats, plan: Floats) -> "Domain":
+        """The plans that agree with this one where `held` is true."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[: len(plan)][held] = upper[: len(plan)][held] = plan[held]
+        return replace(self, lower=lower, upper=upper)
+
+    def interior(self) -> "Domain":
+        """The same plans with the equalities solved for, as an interior-point method needs. The origin must meet them."""
+        equalities = self.rows[self.lower == self.upper] * self.scales
+        norms = np.linalg.norm(equalities, axis=1, keepdims=True)
+        is_tied = equalities.any(axis=0)
+        _, values, directions = np.linalg.svd((equalities / np.where(norms, norms, 1))[:, is_tied])
+        free = directions[np.count_nonzero(values > 1e-10) :]
+        tied_basis = np.zeros((len(self.scales), len(free)))
+        tied_basis[is_tied] = np.where(np.abs(free.T) > 1e-12, free.T, 0.0)
+        basis = self.scales[:, None] * np.hstack([np.eye(len(self.scales))[:, ~is_tied], tied_basis])
+        return replace(self, basis=basis)
+
+    def contains(self, plan: Floats) -> bool:
+        values, tolerance = self.rows @ plan, 1e-7 * (np.abs(self.rows) @ np.maximum(np.abs(plan), self.scales))
+        return bool(((values >= self.lower - tolerance) & (values <= self.upper + tolerance)).all())
+
+    def inequalities(self, origin: Floats, reach: float) -> tuple[Floats, Floats, Floats]:
+        """`rows @ step >= rhs`, and which of them merely keep an unlimited plan within `reach` steps."""
+        rows, at = self.rows @ self.basis, self.rows @ origin
+        norms = np.linalg.norm(rows, axis=1)
+        moves = norms > 1e-9 * np.linalg.norm(self.rows * self.scales, axis=1)
+        is_bound = np.arange(len(rows)) < len(origin)
+        rows, at, norms = rows[moves] / norms[moves, None], at[moves], norms[moves]
+        rhs = np.concatenate([(self.lower[moves] - at) / norms, (at - self.upper[moves]) / norms])
+        is_artificial = rhs < -reach
+        kept = np.isfinite(rhs) | np.tile(is_bound[moves], 2)
+        return np.vstack([rows, -rows])[kept], np.maximum(rhs, -reach)[kept], is_artificial[kept]

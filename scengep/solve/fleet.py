@@ -1,0 +1,180 @@
+"""The periods of some scenarios, spread over ranks and solved on each rank's cores."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from threading import local
+from typing import Any, TypeVar
+
+import numpy as np
+
+from scengep.errors import NoPlanError
+from scengep.models.decomposition import Decomposition, Period
+from scengep.solve.compiled import CompiledPeriod, compile_first_stage
+from scengep.solve.linear import new_highs
+from scengep.solve.links import AccountFacts, Links, StateFacts
+from scengep.solve.subproblem import Answer, Form, Subproblem, Terms
+from scengep.values import Floats
+from scengep.world import World
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+_BATCH = 256  # periods whose formulas are evaluated together
+
+
+class Library:
+    """A decomposition's first stage and shapes of period, each compiled once."""
+
+    def __init__(self, decomposition: Decomposition) -> None:
+        self.decomposition = decomposition
+        self.first_stage, self.first_stage_rows = compile_first_stage(decomposition.first_stage)
+        self.bases: dict[Form, Any] = {}  # the last basis found for each shape
+        self._forms: dict[Hashable, Form] = {}
+
+    @classmethod
+    def of(cls, decomposition: Decomposition) -> "Library":
+        """The library that every use of this decomposition shares."""
+        if not decomposition.compiled:
+            decomposition.compiled.append(cls(decomposition))
+        return decomposition.compiled[0]
+
+    def form(self, shape: Hashable) -> Form:
+        if shape not in self._forms:
+            self._forms[shape] = Form(CompiledPeriod(self.decomposition.period_model(shape)))
+        return self._forms[shape]
+
+    def first_stage_cost(self, plan: Floats) -> float:
+        return float(self.first_stage.cost @ plan + self.first_stage.offset)
+
+
+class Fleet:
+    """Periods are numbered scenario after scenario. Each rank binds and holds one run of them only."""
+
+    def __init__(self, library: Library, scenarios: Sequence[int], world: World, cores: int) -> None:
+        decomposition = library.decomposition
+        self.library, self.scenarios, self.world, self.cores = library, scenarios, world, cores
+        layouts = [decomposition.layout(scenario) for scenario in scenarios]
+        self.firsts = np.cumsum([0, *map(sum, layouts)])  # each scenario's first period
+        self.held = world.share(int(self.firsts[-1]))
+        self.subproblems: dict[int, Subproblem] = {}
+        waiting: list[tuple[int, Period, str]] = []
+        for scenario, first, stop in zip(scenarios, self.firsts, self.firsts[1:], strict=False):
+            if held := range(max(first, self.held.start), min(stop, self.held.stop)):
+                periods, label = decomposition.periods(scenario), f"scenario {decomposition.names[scenario]}"
+                for number in held:
+                    place = f"period {number - first + 1} of " if stop - first > 1 else ""
+                    waiting.append((number, periods[number - first], place + label))
+            if len(waiting) >= _BATCH or stop == self.firsts[-1]:
+                self._bind(waiting)
+                waiting = []
+        compiled = {id(each.form.compiled): each.form.compiled for each in self.subproblems.values()}.values()
+        facts = [
+            ([*map(StateFacts.of, each.states)], [AccountFacts(a.name, a.limit, a.penalty) for a in each.accounts])
+            for each in compiled
+        ]
+        states, accounts = max((each for found in world.gather(facts) for each in found), key=lambda each: len(each[0]))
+        self.links = Links(layouts, states, accounts)
+        forms = [each.form for each in self.subproblems.values()]
+        self.columns = sum(world.gather(sum(form.width for form in forms)))
+        self.has_integers = any(world.gather(any(form.has_integers for form in set(forms))))
+        self.kept: dict[int, Floats] = {}
+        self._thread = local()
+
+    def _bind(self, waiting: Sequence[tuple[int, Period, str]]) -> None:
+        by_shape = defaultdict(list)
+        for item in waiting:
+            by_shape[item[1].shape].append(item)
+        for shape, items in by_shape.items():
+            form = self.library.form(shape)
+            numbers = form.compiled.formulas.evaluate([period for _, period, _ in items])
+            for (number, _, label), values in zip(items, numbers, strict=True):
+                self.subproblems[number] = Subproblem(form, values, label)
+
+    def runs(self) -> list[range]:
+        """Each scenario's periods."""
+        return list(map(range, self.firsts, self.firsts[1:]))
+
+    def lead(self, work: Callable[[], T]) -> T:
+        """Run `work` on the root, while the other ranks serve its calls on this fleet. All get its result."""
+        if self.world.is_root:
+
+            def work_and_dismiss() -> T:
+                try:
+                    return work()
+                finally:
+                    self.world.on_root(lambda: None)
+
+            return self.world.on_root(work_and_dismiss)
+        while (order := self.world.on_root(lambda: None)) is not None:
+            self._carry_out(*order)
+        return self.world.on_root(work)
+
+    def solve(
+        self, numbers: Sequence[int], plan: Floats, terms: Terms, integer_gap: float | None = None
+    ) -> dict[int, Answer]:
+        """Solve these periods. The arrays of `terms` are periods x ports."""
+        return self._order("_solve", numbers, plan, terms, integer_gap)
+
+    def keep(self, numbers: Sequence[int]) -> None:
+        """Remember these periods' last solutions as the ones to report."""
+        self._order("_keep", numbers)
+
+    def outputs(self) -> tuple[Mapping[str, Floats], ...]:
+        """Each scenario's outputs, from the solutions kept."""
+        found = self._order("_outputs")
+        scenarios = []
+        for periods in self.runs():
+            parts = [found.pop(number) for number in periods]
+            scenarios.append({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+        return tuple(scenarios)
+
+    def _order(self, *order: Any) -> dict[int, Any]:
+        parts = self._carry_out(*self.world.on_root(lambda: order))
+        if failure := next((part for part in parts if isinstance(part, NoPlanError)), None):
+            raise failure
+        return {number: value for part in parts for number, value in part.items()}
+
+    def _carry_out(self, method: str, *arguments: Any) -> list[Any]:
+        try:
+            outcome = getattr(self, method)(*arguments)
+        except NoPlanError as error:
+            outcome = error
+        return self.world.comm.gather(outcome) if self.world.comm else [outcome]
+
+    def _solve(
+        self, numbers: Sequence[int], plan: Floats, terms: Terms, integer_gap: float | None
+    ) -> dict[int, Answer]:
+        def solve_one(number: int) -> Answer:
+            subproblem, thread = self.subproblems[number], self._thread
+            if not hasattr(thread, "highs"):
+                thread.highs = new_highs()
+            if subproblem.basis is None:
+                subproblem.basis = self.library.bases.get(subproblem.form)  # a neighbour's basis beats none
+            offer = Terms(terms.targets[number], terms.low[number], terms.high[number], terms.slack_price)
+            answer = subproblem.solve(thread.highs, plan, offer, integer_gap)
+            self.library.bases[subproblem.form] = subproblem.basis
+            return answer
+
+        mine = [number for number in numbers if number in self.held]
+        return dict(zip(mine, on_cores(solve_one, mine, self.cores), strict=True))
+
+    def _keep(self, numbers: Sequence[int]) -> dict[int, None]:
+        self.kept |= {number: self.subproblems[number].point for number in numbers if number in self.held}
+        return {}
+
+    def _outputs(self) -> dict[int, dict[str, Floats]]:
+        return {
+            number: {
+                name: each.values(held.numbers, self.kept[number]) for name, each in held.form.compiled.outputs.items()
+            }
+            for number, held in self.subproblems.items()
+        }
+
+
+def on_cores(work: Callable[[T], U], items: Sequence[T], cores: int) -> list[U]:
+    """Map on threads, which run side by side while HiGHS has the work."""
+    if cores == 1 or len(items) < 2:
+        return list(map(work, items))
+    with ThreadPoolExecutor(cores) as pool:
+        return list(pool.map(work, items))

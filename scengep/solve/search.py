@@ -1,0 +1,217 @@
+"""The level method over periods, which both Benders and replay run."""
+
+import time
+from collections.abc import Callable, Mapping
+from math import inf
+
+import numpy as np
+
+from scengep.risk import Risk
+from scengep.solve.cuts import Cuts
+from scengep.solve.domain import Domain
+from scengep.solve.fleet import Fleet
+from scengep.solve.master import Estimate, Master, Point
+from scengep.solve.operation import Operation
+from scengep.solve.trading import Trading
+from scengep.solve.trial import Trial, reached_targets, share_out_excess, state_targets
+from scengep.values import Floats
+
+LEVEL = 0.4  # each step aims this far from the bound towards the best value
+_SETTLING_ROUNDS = 12
+_STORED = ("plan", "costs", "slack", "draws", "targets")
+_FIRST_REACH, _MOST_REACH = 100.0, 1e8
+
+
+class Search:
+    """Trials, the cuts they gave, and the best trial that is feasible as it stands. It runs on the root rank."""
+
+    def __init__(self, fleet: Fleet, probabilities: Floats, risk: Risk, account_prices: Floats | None = None) -> None:
+        self.fleet, self.links, self.probabilities, self.risk = fleet, fleet.links, probabilities, risk
+        self.first_stage = fleet.library.first_stage
+        periods, ports = self.links.market.shape
+        plan_size = len(self.first_stage.cost)
+        # A vertex of the master can rest on as many cuts as it has variables.
+        self.cuts = Cuts(periods, plan_size + ports, most=20 + 3 * plan_size // periods + min(ports, 8000 // periods))
+        self.trading = Trading(self.links, fleet.library.decomposition.slack_price, account_prices)
+        self.trials: list[Trial] = []
+        self.last: Trial | None = None  # the trial whose solutions the periods now hold
+        self.best: Trial | None = None
+        self.stride = inf  # the most that one step may aim to gain
+        self.reach = _FIRST_REACH
+        self.passes, self.seconds_per_pass = 0, 0.0
+
+    def costs(self, trial: Trial, low: Floats | None = None, high: Floats | None = None) -> Floats:
+        """Each scenario's cost, with imbalances at the model's own prices unless others are given."""
+        links = self.links
+        low, high = (links.floor, links.ceiling) if low is None or high is None else (low, high)
+        operating = links.by_scenario(trial.costs) + links.imbalance_costs(links.imbalances(trial.draws), low, high)
+        return self.fleet.library.first_stage_cost(trial.plan) + operating
+
+    def objective(self, trial: Trial | None) -> float:
+        if trial is None or trial.slack.any() or not trial.is_joined(self.links):
+            return inf
+        return self.risk.objective(self.costs(trial), self.probabilities, "minimize")
+
+    def merit(self, trial: Trial) -> float:
+        """The objective with trading and slack allowed, at today's prices."""
+        slack = self.trading.slack_price * self.links.by_scenario(trial.slack)
+        costs = self.costs(trial, self.trading.low, self.trading.high) + slack
+        return self.risk.objective(costs, self.probabilities, "minimize")
+
+    def begin(self, plan: Floats, stride_share: float) -> None:
+        """A first trial, with stores half full."""
+        links = self.links
+        limits = [
+            state.upper if state.limit is None else state.limit_factor * plan[state.limit] for state in links.states
+        ]
+        halves = np.array(
+            [state.stored * limit / 2 for state, limit in zip(links.states, limits, strict=True)] or [0.0]
+        )
+        trial = self.attempt(Point(plan, state_targets(links, halves[links.state_of_market], np.zeros(1))))
+        self.trading.open_accounts(trial.draws, np.abs(trial.costs).sum() / links.scenario_count)
+        self.stride = stride_share * abs(self.merit(trial)) or inf
+
+    def attempt(self, point: Point, firmness: float = 1.0, integer_gap: float | None = None) -> Trial:
+        """Operate the periods at a point. Those that already do just what it asks are left as they are."""
+        before, periods = Trial.blank(point.plan, point.targets), np.arange(self.links.period_count)
+        if firmness > 1 and self.last is not None and self.last.plan is point.plan:
+            differs = (np.abs(self.last.draws - point.targets) > 1e-7) & (self.links.market > 0)
+            before, periods = self.last, np.flatnonzero(differs.any(axis=1))
+        started = time.monotonic()
+        answers = self.fleet.solve(
+            periods.tolist(), point.plan, self.trading.terms(point.targets, firmness), integer_gap
+        )
+        if firmness == 1:
+            self.passes, self.seconds_per_pass = self.passes + 1, time.monotonic() - started
+        trial = self.last = before.updated(answers, point.targets)
+        if integer_gap is None and answers:
+            self.cuts.add(answers, point.plan, point.targets)
+            self.trials.append(trial)
+        self._keep_if_better(trial)
+        return trial
+
+    def _keep_if_better(self, trial: Trial) -> None:
+        links, counts = self.links, trial.plan[self.first_stage.integer]
+        costs = np.where(links.by_scenario(trial.slack) > 0, inf, self.costs(trial))
+        if self.best is not None and np.array_equal(trial.plan, self.best.plan):
+            periods = (costs < self.costs(self.best))[links.scenario_of_period]
+            self.best = self.best.with_periods(trial, periods)
+            self.fleet.keep(np.flatnonzero(periods).tolist())
+            if periods.any() and not periods.all():
+                self.trials.append(self.best)
+        elif (
+            costs.max() < inf
+            and (counts == np.round(counts)).all()
+            and self.objective(trial) < self.objective(self.best)
+        ):
+            self.best = trial
+            self.fleet.keep(range(links.period_count))
+
+    def settle(self, trial: Trial, integer_gap: float | None = None, again: bool = False) -> Trial:
+        """Operate a trial's plan again, ever more firmly, until its periods fit together."""
+        if self.last is not trial or again:
+            self.last = None
+        for number in range(_SETTLING_ROUNDS):
+            if self.last is trial and trial.is_joined(self.links):
+                break
+            targets = reached_targets(self.links, trial, follow_starts=number == 0)
+            targets = share_out_excess(self.links, trial, targets, margin=0.05 * number)
+            trial = self.attempt(Point(trial.plan, targets), 2.0 * 3**number, integer_gap)
+        return trial
+
+    def centre(self, domain: Domain) -> Trial:
+        """The trial of best merit among these plans."""
+        return next(trial for trial in sorted(self.trials, key=self.merit) if domain.contains(trial.plan))
+
+    def master(self, domain: Domain, centre: Trial, money: float) -> Master:
+        point = Point(centre.plan, reached_targets(self.links, centre, follow_starts=True))
+        return Master(
+            self.first_stage, self.links, self.cuts, domain, self.probabilities, self.risk, point, money, self.reach
+        )
+
+    def estimate(self, domain: Domain, gap: float) -> Estimate:
+        centre = self.centre(domain)
+        allowed = max(gap, 1e-6) * max(abs(self.merit(centre)), 1e-3)
+        return self.master(domain.interior(), centre, allowed).minimum(allowed / 100)
+
+    def descend(self, domain: Domain, gap: float, carry_on: Callable[[Estimate], bool]) -> Estimate:
+        """Improve until the best operation of a plan in the domain is within `gap` of the estimate returned.
+
+        `carry_on` sees every estimate, and may end the search early. It also ends if nothing more can be gained, which
+        means that no plan in the domain is feasible, or that the gap asked for is below the solvers' precision.
+        """
+        domain, distance, stalls = domain.interior(), inf, 0
+        while True:
+            centre = self.centre(domain)
+            merit = self.merit(centre)
+            size = max(abs(merit), 1e-9 * np.abs(centre.costs).sum(), 1e-9)
+            allowed = max(gap, 1e-9) * size
+            master = self.master(domain, centre, max(min(distance, self.stride, max(size, 1.0)), 1e-6 * size))
+            estimate = master.minimum(tolerance=allowed / 100)
+            self.cuts.note_use(estimate.shares)
+            distance = merit - estimate.value
+            if not carry_on(estimate):
+                return estimate
+            imbalances = self.links.imbalances(centre.draws)
+            if distance > 0.9 * allowed and stalls < 8:
+                level = max(estimate.value + LEVEL * distance, merit - self.stride)
+                trial = self.attempt(master.nearest(level, estimate))
+                gained = merit - self.merit(trial)
+                stalls = stalls + 1 if gained <= 0 and distance < 1e-7 * size else 0
+                if gained > self.stride / 2:
+                    self.stride *= 2
+                self.trading.widen(imbalances, self.trading.presses(imbalances, estimate.market_prices), 1.0)
+            elif not estimate.is_proved and self.reach < _MOST_REACH:
+                self.reach *= 100
+            else:
+                if not centre.slack.any() and not centre.is_joined(self.links):
+                    centre = self.settle(centre)
+                if self.objective(centre) - estimate.value <= allowed:
+                    return estimate
+                widened = self.trading.widen(imbalances, imbalances != 0, 3.0)
+                if not (centre.slack.any() and self.trading.raise_slack_price()) and not widened:
+                    return estimate
+
+    def finish(self, held: Domain, floor: Estimate, priced: Estimate, integer_gap: float) -> tuple[Floats, Operation]:
+        """Report the one plan in `held`. `floor` is the master's minimum for it, and `priced` gives the prices."""
+        trial = self.best or self.centre(held)
+        if self.best is None or self.fleet.has_integers:
+            self.best = None
+            trial = self.settle(trial, integer_gap if self.fleet.has_integers else None, again=True)
+            self.fleet.keep(range(self.links.period_count))
+        links, imbalances = self.links, self.links.imbalances(trial.draws)
+        costs = self.costs(trial, *(np.where(np.isinf(each), 0.0, each) for each in (links.floor, links.ceiling)))
+        above = costs - self.fleet.library.first_stage_cost(trial.plan) - floor.scenario_costs
+        forbidden = links.forbidden(imbalances)
+        faults = dict.fromkeys(range(links.scenario_count), "")
+        faults |= {links.scenario_of_market[market]: links.name(market) for market in np.flatnonzero(forbidden)}
+        faults |= {links.scenario_of_period[period]: fault for period, fault in trial.faults.items()}
+        unjoined = np.bincount(links.scenario_of_market, np.abs(imbalances) * forbidden, links.scenario_count)
+        return trial.plan, Operation(
+            costs,
+            links.by_scenario(trial.slack) + unjoined,
+            tuple(faults.values()),
+            self.fleet.outputs(),
+            tuple(np.concatenate(priced.prices[periods.start : periods.stop]) for periods in self.fleet.runs()),
+            priced.market_prices[links.account_markets],
+            np.maximum(above, 0.0) / np.maximum(np.abs(costs), 1e-9) * bool(links.market.size),
+        )
+
+    def arrays(self) -> dict[str, Floats]:
+        """What a checkpoint needs: the cuts, the prices on offer, and the best trials."""
+        trading = self.trading
+        arrays = {**self.cuts.arrays(), "low": trading.low, "high": trading.high}
+        arrays["scalars"] = np.array([trading.slack_price, self.stride, self.reach])
+        for name, trial in (("centre", min(self.trials, key=self.merit)), ("best", self.best)):
+            if trial is not None:
+                arrays |= {f"{name}_{part}": getattr(trial, part) for part in _STORED}
+        return arrays
+
+    def restore(self, arrays: Mapping[str, Floats]) -> None:
+        self.cuts.restore(arrays)
+        self.trading.low, self.trading.high = arrays["low"], arrays["high"]
+        self.trading.slack_price, self.stride, self.reach = arrays["scalars"].tolist()
+        self.trials.append(Trial(*(arrays[f"centre_{part}"] for part in _STORED), faults={}))  # type: ignore[misc]
+        if "best_plan" in arrays:
+            # Its hourly solution is not stored, so it is operated once more.
+            self.settle(Trial(*(arrays[f"best_{part}"] for part in _STORED), faults={}))  # type: ignore[misc]

@@ -1,0 +1,61 @@
+"""Solve a decomposition in one piece, exactly, from its compiled periods."""
+
+from scengep.errors import NoPlanError
+from scengep.models.decomposition import Decomposition
+from scengep.models.program import ROOT
+from scengep.risk import Risk
+from scengep.solve.conflict import conflicting_rows
+from scengep.solve.control import Control
+from scengep.solve.fleet import Fleet, Library
+from scengep.solve.linear import INFEASIBLE, Status, load, new_highs
+from scengep.solve.operation import Operation
+from scengep.solve.options import SolveOptions
+from scengep.solve.replay import replay
+from scengep.solve.solution import Solution, relative_gap
+from scengep.solve.stack import Stack, Stacked
+from scengep.world import World, world
+
+
+def solve_stacked(
+    decomposition: Decomposition, risk: Risk, options: SolveOptions, control: Control
+) -> tuple[Solution, Operation]:
+    def work() -> Stacked:
+        fleet = Fleet(Library.of(decomposition), range(len(decomposition.names)), World(), 1)
+        stack = Stack(fleet, decomposition.probabilities, risk)
+        stacked = stack.solve(options.target_gap, control)
+        if stacked.operation is None:
+            raise NoPlanError(_why_none(stack, stacked))
+        return Stacked(
+            stacked.status == Status.kOptimal, stacked.plan, stacked.operation, stacked.bound, stacked.scenario_weights
+        )
+
+    with control.progress.task("Solving the extensive form"):
+        stacked = world().on_root(work)
+    assert stacked.plan is not None and stacked.operation and stacked.scenario_weights is not None
+    operation = stacked.operation
+    if stacked.scenario_weights.min() < 1e-7:
+        # A scenario that does not count in the objective was left to operate anyhow.
+        operation = replay(decomposition, stacked.plan, options, control)
+    objective = risk.objective(operation.costs, decomposition.probabilities, "minimize")
+    bound = objective if stacked.bound is None else min(stacked.bound, objective)
+    is_proved = relative_gap(objective, bound) <= options.target_gap + 1e-9
+    status = "optimal" if is_proved else "feasible" if stacked.status else "time_limit"
+    proved = bound if bound > float("-inf") else None
+    return Solution("stacked", status, {ROOT: stacked.plan}, operation.costs, objective, proved), operation  # type: ignore[arg-type]
+
+
+def _why_none(stack: Stack, stacked: Stacked) -> str:
+    if stacked.status in (Status.kTimeLimit, Status.kInterrupt):
+        return 'The time ran out before any plan was found. `solve.method = "benders"` has a plan from its first step.'
+    if stacked.status in INFEASIBLE:
+        highs = new_highs()
+        load(highs, stack.program)
+        if names := list(dict.fromkeys(map(stack.row_name, conflicting_rows(highs)))):
+            more = f", and {len(names) - 12} more" if len(names) > 12 else ""
+            shown = names if len(names) <= 12 else [*names[:9], *names[-3:]]
+            return f"The study is infeasible. These constraints conflict: {'; '.join(shown)}{more}."
+    if stacked.status == Status.kInfeasible:
+        return "The study is infeasible: a lower limit lies above its upper limit, or no plan in whole units exists."
+    if stacked.status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
+        return "The study is unbounded: something with no upper limit earns more than it costs."
+    return f"HiGHS found no plan: {new_highs().modelStatusToString(stacked.status)}."

@@ -1,0 +1,82 @@
+"""The result of operating every period under one plan, and how to make its periods fit together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from scengep.solve.links import Links
+from scengep.solve.subproblem import Answer
+from scengep.values import Floats
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Arrays have one row per period."""
+
+    plan: Floats
+    costs: Floats
+    slack: Floats
+    draws: Floats
+    targets: Floats
+    faults: Mapping[int, str]
+
+    @classmethod
+    def blank(cls, plan: Floats, targets: Floats) -> "Trial":
+        return cls(plan, np.zeros(len(targets)), np.zeros(len(targets)), targets, targets, {})
+
+    def updated(self, answers: Mapping[int, Answer], targets: Floats) -> "Trial":
+        costs, slack, draws, faults = self.costs.copy(), self.slack.copy(), self.draws.copy(), dict(self.faults)
+        for period, answer in answers.items():
+            costs[period], slack[period], draws[period] = answer.cost, answer.slack, answer.draws
+            faults[period] = answer.fault
+        faults = {period: fault for period, fault in faults.items() if fault}
+        return replace(self, costs=costs, slack=slack, draws=draws, targets=targets, faults=faults)
+
+    def with_periods(self, other: "Trial", periods: NDArray[np.bool_]) -> "Trial":
+        """This feasible trial, with whole feasible scenarios taken from another trial of the same plan."""
+        rows = periods[:, None]
+        draws, targets = np.where(rows, other.draws, self.draws), np.where(rows, other.targets, self.targets)
+        return replace(self, costs=np.where(periods, other.costs, self.costs), draws=draws, targets=targets)
+
+    def is_joined(self, links: Links) -> bool:
+        """Whether the periods hand on their states and keep within the yearly limits."""
+        return not links.forbidden(links.imbalances(self.draws)).any()
+
+
+def state_targets(links: Links, levels: Floats, budgets: Floats) -> Floats:
+    """Targets from one level per market."""
+    targets = np.where(links.is_given, links.supply, levels * links.is_state)[links.market]
+    targets[:, links.ends] *= -1
+    targets[:, links.uses] = budgets
+    return targets
+
+
+def reached_targets(links: Links, trial: Trial, follow_starts: bool) -> Floats:
+    """The states that the periods reached. Where neighbours disagree, the earlier one has its way.
+
+    With `follow_starts`, the later one has its way about stored energy if it alone departed from its target: it had a
+    reason to pay for that, while the earlier one can probably adapt cheaply.
+    """
+    ends, starts = np.zeros((2, links.count))
+    ends[links.market[:, links.ends]], starts[links.market[:, links.starts]] = (
+        -trial.draws[:, links.ends],
+        trial.draws[:, links.starts],
+    )
+    if follow_starts and links.states:
+        asked = np.zeros(links.count)
+        asked[links.market[:, links.starts]] = trial.targets[:, links.starts]
+        is_stored = np.array([state.stored for state in links.states])[links.state_of_market]
+        ends = np.where(is_stored & (np.abs(ends - asked) < 1e-6), starts, ends)
+    return state_targets(links, ends, trial.draws[:, links.uses])
+
+
+def share_out_excess(links: Links, trial: Trial, targets: Floats, margin: float) -> Floats:
+    """Take what exceeds a firm yearly limit, and `margin` times as much, from the periods that did not buy extra."""
+    imbalances = links.imbalances(trial.draws)
+    excess = np.where(links.forbidden(imbalances) & ~links.is_state, imbalances, 0.0)
+    size = np.abs(trial.draws) + 1e-9
+    willing = np.where(trial.draws > trial.targets + 1e-6, 1e-3, 1.0) * size
+    cuts = excess[links.market] * (1 + margin) * willing / links.totals(willing)[links.market]
+    return targets - cuts
