@@ -104,6 +104,8 @@ class Expressions:
         for expression in expressions:
             if id(expression) in columns:
                 terms, factors, constant = [expression], [1.0], 0.0
+            elif isinstance(expression, _NUMBERS):
+                terms, factors, constant = [], [], expression
             else:
                 form = generate_standard_repn(expression, compute_values=False, quadratic=False)
                 if not form.is_linear():

@@ -51,8 +51,15 @@ class Domain:
         return replace(self, basis=basis)
 
     def contains(self, plan: Floats) -> bool:
+        return not self._broken(plan).any()
+
+    def broken_rows(self, plan: Floats) -> list[int]:
+        """The first stage's constraints, bounds aside, that the plan breaks."""
+        return np.flatnonzero(self._broken(plan)[len(plan) :]).tolist()
+
+    def _broken(self, plan: Floats) -> Floats:
         values, tolerance = self.rows @ plan, 1e-7 * (np.abs(self.rows) @ np.maximum(np.abs(plan), self.scales))
-        return bool(((values >= self.lower - tolerance) & (values <= self.upper + tolerance)).all())
+        return (values < self.lower - tolerance) | (values > self.upper + tolerance)
 
     def inequalities(self, origin: Floats, reach: float) -> tuple[Floats, Floats, Floats]:
         """`rows @ step >= rhs`, and which of them merely keep an unlimited plan within `reach` steps."""

@@ -28,8 +28,12 @@ def replay(
     control: Control,
     account_prices: Floats | None = None,
     scenarios: range | None = None,
+    exact: bool = False,
 ) -> Operation:
-    """`account_prices` is a guess at the prices of the yearly limits, which saves a few passes."""
+    """`account_prices` is a guess at the prices of the yearly limits, which saves a few passes.
+
+    `exact` solves each scenario in one piece, whatever its size, unless the options ask for periods.
+    """
     library, ranks = Library.of(decomposition), world()
     scenarios, cores = scenarios or range(len(decomposition.names)), ranks.cores(options.workers)
     parts: list[Operation] = []
@@ -39,7 +43,7 @@ def replay(
             if fleet.links.market.size == 0 and fleet.links.period_count == 1:
                 parts.append(_replay_unlinked(Fleet(library, rest[:_BATCH], ranks, cores), plan, options))
             else:
-                parts.append(_replay_linked(fleet, plan, options, account_prices))
+                parts.append(_replay_linked(fleet, plan, options, account_prices, exact))
                 account_prices = parts[-1].account_prices[0] if not parts[-1].slack[0] else account_prices
             task.advance(len(parts[-1].costs))
     return Operation.join(parts)
@@ -70,9 +74,11 @@ def _replay_unlinked(fleet: Fleet, plan: Floats, options: SolveOptions) -> Opera
     return fleet.lead(work)
 
 
-def _replay_linked(fleet: Fleet, plan: Floats, options: SolveOptions, account_prices: Floats | None) -> Operation:
+def _replay_linked(
+    fleet: Fleet, plan: Floats, options: SolveOptions, account_prices: Floats | None, exact: bool
+) -> Operation:
     """One scenario. Its periods must share out the yearly limits and agree on what they hand to each other."""
-    is_small = fleet.columns <= _EXACT_COLUMNS and options.period_hours is None
+    is_small = (exact or fleet.columns <= _EXACT_COLUMNS) and options.period_hours is None
 
     def work() -> Operation:
         if is_small:

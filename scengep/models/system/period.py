@@ -33,16 +33,17 @@ def add_operations(ops: Operations, plan: Sequence[Any]) -> PeriodModel:
     unserved = [[flow for _, flow in ops.unserved[zone]] for zone in ops.zones]
     outputs = {
         "costs": costs,  # (each asset, then the system) x COST_PARTS
-        "emissions": [ops.total(entry.emissions) for entry in ops.entries],
+        "emissions": [ops.total(entry.emissions, ops.policy_hours) for entry in ops.entries],
         "policies": [amount for pair in policies for amount in pair],
         "shortfalls": [ops.total(list(block.shortfall.values())) for block in ops.model.reserve_margins.values()],
         "output": _by_step([entry.output for entry in ops.entries]),
         "intake": _by_step([entry.intake for entry in ops.of("storage")]),
         "level": _by_step([entry.level for entry in ops.of("storage", "stores", "hydro")]),
         "exchange": _by_step([flow for entry in ops.of("lines", "converters") for _, flow in entry.injections]),
+        "firm": _by_step([power for _, firm in margins for power in firm]),
         "unserved": [pyo.quicksum(flow[t] for flow in flows) for t in ops.steps for flows in unserved],
     }
-    priced = _by_step([*balances.values(), *margins])
+    priced = _by_step([*balances.values(), *(constraints for constraints, _ in margins)])
     return PeriodModel(
         ops.model,
         plan,

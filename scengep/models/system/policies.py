@@ -6,6 +6,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from scengep.models.decomposition import Account
+from scengep.models.system.assets import Asset
 from scengep.models.system.operations import Operations
 from scengep.models.system.series import CO2_PRICE
 
@@ -36,13 +37,15 @@ def _add_co2_cap(ops: Operations, cap: Any) -> tuple[Any, Any]:
     return emitted, allowed
 
 
+def qualifies(asset: Asset, share: Any) -> bool:
+    """Whether an asset's output counts towards a renewable share."""
+    if asset.table not in ("generators", "hydro") or not asset.is_in(share.zones):
+        return False
+    return asset.belongs_to(share.groups) if share.groups else asset.data.renewable
+
+
 def _add_share(ops: Operations, share: Any) -> tuple[Any, Any]:
-    qualifying = [
-        entry
-        for entry in ops.of("generators", "hydro")
-        if entry.asset.is_in(share.zones)
-        and (entry.asset.belongs_to(share.groups) if share.groups else entry.asset.data.renewable)
-    ]
+    qualifying = [entry for entry in ops.entries if qualifies(entry.asset, share)]
     generated = pyo.quicksum(ops.total(entry.output, ops.policy_hours) for entry in qualifying)
     required = share.min_share * _demand(ops, share)
     ops.accounts.append(Account(f"renewable_shares[{share.Index}]", required - generated, 0.0, share.penalty_per_mwh))

@@ -58,6 +58,15 @@ class System:
         return float(np.abs(self.extremes.highest[DEMAND]).sum()) or 1000.0
 
     @cached_property
+    def columns_per_step(self) -> int:
+        """About how many variables each step needs."""
+        extra = {"storage": 2, "hydro": 2, "stores": 1}
+        committed = (self.case.tables["generators"]["commitment"] != "none").sum()
+        return (
+            len(self.case.tables["zones"]) + 3 * committed + sum(1 + extra.get(each.table, 0) for each in self.assets)
+        )
+
+    @cached_property
     def investment(self) -> Investment:
         return self.new_investment()
 
@@ -82,11 +91,11 @@ class System:
         return max((price for price in prices if 0 < price < inf), default=1.0)
 
 
-def system_program(system: System, investment_of: Any = System.new_investment) -> Program:
-    """Each scenario as one Pyomo model. `investment_of(system)` makes its first stage."""
+def system_program(system: System) -> Program:
+    """Each scenario as one Pyomo model."""
 
     def build(scenario: int) -> ScenarioModel:
-        conditions, investment = system.conditions[scenario], investment_of(system)
+        conditions, investment = system.conditions[scenario], system.new_investment()
         model, first_stage = investment.first_stage.model, investment.first_stage
         series = Series(model, len(conditions.timeline), system.extremes, all_series(conditions))
         ops = Operations(
@@ -111,9 +120,9 @@ def _typical_cost(system: System) -> float:
     return float(system.peak_mw * (np.median(capacity_costs or [0.0]) + hours * system.dearest_energy / 200))
 
 
-def system_decomposition(system: System, period_hours: float, investment: Investment | None = None) -> Decomposition:
+def system_decomposition(system: System, period_hours: float) -> Decomposition:
     """Cut every cycle into periods of about `period_hours`. Cycles linked by a calendar stay in one piece."""
-    first_stage = (investment or system.investment).first_stage
+    first_stage = system.investment.first_stage
     varying = system.extremes.varying()
     generators = system.case.tables["generators"]
     committed = generators[generators["commitment"] != "none"]

@@ -1,0 +1,159 @@
+"""Finding a plan for the system model: on the full problem, or on a reduced one and back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from scengep.aggregation.aggregation import Aggregation
+from scengep.aggregation.choose import check_aggregation, choose_aggregation
+from scengep.aggregation.options import AggregationOptions
+from scengep.aggregation.reduce import reduce
+from scengep.errors import NoPlanError
+from scengep.models.decomposition import Decomposition
+from scengep.models.program import ROOT
+from scengep.models.system.clusters import spread_over_members, tie_to_clusters
+from scengep.models.system.program import System, system_decomposition, system_program
+from scengep.progress import Progress
+from scengep.risk import Risk
+from scengep.solve.benders import solve_benders
+from scengep.solve.control import Control
+from scengep.solve.operation import Operation
+from scengep.solve.options import SolveOptions
+from scengep.solve.solution import Solution
+from scengep.solve.stacked import solve_stacked
+from scengep.values import Floats
+
+_STACKED_COLUMNS = 80_000  # up to here, one exact solve takes no more than some tens of seconds
+_EXACT_GAP = 1e-5  # Benders is slow to get below this, so asking for it justifies a larger single solve
+_SKETCH = AggregationOptions(method="kmedoids", periods=6, extreme_periods=1)
+_SKETCH_SCENARIOS = 4
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A plan to start from, and the prices of the yearly limits that went with it."""
+
+    plan: Floats
+    account_prices: Floats | None
+
+
+@dataclass(frozen=True)
+class Solved:
+    solution: Solution
+    operation: Operation | None  # mpi-sppy's methods return the plan alone
+
+    @property
+    def plan(self) -> Floats:
+        return self.solution.decisions[ROOT]
+
+    @property
+    def account_prices(self) -> Floats | None:
+        return None if self.operation is None else self.operation.account_prices
+
+
+def decompose(system: System, options: SolveOptions) -> Decomposition:
+    """Periods are long enough to keep the master small, and short enough to solve quickly and to be many."""
+    timeline = system.timelines[0]
+    steps = np.clip(min(36_000 / system.columns_per_step, len(timeline) / 12), 24, 120)
+    return system_decomposition(system, options.period_hours or float(steps * timeline.step_hours.mean()))
+
+
+def is_small(system: System, options: SolveOptions) -> bool:
+    columns = system.columns_per_step * sum(map(len, system.timelines))
+    return columns <= _STACKED_COLUMNS * (5 if options.target_gap < _EXACT_GAP else 1)
+
+
+def method_for(system: System, options: SolveOptions) -> str:
+    if options.method != "auto":
+        return options.method
+    if options.solver != "highs":
+        return "ef"
+    return "stacked" if is_small(system, options) else "benders"
+
+
+def solve_system(
+    system: System,
+    decomposition: Decomposition,
+    risk: Risk,
+    options: SolveOptions,
+    control: Control,
+    guess: Guess | None = None,
+    title: str = "Benders",
+) -> Solved:
+    method = method_for(system, options)
+    if method == "stacked":
+        return Solved(*solve_stacked(decomposition, risk, options, control))
+    if method == "benders":
+        guess = guess or (None if control.resume else _sketch(system, risk, options, control))
+        start, prices = (guess.plan, guess.account_prices) if guess else (None, None)
+        return Solved(*solve_benders(decomposition, risk, options, control, start, prices, title))
+    from scengep.solve.extensive import solve_extensive
+    from scengep.solve.hedging import solve_hedging
+
+    solve = solve_extensive if method == "ef" else solve_hedging
+    return Solved(solve(system_program(system), risk, options, control), None)
+
+
+def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control) -> Guess | None:
+    """A rough plan from a few days of a few scenarios. It spares Benders its slow, wild first steps."""
+    case, timeline = system.case, system.timelines[0]
+    if timeline is not case.timeline or timeline.step_hours.sum() < 60 * 24 or check_aggregation(case, _SKETCH, Path()):
+        return None
+    picked = np.unique(np.linspace(0, len(system.names) - 1, _SKETCH_SCENARIOS).round().astype(int))
+    conditions, probabilities = [system.conditions[each] for each in picked], np.full(len(picked), 1 / len(picked))
+    conditions = [replace(each, disrupted_steps=each.disrupted_steps[:0]) for each in conditions]
+    reduction = reduce(
+        case, conditions, choose_aggregation(case, conditions, probabilities, _SKETCH, 0, Path(), Progress())
+    )
+    days = [replace(each, timeline=replace(each.timeline, calendar=())) for each in reduction.conditions]
+    sketch = System(
+        reduction.case, days, tuple(system.names[each] for each in picked), probabilities, whole_units=False
+    )
+    rough = options.model_copy(update={"gap": 0.03, "period_hours": None, "max_iterations": 30})
+    try:
+        solution, operation = solve_benders(
+            decompose(sketch, rough), Risk(), rough, replace(control, checkpoints=None), title="Sketching a first plan"
+        )
+    except NoPlanError:
+        return None  # the full problem will say what is wrong, if anything is
+    capacities = sketch.investment.capacities_of(solution.decisions[ROOT])
+    return Guess(system.investment.plan_of(capacities), operation.account_prices.mean(axis=0))
+
+
+def solve_reduced(
+    system: System, aggregation: Aggregation, risk: Risk, options: SolveOptions, control: Control
+) -> tuple[Guess, Solution]:
+    """The reduced model's plan, on the user's own assets, and what that model claimed for it."""
+    control = replace(control, checkpoints=control.checkpoints and control.checkpoints / "reduced")
+    options = options.model_copy(update={"period_hours": None})
+    reduction = reduce(system.case, system.conditions, aggregation)
+    reduced = replace(system, case=reduction.case, conditions=reduction.conditions)
+    control.progress.note(f"Reduced model: solving by {method_for(reduced, options)}")
+    solved = solve_system(reduced, decompose(reduced, options), risk, options, control, title="Reduced model")
+    capacities = reduced.investment.capacities_of(solved.plan)
+    if len(reduced.case.tables["zones"]) < len(system.case.tables["zones"]):
+        periods = reduce(system.case, system.conditions, aggregation, keep_zones=True)
+        nodal = replace(system, case=periods.case, conditions=periods.conditions)
+        capacities = _place(nodal, reduction.members, capacities, solved.account_prices, risk, options, control)
+    return Guess(system.investment.plan_of(capacities), solved.account_prices), solved.solution
+
+
+def _place(
+    nodal: System,
+    members: Mapping[str, tuple[str, ...]],
+    totals: Mapping[tuple[str, str], float],
+    account_prices: Floats | None,
+    risk: Risk,
+    options: SolveOptions,
+    control: Control,
+) -> dict[tuple[str, str], float]:
+    """Decide where in its cluster each build goes, and which lines that needs (Brenner et al., 2023, step 2)."""
+    investment = nodal.investment
+    tie_to_clusters(investment, members, totals)
+    guess = Guess(investment.plan_of(spread_over_members(investment, members, totals)), account_prices)
+    options = options.model_copy(update={"method": "auto", "solver": "highs", "gap": 0.005})
+    unhurried = Control(control.progress)  # the plan is of no use until this is done
+    solved = solve_system(nodal, decompose(nodal, options), risk, options, unhurried, guess, "Placing builds at nodes")
+    return investment.capacities_of(solved.plan)
