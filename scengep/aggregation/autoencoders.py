@@ -9,10 +9,13 @@ from torch import Tensor, nn
 from torch_geometric.nn import DenseGraphConv, dense_mincut_pool
 
 from scengep.aggregation.network import Network, spread
+from scengep.aggregation.zones import cluster_zones, spectral_points
 from scengep.values import Floats
 
 _HIDDEN = 32
 _ZONE_LATENT = 8
+_WARM_UP_PERIODS = 64
+_WARM_UP_STEPS = 30
 
 
 class GraphAutoencoder(nn.Module):
@@ -39,6 +42,9 @@ class GraphAutoencoder(nn.Module):
 
     def prepare(self, periods: np.ndarray) -> Tensor:
         return (torch.as_tensor(periods, dtype=torch.float32).to(self.offset.device) - self.offset) / self.scale
+
+    def warm_up(self, examples: Tensor, network: Network) -> None:
+        """Move the weights from their random start to a better one, where that matters."""
 
     def loss(self, batch: Tensor) -> Tensor:
         raise NotImplementedError
@@ -81,7 +87,7 @@ class ZoneAutoencoder(GraphAutoencoder):
 
     def __init__(self, network: Network, slots: int, channel_weights: Floats, clusters: int) -> None:
         super().__init__(network, slots, channel_weights)
-        nodes = len(network.nodes)
+        nodes, self.clusters = len(network.nodes), clusters
         grid = network.adjacency(network.merge_edges)
         grid += np.diag(grid.sum(axis=1) == 0)  # a zone that stands alone is a perfect cluster
         self.constant("graphs", np.stack([grid] if network.unplaced else [grid, _nearness(network)]))
@@ -108,6 +114,21 @@ class ZoneAutoencoder(GraphAutoencoder):
         inputs = torch.cat([batch.flatten(2) / max(self.width, 1) ** 0.5, self.codes.expand(len(batch), -1, -1)], dim=2)
         hidden = self.encoder(inputs, self.adjacency).tanh()
         return self.compressor(hidden), self.pooler(hidden, self.adjacency)
+
+    def warm_up(self, examples: Tensor, network: Network) -> None:
+        """Lean towards the connected Ward clusters of the series.
+
+        From a random start, the cut loss freezes whichever balanced cut comes first, before the series have a say.
+        """
+        batch = examples[torch.randperm(len(examples))[:_WARM_UP_PERIODS]]
+        series = (batch * self.loss_weights.sqrt()).transpose(0, 1).flatten(1).cpu().numpy() / len(batch) ** 0.5
+        points = np.hstack([series, 0.2 * spectral_points(network, self.clusters)])
+        labels = torch.as_tensor(cluster_zones(network, points, self.clusters), device=batch.device).repeat(len(batch))
+        optimiser = torch.optim.Adam(self.parameters(), lr=0.02)
+        for _ in range(_WARM_UP_STEPS):
+            optimiser.zero_grad()
+            nn.functional.cross_entropy(self.encode(batch)[1].flatten(0, 1), labels, label_smoothing=0.3).backward()
+            optimiser.step()
 
     def loss(self, batch: Tensor) -> Tensor:
         features, scores = self.encode(batch)

@@ -47,6 +47,7 @@ def fit(
         model.fit_scaling(training, network)
         model.to("cuda" if torch.cuda.is_available() else "cpu")
         examples, held_out = model.prepare(training), model.prepare(validation)
+        model.warm_up(examples, network)
         optimiser = torch.optim.Adam(model.parameters(), lr=_LEARNING_RATE, fused=True)
         history: list[tuple[float, float]] = []
         best, least, last_gain = deepcopy(model.state_dict()), inf, 0
