@@ -1,1 +1,21 @@
 """Plan energy investments under uncertainty."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scengep.errors import InputError, NoPlanError
+    from scengep.result import Result
+    from scengep.storage import load_result
+    from scengep.study import Study, evaluate, load, run
+
+__all__ = ["InputError", "NoPlanError", "Result", "Study", "evaluate", "load", "load_result", "run"]
+
+_HOMES = {"InputError": "errors", "NoPlanError": "errors", "Result": "result", "load_result": "storage"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line starts at once."""
+    if name not in __all__:
+        raise AttributeError(f"module 'scengep' has no attribute {name!r}")
+    return getattr(import_module(f"scengep.{_HOMES.get(name, 'study')}"), name)

@@ -1,0 +1,59 @@
+"""What a run records so that it can be repeated: versions, input hashes and the resolved study."""
+
+import hashlib
+import json
+import platform
+from contextlib import suppress
+from copy import deepcopy
+from importlib import metadata
+from pathlib import Path
+
+from scengep.case.folder import find_tables
+from scengep.study_file import Document, named_paths
+
+_PACKAGES = ("scengep", "highspy", "pyomo", "mpi-sppy", "numpy", "pandas", "scipy", "torch", "torch-geometric")
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[package] = metadata.version(package)
+    return found
+
+
+def resolve(document: Document, folder: Path) -> Document:
+    """The study with absolute paths, so that it runs from any folder."""
+    resolved = deepcopy(document)
+    if resolved["model"].setdefault("kind", "system") == "system":
+        resolved.setdefault("case", {}).setdefault("folder", ".")
+    for _, section, name in named_paths(resolved):
+        if (path := folder / section[name]).exists():
+            section[name] = str(path.resolve())
+    return resolved
+
+
+def input_hashes(resolved: Document) -> dict[str, str]:
+    """SHA-256 of every file that the study names, by key."""
+    files = {}
+    for key, section, name in named_paths(resolved):
+        path = Path(section[name])
+        if path.is_dir():
+            inside = find_tables(path, [], []).values() if key == "case.folder" else sorted(path.iterdir())
+            files |= {f"{key}/{file.name}": file for file in inside}
+        else:
+            files[key] = path
+    return {key: file_hash(path) for key, path in files.items() if path.is_file()}
+
+
+def file_hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def fingerprint(resolved: Document, hashes: dict[str, str]) -> str:
+    """Identifies the problem: its inputs and settings, but not how it is solved nor where its files lie."""
+    problem = deepcopy({key: value for key, value in resolved.items() if key not in ("solve", "name")})
+    for _, section, name in named_paths(problem):
+        section[name] = ""
+    return hashlib.sha256(json.dumps([problem, hashes], sort_keys=True, default=str).encode()).hexdigest()

@@ -1,0 +1,210 @@
+"""The Python API: load a study, run it, or replay a plan on it."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from importlib import import_module
+from math import inf
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import tomli_w
+
+from scengep import provenance, storage
+from scengep.case.write import STUDY_FILE
+from scengep.errors import InputError, Problem
+from scengep.files.atomic import atomic_folder, write_text
+from scengep.files.tables import write_table
+from scengep.progress import Progress
+from scengep.result import Result
+from scengep.scenarios.operations import scenario_tables
+from scengep.solve.control import Control
+from scengep.study_file import Document, StudyFile, read_document, validate
+from scengep.world import world
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study whose settings, tables and scenarios have been read and checked."""
+
+    settings: StudyFile
+    inputs: Any  # the `Inputs` of its model family's pipeline
+    resolved: Document
+    notes: tuple[str, ...]
+    load_seconds: float
+
+    @cached_property
+    def input_hashes(self) -> dict[str, str]:
+        return provenance.input_hashes(self.resolved)
+
+
+def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    """Read a study file, or the one in a folder. `overrides` are by dotted key. An InputError lists every problem."""
+    started = time.monotonic()
+    file = Path(path) / STUDY_FILE if Path(path).is_dir() else Path(path)
+    notes: list[str] = []
+    document = read_document(file, overrides or {}, notes)
+    settings, problems = validate(document, file, overrides or {})
+    if settings is None:
+        raise InputError(problems)
+    try:
+        inputs = _pipeline(settings).load(settings, file.parent)
+    except InputError as error:
+        problems += [replace(it, file=str(file)) if it.key and not it.file else it for it in error.problems]
+    if problems:
+        raise InputError(problems)
+    resolved = provenance.resolve(document, file.parent)
+    return Study(settings, inputs, resolved, (*notes, *inputs.notes), time.monotonic() - started)
+
+
+def run(
+    study: Study | str | Path,
+    out: str | Path | None = None,
+    resume: bool = False,
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Find a plan. With `out`, also write the result there, and keep checkpoints from which `resume` continues."""
+    loaded = study if isinstance(study, Study) else load(study)
+    if resume and (out is None or overwrite):
+        raise InputError(Problem("resuming needs the earlier run's folder, and cannot go with overwriting it"))
+    pipeline = _pipeline(loaded.settings)
+    return _produce(loaded, lambda control: pipeline.run(loaded.inputs, control), out, overwrite, resume, progress)
+
+
+def evaluate(
+    study: Study | str | Path,
+    plan: str | Path,
+    out: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Replay a plan, given as a table or as the folder of a result, on the study's scenarios."""
+    loaded = study if isinstance(study, Study) else load(study)
+    file = Path(plan) / "plan.csv" if Path(plan).is_dir() else Path(plan)
+
+    def replay(control: Control) -> Result:
+        result = _pipeline(loaded.settings).evaluate(loaded.inputs, file, replace(control, checkpoints=None))
+        return result and replace(result, summary={**result.summary, "plan_hash": provenance.file_hash(file)})
+
+    return _produce(loaded, replay, out, overwrite, False, progress)
+
+
+def run_stage(study: Study, stage: str, out: Path, progress: Progress) -> None:
+    """Run `train` or `aggregate` on its own."""
+    pipeline = _pipeline(study.settings)
+    if not hasattr(pipeline, stage):
+        raise InputError(Problem(f"`{stage}` applies to system studies only", key="model.kind"))
+    world().on_root(lambda: storage.check_new_folder(out))
+    getattr(pipeline, stage)(study.inputs, out, Control(progress))
+
+
+def write_scenarios(study: Study, out: Path) -> None:
+    from scengep.report.page import render_scenarios
+
+    storage.check_new_folder(out)
+    tables = scenario_tables(study.inputs.scenarios)
+    with atomic_folder(out) as folder:
+        for name, table in tables.items():
+            write_table(table, folder / f"{name}.csv")
+        write_text(folder / storage.REPORT, render_scenarios(tables))
+
+
+def write_report(result: Result, file: Path) -> None:
+    from scengep.report.page import render
+
+    write_text(file, render(result))
+
+
+def _pipeline(settings: StudyFile) -> ModuleType:
+    return import_module(f"scengep.pipelines.{settings.model.kind}")
+
+
+def _produce(
+    study: Study,
+    compute: Callable[[Control], Result],
+    out: str | Path | None,
+    overwrite: bool,
+    resume: bool,
+    progress: Progress | None,
+) -> Result:
+    started = time.monotonic() - study.load_seconds
+    folder = None if out is None else Path(out)
+    if folder:
+        world().on_root(lambda: storage.check_result_folder(folder, overwrite=overwrite, resume=resume))
+        if overwrite:
+            world().on_root(lambda: storage.remove_checkpoint(folder))
+    hashes = world().on_root(lambda: study.input_hashes)
+    identity = provenance.fingerprint(study.resolved, hashes)
+    if folder and resume:
+        world().on_root(lambda: _check_same_problem(folder, identity))
+    control = Control(
+        progress or Progress(),
+        deadline=time.monotonic() + (study.settings.solve.time_limit or inf),
+        checkpoints=folder and folder / storage.CHECKPOINT,
+        resume=resume,
+        fingerprint=identity,
+    )
+    with _stopping_on_signals(control):
+        result = compute(control)
+    if not world().is_root:
+        return result
+
+    summary = {"format_version": storage.FORMAT_VERSION, "name": study.settings.name, **result.summary}
+    summary |= {
+        "notes": list(dict.fromkeys([*study.notes, *result.summary.get("notes", ())])),
+        "seconds": time.monotonic() - started,
+        "seed": study.settings.seed,
+        "versions": provenance.versions(),
+        "input_hashes": hashes,
+        "fingerprint": identity,
+    }
+    result = Result(storage.plain(summary), result.tables)
+    if folder:
+        with control.progress.task("Writing the result"):
+            _write(study, result, folder)
+    return result
+
+
+def _write(study: Study, result: Result, folder: Path) -> None:
+    texts = {STUDY_FILE: tomli_w.dumps(study.resolved)}
+    try:
+        from scengep.report.page import render
+
+        texts[storage.REPORT] = render(result)
+    finally:  # a failure to draw must not cost the plan
+        storage.write_result(result, folder, texts)
+    if result.summary["status"] == "optimal":
+        storage.remove_checkpoint(folder)
+
+
+def _check_same_problem(folder: Path, identity: str) -> None:
+    if (folder / storage.SUMMARY).exists() and storage.load_summary(folder).get("fingerprint") != identity:
+        remedy = "Only [solve] keys may change on --resume. Choose another folder, or pass --overwrite."
+        raise InputError(Problem("holds the result of another problem", str(folder), remedy=remedy))
+
+
+@contextmanager
+def _stopping_on_signals(control: Control) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM asks for the best plan so far; the second aborts."""
+
+    def stop(*_: object) -> None:
+        if control.interrupted.is_set():
+            raise KeyboardInterrupt
+        control.interrupted.set()
+        control.progress.note("Stopping with the best plan so far. Interrupt again to abort.")
+
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM) if is_main}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler or signal.SIG_DFL)

@@ -1,0 +1,193 @@
+"""The study file: TOML, with keys overridden from the command line."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from copy import deepcopy
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+from pydantic import Field, SerializeAsAny, ValidationError, field_validator
+
+from scengep.aggregation.options import AggregationOptions
+from scengep.analysis.options import AnalysisOptions
+from scengep.case.schema import FORMAT_VERSION, CaseOptions
+from scengep.errors import InputError, Problem
+from scengep.files.spelling import closest, suggest
+from scengep.files.text import read_text
+from scengep.risk import Risk
+from scengep.scenarios.options import ScenarioOptions
+from scengep.solve.options import SolveOptions
+from scengep.values import Options
+
+if TYPE_CHECKING:
+    from scengep.models.custom import CustomOptions
+    from scengep.models.portfolio.options import PortfolioOptions
+    from scengep.models.system.options import SystemOptions
+
+    ModelOptions = SystemOptions | PortfolioOptions | CustomOptions
+else:
+    ModelOptions = SerializeAsAny[Options]  # chosen by `kind`, so that one family never imports another
+
+MODEL_KINDS = {
+    "system": ("scengep.models.system.options", "SystemOptions"),
+    "portfolio": ("scengep.models.portfolio.options", "PortfolioOptions"),
+    "custom": ("scengep.models.custom", "CustomOptions"),
+}
+_PATH_KEY = re.compile(r"(.*\.|.*_)(file|folder|history)|aggregation\.model|model\.module")
+
+Document = dict[str, Any]
+
+
+def model_options(kind: str) -> type[Options]:
+    module, name = MODEL_KINDS[kind]
+    return getattr(import_module(module), name)
+
+
+class StudyFile(Options):
+    """The top level of a study file."""
+
+    format_version: int = Field(default=FORMAT_VERSION, ge=1)
+    """Version of the study format."""
+    name: str = ""
+    """Title of the report. Default: the name of the study's folder."""
+    seed: int = Field(default=0, ge=0)
+    """The same seed gives the same scenarios and training, on any number of ranks."""
+    model: ModelOptions
+    case: CaseOptions = Field(default_factory=CaseOptions)
+    scenarios: ScenarioOptions = Field(default_factory=ScenarioOptions)
+    risk: Risk = Field(default_factory=Risk)
+    aggregation: AggregationOptions = Field(default_factory=AggregationOptions)
+    solve: SolveOptions = Field(default_factory=SolveOptions)
+    analysis: AnalysisOptions = Field(default_factory=AnalysisOptions)
+
+    @field_validator("model", mode="before")
+    @classmethod
+    def _by_kind(cls, section: Any) -> Any:
+        if not isinstance(section, dict):
+            return section
+        kind = str(section.get("kind", "system"))
+        if kind not in MODEL_KINDS:
+            raise ValueError(f"unknown kind {kind!r}. {suggest(kind, MODEL_KINDS)}")
+        return model_options(kind).model_validate(section)
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """From `KEY=VALUE` texts. A value that is not valid TOML is a string."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = (part.strip() for part in assignment.partition("="))
+        if not equals or not key:
+            raise InputError(Problem(f"--set {assignment!r} is not KEY=VALUE", remedy="Example: --set risk.weight=0.5"))
+        try:
+            overrides[key] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            overrides[key] = value
+    return overrides
+
+
+def read_document(path: Path, overrides: Mapping[str, Any], notes: list[str]) -> Document:
+    """The file's keys with the overrides in place. A path among those is looked for in the current folder first."""
+    try:
+        document = tomllib.loads(read_text(path, notes))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(Problem(f"not valid TOML: {error}", str(path))) from None
+    for key, value in overrides.items():
+        *sections, name = (part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key) or [key])
+        section = document
+        for part in sections:
+            section = section.setdefault(part, {})
+            if not isinstance(section, dict):
+                raise InputError(Problem(f"{part} is a value, not a section", "--set", key=key))
+        if isinstance(value, str | Path) and _PATH_KEY.fullmatch(key):
+            given = Path(value).expanduser()
+            value = str(given.resolve() if value and given.exists() else value)
+        section[name] = deepcopy(value)
+        if value is None:
+            del section[name]
+    version = document.setdefault("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        message = f"the study has format {version}, but this release reads formats up to {FORMAT_VERSION}"
+        raise InputError(Problem(message, str(path), key="format_version", remedy="Upgrade scengep."))
+    document.setdefault("name", path.resolve().parent.name)
+    document.setdefault("model", {})
+    return document
+
+
+def validate(document: Document, path: Path, overridden: Iterable[str]) -> tuple[StudyFile | None, list[Problem]]:
+    """The settings without their faulty keys, so that the tables can still be checked, and what is wrong with those."""
+    document = deepcopy(document)
+    problems: dict[str, Problem] = {}
+    first = True
+    while True:
+        try:
+            return StudyFile.model_validate(document), list(problems.values())
+        except ValidationError as failure:
+            errors = failure.errors()
+        places = [_existing(document, error["loc"]) for error in errors]
+        for error, place in zip(errors, places, strict=True) if first else ():  # later ones come of dropping keys
+            key = ".".join(map(str, (*place, error["loc"][-1]) if error["type"] == "missing" else place))
+            file = "--set" if any(f"{other}.".startswith(f"{key}.") for other in overridden) else str(path)
+            message, remedy = _explain(error, document)
+            problems.setdefault(key, Problem(message, file, key=key, remedy=remedy))
+        if any(place in ((), ("model",), ("case",), ("case", "folder")) for place in places):
+            return None, list(problems.values())
+        for place in set(places):
+            _drop(document, place)
+        first = False
+
+
+def named_paths(section: Document, prefix: str = "") -> Iterator[tuple[str, Document, str]]:
+    """Each key that holds a path: its dotted name, its section, and its name there."""
+    for name, value in section.items():
+        if isinstance(value, dict):
+            yield from named_paths(value, f"{prefix}{name}.")
+        elif isinstance(value, str) and value and _PATH_KEY.fullmatch(prefix + name):
+            yield prefix + name, section, name
+
+
+def sections_in(annotation: Any) -> list[type[Options]]:
+    """The sections that a field's type mentions."""
+    if not get_args(annotation) and isinstance(annotation, type) and issubclass(annotation, Options):
+        return [annotation]
+    return [section for argument in get_args(annotation) for section in sections_in(argument)]
+
+
+def _existing(document: Any, location: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The start of an error's location that is in the document; the rest names a union's member or a missing key."""
+    for depth, part in enumerate(location):
+        try:
+            document = (document if isinstance(document, dict | list) else {})[part]
+        except (LookupError, TypeError):
+            return location[:depth]
+    return location
+
+
+def _drop(section: Any, place: tuple[Any, ...]) -> None:
+    if len(place) > 1 and isinstance(section.get(place[0]), dict):
+        _drop(section[place[0]], place[1:])
+    else:
+        section.pop(place[0], None)
+
+
+def _explain(error: Any, document: Document) -> tuple[str, str | None]:
+    if error["type"] == "extra_forbidden":
+        *parents, name = error["loc"]
+        section: type[Options] = StudyFile
+        for part in parents:
+            if section is StudyFile and part == "model":
+                section = model_options(document["model"].get("kind", "system"))
+            elif part in section.model_fields:
+                section = (sections_in(section.model_fields[part].annotation) or [section])[0]
+        for home, field in StudyFile.model_fields.items() if not closest(name, section.model_fields) else ():
+            if any(name in other.model_fields for other in sections_in(field.annotation)):
+                return "unknown key", f"Did you mean '{home}.{name}'?"
+        return "unknown key", suggest(name, section.model_fields)
+    if error["type"] == "missing":
+        return "this key is required", None
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"]), None
+    if error["type"] == "model_type":
+        return f"this must be a section, not {error['input']!r}", None
+    return f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r}", None
