@@ -11,9 +11,10 @@ import numpy as np
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition, Period
 from scengep.solve.compiled import CompiledPeriod, compile_first_stage
+from scengep.solve.form import Form
 from scengep.solve.linear import new_highs
 from scengep.solve.links import AccountFacts, Links, StateFacts
-from scengep.solve.subproblem import Answer, Form, Subproblem, Terms
+from scengep.solve.subproblem import Answer, Subproblem, Terms
 from scengep.values import Floats
 from scengep.world import World
 
@@ -77,7 +78,7 @@ class Fleet:
         self.links = Links(layouts, states, accounts)
         forms = [each.form for each in self.subproblems.values()]
         self.columns = sum(world.gather(sum(form.width for form in forms)))
-        self.has_integers = any(world.gather(any(form.has_integers for form in set(forms))))
+        self.has_integers = any(world.gather(any(form.integer.any() for form in set(forms))))
         self.kept: dict[int, Floats] = {}
         self._thread = local()
 

@@ -30,11 +30,11 @@ def iterates(rows: ChainRows, rhs: Floats, cost: Floats, curvature: Floats) -> I
     multipliers = max(np.abs(cost).max(), 1.0) / slacks
     is_linear = not curvature.any()
     for _ in range(_MOST_STEPS):
+        if not np.isfinite(x.sum() + multipliers.sum()):
+            return
         shortfall = rhs + slacks - rows.times(x)
         residual = cost + curvature * x - rows.transposed_times(multipliers)
         products = slacks * multipliers
-        if not np.isfinite(products.sum() + residual.sum()):
-            return
         violation = (shortfall - slacks).max(initial=0.0)
         yield Iterate(x, multipliers, products.sum(), violation, np.abs(residual).max())
         try:

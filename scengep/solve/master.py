@@ -204,11 +204,12 @@ class Master:
         point.plan[places] = np.round(point.plan[places])
         return bound, point
 
-    def nearest(self, level: float, lowest: Estimate) -> Point:
+    def nearest(self, level: float, margins: Floats, lowest: Estimate) -> Point:
         """The point nearest the centre at which the cuts promise `level` (Lemaréchal, Nemirovskii and Nesterov, 1995)."""
         length = np.linalg.norm(self.cost)
         rows = replace(self.rows, dense=-self.cost[None] / length)
         rhs = np.append(self.rhs, (self.base - level) / self.money / length)
+        rows.groups(rhs)[2][:, :-1] += margins / self.scales[self.budgets]
         found = None
         for step in iterates(rows, rhs, np.zeros(len(self.cost)), self.curvature):
             if step.violation < 1e-9:

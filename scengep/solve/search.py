@@ -17,7 +17,7 @@ from scengep.solve.trial import Trial, reached_targets, share_out_excess, state_
 from scengep.values import Floats
 
 LEVEL = 0.4  # each step aims this far from the bound towards the best value
-_SETTLING_ROUNDS = 12
+_SETTLING_ROUNDS = 20
 _STORED = ("plan", "costs", "slack", "draws", "targets")
 _FIRST_REACH, _MOST_REACH = 100.0, 1e8
 
@@ -71,17 +71,17 @@ class Search:
         self.trading.open_accounts(trial.draws, np.abs(trial.costs).sum() / links.scenario_count)
         self.stride = stride_share * abs(self.merit(trial)) or inf
 
-    def attempt(self, point: Point, firmness: float = 1.0, integer_gap: float | None = None) -> Trial:
+    def attempt(self, point: Point, firmness: Floats | None = None, integer_gap: float | None = None) -> Trial:
         """Operate the periods at a point. Those that already do just what it asks are left as they are."""
         before, periods = Trial.blank(point.plan, point.targets), np.arange(self.links.period_count)
-        if firmness > 1 and self.last is not None and self.last.plan is point.plan:
+        if firmness is not None and self.last is not None and self.last.plan is point.plan:
             differs = (np.abs(self.last.draws - point.targets) > 1e-7) & (self.links.market > 0)
             before, periods = self.last, np.flatnonzero(differs.any(axis=1))
         started = time.monotonic()
         answers = self.fleet.solve(
             periods.tolist(), point.plan, self.trading.terms(point.targets, firmness), integer_gap
         )
-        if firmness == 1:
+        if firmness is None:
             self.passes, self.seconds_per_pass = self.passes + 1, time.monotonic() - started
         trial = self.last = before.updated(answers, point.targets)
         if integer_gap is None and answers:
@@ -111,12 +111,19 @@ class Search:
         """Operate a trial's plan again, ever more firmly, until its periods fit together."""
         if self.last is not trial or again:
             self.last = None
+        links = self.links
+        firmness, willing = links.is_state * 1.0, np.ones(links.market.shape, bool)
         for number in range(_SETTLING_ROUNDS):
-            if self.last is trial and trial.is_joined(self.links):
+            if self.last is trial and trial.is_joined(links):
                 break
-            targets = reached_targets(self.links, trial, follow_starts=number == 0)
-            targets = share_out_excess(self.links, trial, targets, margin=0.05 * number)
-            trial = self.attempt(Point(trial.plan, targets), 2.0 * 3**number, integer_gap)
+            # A period that bought budget finds saving dearer than its price. Only when all do is that price raised.
+            willing &= trial.draws <= trial.targets + 1e-6
+            is_stuck = links.totals(willing * np.abs(trial.draws)) < 0.02 * links.totals(np.abs(trial.draws)) + 1e-9
+            willing |= is_stuck[links.market]
+            firmness = np.where(links.is_state, 3 * firmness + 2, np.where(is_stuck, 8 * firmness + 4, firmness))
+            targets = reached_targets(links, trial, follow_starts=number == 0)
+            targets = share_out_excess(links, trial, targets, willing, margin=0.2 * (number + 1))
+            trial = self.attempt(Point(trial.plan, targets), np.minimum(firmness, 1e5), integer_gap)
         return trial
 
     def centre(self, domain: Domain) -> Trial:
@@ -140,7 +147,7 @@ class Search:
         `carry_on` sees every estimate, and may end the search early. It also ends if nothing more can be gained, which
         means that no plan in the domain is feasible, or that the gap asked for is below the solvers' precision.
         """
-        domain, distance, stalls = domain.interior(), inf, 0
+        domain, distance, stalls, tries, failures = domain.interior(), inf, 0, 0, 0
         while True:
             centre = self.centre(domain)
             merit = self.merit(centre)
@@ -153,24 +160,39 @@ class Search:
             if not carry_on(estimate):
                 return estimate
             imbalances = self.links.imbalances(centre.draws)
-            if distance > 0.9 * allowed and stalls < 8:
-                level = max(estimate.value + LEVEL * distance, merit - self.stride)
-                trial = self.attempt(master.nearest(level, estimate))
-                gained = merit - self.merit(trial)
-                stalls = stalls + 1 if gained <= 0 and distance < 1e-7 * size else 0
-                if gained > self.stride / 2:
-                    self.stride *= 2
-                self.trading.widen(imbalances, self.trading.presses(imbalances, estimate.market_prices), 1.0)
-            elif not estimate.is_proved and self.reach < _MOST_REACH:
+            is_closed = distance <= 0.9 * allowed or stalls >= 8
+            if is_closed and not estimate.is_proved and self.reach < _MOST_REACH:
                 self.reach *= 100
-            else:
-                if not centre.slack.any() and not centre.is_joined(self.links):
-                    centre = self.settle(centre)
-                if self.objective(centre) - estimate.value <= allowed:
-                    return estimate
-                widened = self.trading.widen(imbalances, imbalances != 0, 3.0)
-                if not (centre.slack.any() and self.trading.raise_slack_price()) and not widened:
-                    return estimate
+                continue
+            if is_closed:
+                near = [each for each in (self.last, centre) if each and domain.contains(each.plan)]
+                near = [each for each in near if self.merit(each) - estimate.value <= allowed or each is centre]
+                # Operations alone often cannot save the last of an excess, so the plan first gets a few tries at it.
+                ready = next((each for each in near if not each.is_over_limit(self.links)), None)
+                if ready or tries >= 2:
+                    trial = ready or centre
+                    if not trial.slack.any() and not trial.is_joined(self.links):
+                        trial = self.settle(trial)
+                    if min(self.objective(trial), self._best_in(domain)) - estimate.value <= allowed:
+                        return estimate
+                    tries, failures = 0, failures + 1
+                    imbalances += self.links.imbalances((ready or centre).draws)
+                    widened = self.trading.widen(imbalances, imbalances != 0, min(failures, 4))
+                    if not (centre.slack.any() and self.trading.raise_slack_price()) and not widened:
+                        return estimate
+                    continue
+                tries += 1
+            room = max(LEVEL * distance, (0.7 if is_closed else 0.5) * allowed)
+            margins = self.trading.margins(self.last or centre, money=room / 2)
+            trial = self.attempt(master.nearest(max(estimate.value + room, merit - self.stride), margins, estimate))
+            gained = merit - self.merit(trial)
+            stalls = stalls + 1 if gained <= 0 and distance < 1e-7 * size else 0
+            if gained > self.stride / 2:
+                self.stride *= 2
+            self.trading.follow(imbalances, estimate.market_prices)
+
+    def _best_in(self, domain: Domain) -> float:
+        return self.objective(self.best) if self.best and domain.contains(self.best.plan) else inf
 
     def finish(self, held: Domain, floor: Estimate, priced: Estimate, integer_gap: float) -> tuple[Floats, Operation]:
         """Report the one plan in `held`. `floor` is the master's minimum for it, and `priced` gives the prices."""

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from scengep.errors import NoPlanError
-from scengep.solve.compiled import CompiledPeriod
+from scengep.solve.form import Form
 from scengep.solve.linear import INFEASIBLE, LinearProgram, Matrix, Status, as_array, load, new_highs, set_options
 from scengep.values import Floats
 
+_TOLERANCE = 1e-6
+
 # Devex pricing needs no set-up after a basis is loaded; steepest edge would cost a solve per row.
-WARM = {"solver": "simplex", "simplex_dual_edge_weight_strategy": 1, "presolve": "off"}
+WARM = {"solver": "simplex", "simplex_dual_edge_weight_strategy": 1, "presolve": "off", "simplex_scale_strategy": 0}
 
 
 @dataclass(frozen=True)
@@ -38,46 +40,6 @@ class Answer:
     fault: str  # the constraint that needed most slack, if any
 
 
-class Form:
-    """A compiled period with the plan moved to the right-hand side, and rows of one variable turned into bounds."""
-
-    def __init__(self, compiled: CompiledPeriod, all_elastic: bool = False) -> None:
-        self.compiled, self.all_elastic = compiled, all_elastic
-        body, ports, plan_size = compiled.body, compiled.ports, compiled.plan_size
-        self.height, self.port_count = len(compiled.constraints), len(ports.constants.constant)
-        self.width = len(compiled.variables) - plan_size
-        self.has_integers = bool(compiled.integer[plan_size:].any())
-        rows = np.concatenate([body.rows, ports.rows + self.height])
-        columns = np.concatenate([body.columns, ports.columns]) - plan_size
-        constant = np.concatenate([body.coefficients.constant, ports.coefficients.constant])
-        elastic = np.arange(self.height) if all_elastic else compiled.elastic
-        port_rows = self.height + np.arange(self.port_count)
-
-        self.in_plan = np.flatnonzero(columns < 0)
-        self.plan_rows, self.plan_columns = rows[self.in_plan], columns[self.in_plan] + plan_size
-        is_local = columns >= 0
-        is_single = np.bincount(rows[is_local], minlength=self.height + self.port_count) == 1
-        is_single[np.concatenate([elastic, compiled.priced, port_rows, rows[is_local & ~(np.abs(constant) > 0)]])] = (
-            False
-        )
-        single = np.flatnonzero(is_local & is_single[rows])
-        self.bound_rows, self.bound_columns, self.bound_factors = rows[single], columns[single], constant[single]
-        self.kept_rows = np.flatnonzero(~is_single)
-
-        # Extra columns: slack that lifts a row, slack that lowers it, then buying and selling at each port.
-        lifted = elastic[compiled.row_lower.constant[elastic] != -np.inf]
-        lowered = elastic[compiled.row_upper.constant[elastic] != np.inf]
-        self.slack_rows = np.concatenate([lifted, lowered])
-        extra_rows = np.concatenate([self.slack_rows, port_rows, port_rows])
-        self.signs = np.repeat([1.0, -1.0, -1.0, 1.0], [len(lifted), len(lowered), self.port_count, self.port_count])
-        kept = np.flatnonzero(is_local & ~is_single[rows])
-        new_rows = np.searchsorted(self.kept_rows, np.concatenate([rows[kept], extra_rows]))
-        order = np.argsort(new_rows, kind="stable")
-        self.rows = new_rows[order]
-        self.columns = np.concatenate([columns[kept], self.width + np.arange(len(extra_rows))])[order].astype(np.int32)
-        self.sources = np.concatenate([kept, len(rows) + np.arange(len(extra_rows))])[order]
-
-
 class Subproblem:
     """A period of one scenario. It remembers its last basis, so that a solve near the last one is quick."""
 
@@ -91,34 +53,31 @@ class Subproblem:
         form, compiled = self.form, self.form.compiled
         # A period that is a whole cycle has no states: its ports are the last of those that others have.
         absent = len(offer.targets) - form.port_count
-        terms = Terms(offer.targets[absent:], offer.low[absent:], offer.high[absent:], offer.slack_price)
+        targets, low, high = offer.targets[absent:], offer.low[absent:], offer.high[absent:]
         own, plan_size = compiled.program(self.numbers), compiled.plan_size
         values = np.concatenate([own.matrix.values, compiled.ports.coefficients.at(self.numbers), form.signs])
-        port_shift = compiled.ports.constants.at(self.numbers)
+        port_sides = targets - compiled.ports.constants.at(self.numbers)
         plan_part = Matrix(form.plan_rows, form.plan_columns, values[form.in_plan], form.height + form.port_count)
         moved = plan_part @ plan
-        row_lower = np.concatenate([own.row_lower, terms.targets - port_shift]) - moved
-        row_upper = np.concatenate([own.row_upper, terms.targets - port_shift]) - moved
+        row_lower, row_upper = (np.concatenate([side, port_sides]) - moved for side in (own.row_lower, own.row_upper))
 
         ends = row_lower[form.bound_rows] / form.bound_factors, row_upper[form.bound_rows] / form.bound_factors
-        floors, ceilings = np.where(form.bound_factors > 0, ends, ends[::-1])
-        extras = len(form.signs)
-        lower = np.concatenate([own.lower[plan_size:], np.zeros(extras)])
-        upper = np.concatenate([own.upper[plan_size:], np.full(extras, np.inf)])
+        floors, ceilings = np.minimum(*ends), np.maximum(*ends)
+        lower, upper = own.lower[plan_size:].copy(), own.upper[plan_size:].copy()
         np.maximum.at(lower, form.bound_columns, floors)
         np.minimum.at(upper, form.bound_columns, ceilings)
-        cost = np.concatenate(
-            [own.cost[plan_size:], np.full(len(form.slack_rows), terms.slack_price), terms.high, -terms.low]
-        )
-        scale = 2.0 ** np.round(np.log2(terms.slack_price / 3e4))
-        matrix = Matrix(form.rows, form.columns, values[form.sources], len(form.kept_rows))
-        # Bounds that cross by rounding alone, as at a capacity of -1e-12, are meant to touch.
-        touching = np.where(lower - upper < 1e-6, np.maximum(lower, upper), upper)
+        slack_prices = np.full(len(form.slack_rows), offer.slack_price)
+        cost = np.concatenate([own.cost[plan_size:][form.leaders], slack_prices, high, -low])
+        scale = 2.0 ** np.round(np.log2(np.abs(own.cost).max(initial=0.0) / 1e4 or 1.0))
         program = LinearProgram(
-            cost / scale, lower, touching, matrix, row_lower[form.kept_rows], row_upper[form.kept_rows]
+            cost / scale,
+            np.concatenate([np.bincount(form.group, lower), np.zeros(len(form.signs))]),
+            np.concatenate([np.bincount(form.group, np.maximum(lower, upper)), np.full(len(form.signs), np.inf)]),
+            Matrix(form.rows, form.columns, values[form.sources], len(form.kept_rows)),
+            row_lower[form.kept_rows],
+            row_upper[form.kept_rows],
         )
-
-        if not self._run(highs, program, integer_gap):
+        if (lower - upper).max() > _TOLERANCE or not self._run(highs, program, integer_gap):
             if form.all_elastic:
                 crossed = compiled.variables[plan_size + int(np.argmax(lower - upper))].name
                 raise NoPlanError(f"In {self.label}, the lower limit of {crossed} is above its upper limit.")
@@ -126,42 +85,47 @@ class Subproblem:
             return self.solve(highs, plan, offer, integer_gap)
 
         solution = highs.getSolution()
-        point, reduced = as_array(solution.col_value), scale * as_array(solution.col_dual)[form.bound_columns]
+        point, kept_duals = as_array(solution.col_value), scale * as_array(solution.row_dual)
         duals = np.zeros(plan_part.height)
-        duals[form.kept_rows] = scale * as_array(solution.row_dual)
+        duals[form.kept_rows] = kept_duals
         # A column's reduced cost is the dual of the one row, if any, that set the bound it rests on.
+        reduced = (cost - program.matrix.transposed_times(kept_duals, len(cost)))[form.group[form.bound_columns]]
         binding = np.where(reduced > 0, floors == lower[form.bound_columns], ceilings == upper[form.bound_columns])
+        binding &= np.isfinite(np.where(reduced > 0, floors, ceilings))
         setter = np.full(form.width, -1)
         setter[form.bound_columns[binding]] = np.flatnonzero(binding)
         setter = setter[setter >= 0]
         duals[form.bound_rows[setter]] = reduced[setter] / form.bound_factors[setter]
 
-        self.point = np.concatenate([plan, point[: form.width]])
-        slack = point[form.width : form.width + len(form.slack_rows)]
-        bought, sold = np.split(point[form.width + len(form.slack_rows) :], 2)
-        fixed = own.offset + own.cost[:plan_size] @ plan
+        # Merged variables share their column's value in proportion to their ranges.
+        local, merged, group = point[form.group], form.merged, form.group[form.merged]
+        filled = (point[group] - program.lower[group]) / np.maximum(program.upper[group] - program.lower[group], 1e-300)
+        local[merged] = lower[merged] + np.clip(filled, 0, 1) * np.maximum(upper[merged] - lower[merged], 0.0)
+        self.point = np.concatenate([plan, local])
+        slack, bought, sold = np.split(
+            point[len(form.leaders) :], len(form.slack_rows) + np.array([0, form.port_count])
+        )
+        is_short, padding = slack > _TOLERANCE, np.zeros(absent)
         return Answer(
-            value=float(fixed + cost @ point),
+            value=float(own.offset + own.cost[:plan_size] @ plan + cost @ point),
             plan_gradient=own.cost[:plan_size] - plan_part.transposed_times(duals, plan_size),
-            port_gradient=np.pad(duals[form.height :], (absent, 0)),
+            port_gradient=np.concatenate([padding, duals[form.height :]]),
             cost=float(own.offset + own.cost @ self.point),
-            slack=float(slack[slack > 1e-6].sum()),
-            draws=np.pad(terms.targets + bought - sold, (absent, 0)),
+            slack=float(slack[is_short].sum()),
+            draws=np.concatenate([padding, targets + bought - sold]),
             prices=duals[compiled.priced],
-            fault=compiled.constraints[form.slack_rows[slack.argmax()]].name if (slack > 1e-6).any() else "",
+            fault=compiled.constraints[form.slack_rows[slack.argmax()]].name if is_short.any() else "",
         )
 
     def _run(self, highs: Any, program: LinearProgram, integer_gap: float | None) -> bool:
         """Solve to optimality, or return False if the program is infeasible."""
-        integer = self.form.compiled.integer[self.form.compiled.plan_size :]
-        if integer_gap is not None and self.form.has_integers:
-            marked = np.concatenate([integer, np.zeros(len(self.form.signs), bool)])
-            search = new_highs({"mip_rel_gap": integer_gap})
-            load(search, replace(program, integer=marked))
+        if integer_gap is not None and self.form.integer.any():
+            search, program = new_highs({"mip_rel_gap": integer_gap}), replace(program, integer=self.form.integer)
+            load(search, program)
             search.run()
             if not self._is_solved(search):
                 return False
-            program = replace(program, integer=marked).with_integers_at(as_array(search.getSolution().col_value))
+            program = program.with_integers_at(as_array(search.getSolution().col_value))
         load(highs, program)
         set_options(highs, WARM)
         if self.basis is None or highs.setBasis(self.basis).value < 0:
@@ -170,7 +134,7 @@ class Subproblem:
         if highs.getModelStatus() != Status.kOptimal:
             # Never trust a failure that a stale basis may have caused.
             highs.clearSolver()
-            set_options(highs, {"presolve": "on", "simplex_dual_edge_weight_strategy": -1})
+            set_options(highs, {"presolve": "on", "simplex_dual_edge_weight_strategy": -1, "simplex_scale_strategy": 2})
             highs.run()
         if not self._is_solved(highs):
             return False

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from scengep.solve.links import Links
 from scengep.solve.subproblem import Terms
+from scengep.solve.trial import Trial
 from scengep.values import Floats
 
 _MOST_GROWTH = 1e6  # a price that must rise this much is taken to mean that no price is enough
@@ -26,6 +27,7 @@ class Trading:
         if account_prices is not None:
             guess = np.minimum(np.maximum(account_prices, 0.0), links.ceiling[links.account_markets])
             self.low[links.account_markets] = self.high[links.account_markets] = guess
+        self._pace = np.zeros(links.count)
         self.most = np.full(links.count, slack_price * _MOST_GROWTH / 100)
 
     def open_accounts(self, draws: Floats, operating_cost: float) -> None:
@@ -40,21 +42,17 @@ class Trading:
             np.maximum(guess * 1.5, np.where(guess > typical / 20, 0, typical)), self.links.ceiling[markets]
         )
 
-    def terms(self, targets: Floats, firmness: float = 1.0) -> Terms:
-        """The offer to every period. Firmness above one discourages trading, and trading of starting states most."""
-        links = self.links
-        low, high = self.low, self.high
-        if firmness > 1:
-            spread = (high - low) * (firmness - 1)
-            low, high = np.maximum(low - spread, links.floor), np.minimum(high + spread, links.ceiling)
-        low, high = low[links.market], high[links.market]
-        if firmness > 1:
-            spread = (high - low)[:, links.starts]
-            low[:, links.starts] -= spread
-            high[:, links.starts] += spread
+    def terms(self, targets: Floats, firmness: Floats | None = None) -> Terms:
+        """The offer to every period. `firmness` spreads each market's prices by that many times their range."""
+        links, spread = self.links, (self.high - self.low) * (0.0 if firmness is None else firmness)
+        low = np.where(links.is_state, self.low - spread, self.low)[links.market]
+        high = np.minimum(self.high + spread, links.ceiling)[links.market]
+        # A period that cannot keep both its start and its end should give way at the end, where the next can follow.
+        low[:, links.starts] -= 2 * spread[links.market[:, links.starts]]
+        high[:, links.starts] += 2 * spread[links.market[:, links.starts]]
         return Terms(targets, low, high, self.slack_price)
 
-    def widen(self, imbalances: Floats, chosen: NDArray[np.bool_], factor: float) -> bool:
+    def widen(self, imbalances: Floats, chosen: NDArray[np.bool_], factor: float | Floats) -> bool:
         """Move the price on the side that was traded. Returns whether any could still move."""
         spread = (self.high - self.low) * factor
         high = np.where(
@@ -69,10 +67,24 @@ class Trading:
         self.low, self.high = low, high
         return moved
 
-    def presses(self, imbalances: Floats, prices: Floats) -> NDArray[np.bool_]:
-        """The markets in which both the periods and the master want a price beyond those on offer."""
-        margin = 0.2 * (self.high - self.low)
-        return ((imbalances > 0) & (prices > self.high - margin)) | ((imbalances < 0) & (prices < self.low + margin))
+    def follow(self, imbalances: Floats, prices: Floats) -> None:
+        """Widen where both the periods and the master want a price beyond those on offer, faster if that goes on."""
+        edge = 0.2 * (self.high - self.low)
+        pressed = ((imbalances > 0) & (prices > self.high - edge)) | ((imbalances < 0) & (prices < self.low + edge))
+        self._pace = np.where(pressed, np.maximum(3 * self._pace, 1.0), 0.0)
+        self.widen(imbalances, pressed, self._pace)
+
+    def margins(self, last: Trial, money: float) -> Floats:
+        """How far below each firm limit to aim, since cuts underestimate what periods draw. Scenarios x accounts.
+
+        No cut is steeper than the buying price, so together the margins cost the master at most `money`.
+        """
+        links, markets = self.links, self.links.account_markets
+        error = 2 * links.totals(np.abs(last.draws - last.targets))[markets] + np.maximum(
+            links.imbalances(last.draws)[markets], 0
+        )
+        affordable = money / max(len(links.accounts), 1) / np.maximum(self.high[markets], 1e-300)
+        return np.where(np.isinf(links.ceiling[markets]), np.minimum(error, affordable), 0.0)
 
     def raise_slack_price(self) -> bool:
         if self.slack_price >= self.first_slack_price * _MOST_GROWTH / 100:

@@ -40,6 +40,9 @@ class Trial:
         draws, targets = np.where(rows, other.draws, self.draws), np.where(rows, other.targets, self.targets)
         return replace(self, costs=np.where(periods, other.costs, self.costs), draws=draws, targets=targets)
 
+    def is_over_limit(self, links: Links) -> bool:
+        return bool(links.forbidden(links.imbalances(self.draws))[links.account_markets].any())
+
     def is_joined(self, links: Links) -> bool:
         """Whether the periods hand on their states and keep within the yearly limits."""
         return not links.forbidden(links.imbalances(self.draws)).any()
@@ -72,11 +75,9 @@ def reached_targets(links: Links, trial: Trial, follow_starts: bool) -> Floats:
     return state_targets(links, ends, trial.draws[:, links.uses])
 
 
-def share_out_excess(links: Links, trial: Trial, targets: Floats, margin: float) -> Floats:
-    """Take what exceeds a firm yearly limit, and `margin` times as much, from the periods that did not buy extra."""
+def share_out_excess(links: Links, trial: Trial, targets: Floats, willing: NDArray[np.bool_], margin: float) -> Floats:
+    """Take what exceeds a firm yearly limit, and `margin` times as much, from the willing ports."""
     imbalances = links.imbalances(trial.draws)
     excess = np.where(links.forbidden(imbalances) & ~links.is_state, imbalances, 0.0)
-    size = np.abs(trial.draws) + 1e-9
-    willing = np.where(trial.draws > trial.targets + 1e-6, 1e-3, 1.0) * size
-    cuts = excess[links.market] * (1 + margin) * willing / links.totals(willing)[links.market]
-    return targets - cuts
+    sizes = (np.abs(trial.draws) + 1e-9) * willing
+    return targets - (excess * (1 + margin) / np.maximum(links.totals(sizes), 1e-300))[links.market] * sizes
