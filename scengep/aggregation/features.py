@@ -61,7 +61,7 @@ def pool(scenarios: Iterable[tuple[Features, float]]) -> Features:
             continue
         points = np.hstack([pooled.points, share.points])
         if points.shape[1] > 2 * len(points):
-            points = np.linalg.qr(points.T, mode="r").T  # a rotation: all distances stay as they are
+            points = np.transpose(np.linalg.qr(points.T, mode="r"))  # a rotation: all distances stay as they are
         pooled = Features(points, np.maximum(pooled.stress, share.stress), pooled.frequencies + share.frequencies)
     assert pooled is not None
     return pooled
