@@ -35,7 +35,7 @@ def resolve(document: Document, folder: Path) -> Document:
 
 def input_hashes(resolved: Document) -> dict[str, str]:
     """SHA-256 of every file that the study names, by key."""
-    files = {}
+    files: dict[str, Path] = {}
     for key, section, name in named_paths(resolved):
         path = Path(section[name])
         if path.is_dir():

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 
 from pydantic import Field, SerializeAsAny, ValidationError, field_validator
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from scengep.models.portfolio.options import PortfolioOptions
     from scengep.models.system.options import SystemOptions
 
-    ModelOptions = SystemOptions | PortfolioOptions | CustomOptions
+    ModelOptions: TypeAlias = SystemOptions | PortfolioOptions | CustomOptions
 else:
     ModelOptions = SerializeAsAny[Options]  # chosen by `kind`, so that one family never imports another
 

@@ -62,7 +62,9 @@ def order_steps(axis: Axis, rows: Ints, step_hours: float | None, notes: list[st
     else:  # numbers count steps, or hours
         spacing = step_hours if step_hours and np.isclose(_commonest(jumps), step_hours) else 1
         broken = ~np.isclose(jumps, spacing)
-    breaks = [step for step in np.flatnonzero(broken) if not _skips_leap_day(axis, step, jumps[step] - spacing)]
+    breaks = [
+        step for step in np.flatnonzero(broken).tolist() if not _skips_leap_day(axis, step, jumps[step] - spacing)
+    ]
     if breaks:
         problems = [_break(axis, step, int(rows[step + 1]), jumps[step], spacing) for step in breaks[:_MOST_BREAKS]]
         if len(breaks) > _MOST_BREAKS:

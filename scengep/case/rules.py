@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from math import inf, isnan
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ class Rule:
     tables: tuple[str, ...] = ()
 
 
-def _exceeds(value: float, limit: float) -> bool:
+def _exceeds(value: Any, limit: Any) -> Any:
     return value > limit + TOLERANCE
 
 

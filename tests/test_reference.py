@@ -1,0 +1,11 @@
+from pathlib import Path
+
+import pytest
+
+from docs import reference
+
+
+@pytest.mark.parametrize("page", reference.PAGES)
+def test_the_reference_tables_are_current(page):
+    text = Path(reference.__file__).with_name(page).read_text(encoding="utf-8")
+    assert text == reference.current_text(page), "run `make docs`"
