@@ -1,0 +1,28 @@
+"""The `[analysis]` section of a study."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from scengep.values import Options
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class AnalysisOptions(Options):
+    """The `[analysis]` section: further questions about a plan, most of which cost further solves."""
+
+    quantiles: tuple[Share, ...] = (0.05, 0.25, 0.5, 0.75, 0.95)
+    """Quantiles of cost or profit to report."""
+    frontier: tuple[Share, ...] = ()
+    """Risk weights at which to solve again, tracing the mean against CVaR."""
+    value_of_information: bool = False
+    """Find the value of perfect information (EVPI) and of the stochastic solution (VSS)."""
+    out_of_sample: int = Field(default=0, ge=0)
+    """Fresh scenarios on which to evaluate the plan."""
+    gap_batches: int = Field(default=0, ge=0)
+    """Fresh samples to solve, for a confidence interval on what the plan loses by resting on a sample."""
+    gap_batch_size: int | None = Field(default=None, ge=2)
+    """Scenarios in each of those samples. Default: as many as the study has."""
+    confidence: float = Field(default=0.95, gt=0.5, lt=1)
+    """Level of every confidence interval."""

@@ -1,0 +1,1 @@
+"""One investor's choice of what to build, year by year."""
