@@ -10,7 +10,7 @@ from scengep.values import Floats, Ints
 class Disruption:
     """A loss of supply over a span of time, in hours from the start of the horizon."""
 
-    target: str  # an asset or a fuel
+    target: str  # an asset, or "fuel:<name>"
     start_hour: float
     hours: float
     depth: float  # share of availability lost
@@ -30,6 +30,7 @@ class ScenarioSet:
     blocks: tuple[tuple[tuple[str, int], ...], ...] = ()  # resampled history: (weather year, first step) per block
     paths: tuple[tuple[str, ...], ...] | None = None  # tree nodes passed, the leaf left out; None: two stages
     stage_starts: Ints | None = None  # position in `times` at which each of those nodes' decisions begin
+    notes: tuple[str, ...] = ()  # rules applied while making the set, which the user should know of
 
     def __len__(self) -> int:
         return len(self.names)

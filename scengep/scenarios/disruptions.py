@@ -1,0 +1,88 @@
+"""Supply disruptions: when they strike, how long they last and how deep they go."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from scengep.scenarios.options import Hazard
+from scengep.scenarios.sampling import Sampler
+from scengep.scenarios.scenario_set import Disruption
+from scengep.scenarios.setting import FUEL, Findings, Setting
+from scengep.values import Floats
+
+
+def resolve_hazards(hazards: Mapping[str, Hazard], setting: Setting, findings: Findings) -> dict[str, Hazard]:
+    """The hazards with their targets spelt out, one asset or fuel each."""
+    resolved = {}
+    for name, hazard in hazards.items():
+        key = f"disruptions.{name}"
+        found = (_targets(pattern, setting, findings, f"{key}.targets") for pattern in hazard.targets)
+        resolved[name] = hazard.model_copy(update={"targets": tuple(dict.fromkeys(t for ts in found for t in ts))})
+        if hazard.onset_year and not _open_years(hazard, setting).any():
+            findings.refuse(f"{key}.onset_year", "none of these years is in the horizon")
+        if hazard.onset_day and 24 * (max(hazard.onset_day) - 1) > setting.year_hours:
+            findings.refuse(f"{key}.onset_day", f"the year has only {setting.year_hours / 24:g} days")
+    return resolved
+
+
+def _targets(pattern: str, setting: Setting, findings: Findings, key: str) -> Sequence[str]:
+    if "*" in pattern:
+        same_kind = [target for target in setting.targets if target.startswith(FUEL) == pattern.startswith(FUEL)]
+        return findings.match(pattern, same_kind, key, "asset or fuel")
+    if pattern in setting.targets:
+        if FUEL + pattern in setting.targets:
+            findings.notes.append(f"The target '{pattern}' is taken as the asset. The fuel is '{FUEL}{pattern}'.")
+        return [pattern]
+    if FUEL + pattern in setting.targets:
+        return [FUEL + pattern]
+    if pattern in setting.target_groups:
+        return setting.target_groups[pattern]
+    return findings.match(pattern, setting.targets, key, "asset, fuel or technology that can be disrupted")
+
+
+def _open_years(hazard: Hazard, setting: Setting) -> np.ndarray:
+    first, last = hazard.onset_year or (-np.inf, np.inf)
+    return np.array([first <= year <= last for year in setting.years] or [True])
+
+
+def _onset_hours(hazard: Hazard, setting: Setting, uniform: Floats) -> Floats:
+    """Hours into the year, at the start of a day."""
+    days = int(np.ceil(setting.year_hours / 24 - 1e-6))
+    first, last = hazard.onset_day or (1, days)
+    choices = min(last - first + 1 if first <= last else days - first + 1 + last, days)
+    return 24.0 * ((first - 1 + np.floor(uniform * choices).clip(max=choices - 1)) % days)
+
+
+def draw_disruptions(
+    hazards: Mapping[str, Hazard], setting: Setting, sampler: Sampler
+) -> tuple[tuple[Disruption, ...], ...]:
+    struck: list[list[Disruption]] = [[] for _ in range(sampler.count)]
+    for name, hazard in hazards.items():
+        is_open = _open_years(hazard, setting)
+        groups = {"": hazard.targets} if hazard.together else {target: (target,) for target in hazard.targets}
+        for group, targets in groups.items():
+            chance, onset, duration, depth = (
+                sampler.uniform(f"disruption {name}/{group}/{part}", len(is_open))
+                for part in ("chance", "onset", "duration", "depth")
+            )
+            hits = scenarios, years = np.nonzero((chance < hazard.probability) & is_open)
+            events = zip(
+                (years * setting.year_hours + _onset_hours(hazard, setting, onset[hits])).tolist(),
+                (24 * np.interp(duration[hits], (0, 1), hazard.duration_days)).tolist(),
+                np.interp(depth[hits], (0, 1), hazard.depth).tolist(),
+                strict=True,
+            )
+            for scenario, event in zip(scenarios, events, strict=True):
+                struck[scenario] += (Disruption(target, *event) for target in targets)
+    return tuple(map(tuple, struck))
+
+
+def worst_case(hazard: Hazard, setting: Setting) -> list[Disruption]:
+    """One strike at the earliest onset, with the longest duration and the greatest depth."""
+    start = _open_years(hazard, setting).argmax() * setting.year_hours + _onset_hours(hazard, setting, np.zeros(1))[0]
+    return [Disruption(name, float(start), 24 * hazard.duration_days[1], hazard.depth[1]) for name in hazard.targets]
+
+
+def covered_share(start_hour: Floats | float, hours: Floats | float, edges: Floats) -> Floats:
+    """The share of each step between `edges` that a span covers. A column of spans gives a row each."""
+    return np.diff(np.clip(edges, start_hour, start_hour + hours)) / np.maximum(np.diff(edges), 1e-12)
