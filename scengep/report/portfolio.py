@@ -1,0 +1,43 @@
+"""An investor's plan."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from scengep.report.blocks import Block, Money, Tables, bars, chart, fan, has, listing, renamed, wide_form
+
+
+def investments(tables: Tables, money: Money) -> Iterator[Block]:
+    if has(tables, "plan", "asset", "year", "built_mw", "capacity_mw"):
+        plan = tables["plan"]
+        on_tree = "node" in plan and plan["node"].nunique() > 1
+        weighted = plan.assign(capacity_mw=plan["capacity_mw"] * (plan["probability"] if on_tree else 1))
+        yield _by_year("Expected capacity" if on_tree else "Capacity", weighted, "capacity_mw", 1, "MW")
+        if has(tables, "generation"):
+            yield _by_year("Expected generation", tables["generation"], "expected_mwh", 1e3, "GWh")
+        headings = {"year": "Year", "asset": "Technology", "built_mw": "Built (MW)", "capacity_mw": "Capacity (MW)"}
+        headings |= {"node": "Node", "probability": "Probability"} if on_tree else {}
+        builds = plan[plan["built_mw"] > 1e-6].sort_values("year", kind="stable")
+        if not builds.empty:
+            yield listing("Investments", renamed(builds, headings), wide=False)
+    if has(tables, "cash", "opening_budget") and has(tables, "outcomes"):
+        budgets = wide_form(tables["cash"], "year", "opening_budget") / money.scale
+        weights = tables["outcomes"].set_index("scenario")["probability"].loc[budgets.index].to_numpy()
+        if budgets.abs().max(axis=None) < float("inf"):
+            yield fan("Budget", budgets.columns, budgets.to_numpy(), weights, "Year", f"Opening budget ({money.unit})")
+    if has(tables, "lcoe"):
+        costs = tables["lcoe"].set_index("asset")["lcoe_per_mwh"].sort_values()
+        yield chart("Levelised cost", [bars(costs, across=True)], f"LCOE ({money.base}/MWh)", "")
+    if has(tables, "shadow_prices", "shadow_price"):
+        prices = tables["shadow_prices"]
+        headings = {"constraint": "Constraint", "year": "Year", "asset": "Technology", "shadow_price": "Shadow price"}
+        if not (binding := prices[prices["shadow_price"].abs() > 1e-9]).empty:
+            binding = renamed(binding.astype({"year": "Int64"}), headings)
+            yield listing("Limits that bind", binding, f"In {money.base} per unit of the limit.", wide=False)
+
+
+def _by_year(title: str, frame: pd.DataFrame, column: str, scale: float, unit: str) -> Block:
+    totals = frame.pivot_table(column, "year", "asset", "sum", sort=False).sort_index() / scale
+    # Unused technologies stay as hidden traces, so that each has the same colour in every figure.
+    traces = [bars(totals[asset], asset, showlegend=bool(totals[asset].max() > 1e-6)) for asset in totals]
+    return chart(title, traces, "Year", f"{title} ({unit})")
