@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 
 from scengep.case.folder import find_tables
-from scengep.study_file import Document, named_paths
+from scengep.study_file import Document, model_options, named_paths
 
 _PACKAGES = ("scengep", "highspy", "pyomo", "mpi-sppy", "numpy", "pandas", "scipy", "torch", "torch-geometric")
 
@@ -27,6 +27,9 @@ def resolve(document: Document, folder: Path) -> Document:
     resolved = deepcopy(document)
     if resolved["model"].setdefault("kind", "system") == "system":
         resolved.setdefault("case", {}).setdefault("folder", ".")
+    for name, field in model_options(resolved["model"]["kind"]).model_fields.items():
+        if name.endswith("file") and field.default:
+            resolved["model"].setdefault(name, field.default)
     for _, section, name in named_paths(resolved):
         if (path := folder / section[name]).exists():
             section[name] = str(path.resolve())

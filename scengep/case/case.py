@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scengep.case.schema import TABLES, CaseOptions
+from scengep.case.schema import TABLES, CaseOptions, Table
 from scengep.values import Floats, Ints
 
 DEMAND = "zones.demand_mw"  # the key of demand in `Conditions.series`; every other key is "<table>.<column>"
@@ -108,7 +108,7 @@ class Case:
         return values
 
 
-def complete_table(name: str, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
+def complete_table(table: Table | str, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
     """A table in the form that `Case.tables` holds, from typed rows that may leave columns out. Checks nothing."""
     rows = list(rows)
     index = pd.Index([row["name"] for row in rows], name="name", dtype=object)
@@ -118,6 +118,6 @@ def complete_table(name: str, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame
             column.name: pd.Series(
                 [row.get(column.name, column.default) for row in rows], index, types.get(column.kind, object)
             )
-            for column in TABLES[name].columns
+            for column in (TABLES[table] if isinstance(table, str) else table).columns
         }
     )

@@ -11,7 +11,7 @@ import pandas as pd
 from scengep.case.case import Case, SeriesTable, Timeline
 from scengep.case.findings import Findings
 from scengep.case.rules import TOLERANCE, check_rules
-from scengep.case.schema import ASSET_TABLES, TABLES, Column
+from scengep.case.schema import ASSET_TABLES, TABLES, Column, Table
 from scengep.case.series import KEY_COLUMNS, TIME
 from scengep.errors import Problem
 from scengep.files.numbers import is_plain_number
@@ -57,6 +57,14 @@ def check_tables(tables: Tables, profiles: SeriesTable, timeline: Timeline, find
                 if fault:
                     findings.add(table.name, name, column.name, *fault)
     check_rules(tables, profiles, timeline, findings)
+
+
+def check_numbers(table: Table, frame: pd.DataFrame, findings: Findings) -> None:
+    """Check the ranges of a table that holds only numbers."""
+    for column in table.columns:
+        for name, value in frame[column.name].items():
+            if fault := _number_fault(value, column):
+                findings.add(table.name, name, column.name, *fault)
 
 
 def check_series(tables: Tables, demand: SeriesTable, profiles: SeriesTable, findings: Findings) -> None:

@@ -21,15 +21,15 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "wahr", "vrai", "verdade
 )
 
 
-def read_rows(table: Table, path: Path, profiles: Collection[str], findings: Findings) -> pd.DataFrame:
+def read_rows(table: Table, path: Path, profiles: Collection[str], findings: Findings, label: str = "name") -> pd.DataFrame:
     """The table with every column filled in. A cell that cannot be read is reported, and holds the default."""
-    known = ["name", *(column.name for column in table.columns)]
+    known = [label, *(column.name for column in table.columns)]
     raw = read_table(path, known)
     findings.notes += raw.notes
     check_header(raw, known, findings)
-    key = "name" if "name" in raw.columns or is_row_counter(raw) else ""
+    key = label if label in raw.columns or is_row_counter(raw) else ""
     if key not in raw.columns:
-        raise InputError(Problem("the column 'name' is missing", raw.file, raw.header_row))
+        raise InputError(Problem(f"the column {label!r} is missing", raw.file, raw.header_row))
 
     rows: dict[int, dict[str, Any]] = {}
     for place, (name, row) in enumerate(zip(raw.texts(key), raw.rows.tolist(), strict=True)):
@@ -37,8 +37,8 @@ def read_rows(table: Table, path: Path, profiles: Collection[str], findings: Fin
         if name and first == row:
             rows[place] = {"name": name}
         else:
-            message = f"{name!r} is already the name of row {first}" if name else "the name is missing"
-            findings.problems.append(Problem(message, raw.file, row, "name"))
+            message = f"{name!r} is already the {label} of row {first}" if name else f"the {label} is missing"
+            findings.problems.append(Problem(message, raw.file, row, label))
 
     for column in table.columns:
         if column.name in raw.columns:
@@ -51,7 +51,7 @@ def read_rows(table: Table, path: Path, profiles: Collection[str], findings: Fin
         elif column.default is None and rows:
             findings.problems.append(Problem(f"the column {column.name!r} is missing", raw.file, raw.header_row))
             findings.faulty.update((table.name, cells["name"], column.name) for cells in rows.values())
-    return complete_table(table.name, rows.values())
+    return complete_table(table, rows.values())
 
 
 def check_header(raw: RawTable, known: Collection[str], findings: Findings) -> None:

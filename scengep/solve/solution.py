@@ -34,6 +34,8 @@ class Solution:
     objective: float  # the risk-weighted value of `outcomes`
     bound: float | None  # proved, else None
     history: tuple[Iteration, ...] = ()
+    first_stage_prices: Floats | None = None  # duals of the first stage's constraints, where the method has them
+    scenario_weights: Floats | None = None  # the risk-adjusted probabilities that go with those duals
 
     @property
     def gap(self) -> float | None:

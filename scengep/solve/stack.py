@@ -22,6 +22,7 @@ class Stacked:
     operation: Operation | None = None
     bound: float | None = None  # set where integers leave a gap
     scenario_weights: Floats | None = None  # risk-adjusted probabilities
+    first_stage_prices: Floats | None = None
 
 
 class Stack:
@@ -130,7 +131,8 @@ class Stack:
             np.zeros(count),
         )
         plan = point[self.plan_columns]
-        return Stacked(None, plan, operation, scenario_weights=weights)
+        own_prices = None if self.is_fixed else self.money * duals[: len(fleet.library.first_stage_rows)]
+        return Stacked(None, plan, operation, scenario_weights=weights, first_stage_prices=own_prices)
 
     def row_name(self, row: int) -> str:
         if row >= self.market_rows[0]:

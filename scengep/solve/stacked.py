@@ -1,5 +1,7 @@
 """Solve a decomposition in one piece, exactly, from its compiled periods."""
 
+from dataclasses import replace
+
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT
@@ -25,9 +27,7 @@ def solve_stacked(
         stacked = stack.solve(options.target_gap, control)
         if stacked.operation is None:
             raise NoPlanError(_why_none(stack, stacked))
-        return Stacked(
-            stacked.status == Status.kOptimal, stacked.plan, stacked.operation, stacked.bound, stacked.scenario_weights
-        )
+        return replace(stacked, status=stacked.status == Status.kOptimal)
 
     with control.progress.task("Solving the extensive form"):
         stacked = world().on_root(work)
@@ -41,7 +41,12 @@ def solve_stacked(
     is_proved = relative_gap(objective, bound) <= options.target_gap + 1e-9
     status = "optimal" if is_proved else "feasible" if stacked.status else "time_limit"
     proved = bound if bound > float("-inf") else None
-    return Solution("stacked", status, {ROOT: stacked.plan}, operation.costs, objective, proved), operation  # type: ignore[arg-type]
+    solution = Solution("stacked", status, {ROOT: stacked.plan}, operation.costs, objective, proved)  # type: ignore[arg-type]
+    if operation is stacked.operation:
+        solution = replace(
+            solution, first_stage_prices=stacked.first_stage_prices, scenario_weights=stacked.scenario_weights
+        )
+    return solution, operation
 
 
 def _why_none(stack: Stack, stacked: Stacked) -> str:

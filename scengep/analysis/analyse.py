@@ -1,0 +1,214 @@
+"""Answer the questions of the `[analysis]` section about one plan."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from scengep.analysis.distribution import describe, margin, mean_interval, objective_terms, share_interval
+from scengep.analysis.options import AnalysisOptions
+from scengep.analysis.planner import Planner
+from scengep.errors import NoPlanError, Problem
+from scengep.risk import Risk, cvar, loss_sign, value_at_risk
+from scengep.scenarios.operations import subset
+from scengep.scenarios.scenario_set import ScenarioSet
+from scengep.solve.control import Control
+from scengep.solve.solution import Solution
+from scengep.world import world
+
+T = TypeVar("T")
+
+OUT_OF_SAMPLE_STREAM = 1  # the batches of the sampling gap take the streams after it
+
+
+def check_analysis(options: AnalysisOptions, scenarios: ScenarioSet) -> list[Problem]:
+    problems = []
+    for key in ("out_of_sample", "gap_batches"):
+        if getattr(options, key) == 1:
+            problems.append(Problem("a confidence interval needs at least 2", key=f"analysis.{key}"))
+        elif getattr(options, key) and scenarios.paths:
+            message = "a tree's plan does not say what to do in a future that is not in the tree"
+            problems.append(Problem(message, key=f"analysis.{key}", remedy="Set it to 0."))
+    return problems
+
+
+def analyse(
+    planner: Planner,
+    scenarios: ScenarioSet,
+    solution: Solution,
+    risk: Risk,
+    options: AnalysisOptions,
+    control: Control,
+    *,
+    was_optimised: bool = True,
+) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """Figures for the summary, with `notes` on what they leave open, and tables.
+
+    `was_optimised` is false for a plan that was given, so that the study's own optimum is still to be found.
+    """
+    analysis = _Analysis(planner, scenarios, solution, risk, options, control, solution if was_optimised else None)
+    figures = describe(solution.outcomes, scenarios.probabilities, options.quantiles, planner.sense)
+    for name, answer in (
+        ("out_of_sample", options.out_of_sample and analysis.out_of_sample),
+        ("frontier", options.frontier and analysis.frontier),
+        ("value_of_information", options.value_of_information and analysis.value_of_information),
+        ("sampling_gap", options.gap_batches and analysis.sampling_gap),
+    ):
+        try:
+            if callable(answer):
+                figures[name] = answer()
+        except NoPlanError as error:
+            analysis.notes.append(f"The analysis `{name}` is left out. {error}")
+    return figures | {"notes": list(dict.fromkeys(analysis.notes))}, analysis.tables
+
+
+@dataclass
+class _Analysis:
+    planner: Planner
+    scenarios: ScenarioSet
+    solution: Solution
+    risk: Risk
+    options: AnalysisOptions
+    control: Control
+    optimum: Solution | None
+    notes: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    def out_of_sample(self) -> dict[str, Any]:
+        sense, confidence, count = self.planner.sense, self.options.confidence, self.options.out_of_sample
+        self._check_time()
+        fresh = self._draw(count, OUT_OF_SAMPLE_STREAM)
+        with self.control.progress.task(f"Evaluating {count:,} fresh scenarios"):
+            found = self.planner.evaluate(self.solution, fresh)
+        self.tables["out_of_sample"] = pd.DataFrame(
+            {
+                "scenario": fresh.names,
+                "probability": fresh.probabilities,
+                "cost" if sense == "minimize" else "profit": found.outcomes,
+                "feasible": found.feasible,
+            }
+        )
+        broken, outcomes = int((~found.feasible).sum()), found.outcomes[~np.isnan(found.outcomes)]
+        figures = {
+            "scenarios": count,
+            "confidence": confidence,
+            "infeasible_share": broken / count,
+            "infeasible_share_interval": share_interval(broken, count, confidence),
+        }
+        if broken:
+            treatment = "count them as if the shortfall were lent free" if len(outcomes) == count else "leave them out"
+            self.notes.append(
+                f"The plan breaks its budget or another limit in {broken:,} of {count:,} fresh scenarios. "
+                f"The out-of-sample figures {treatment}."
+            )
+        if len(outcomes) < 2:
+            return figures
+        equal = np.full(len(outcomes), 1 / len(outcomes))
+        threshold = value_at_risk(outcomes, equal, self.risk.tail, sense)
+        for name, weight in (("expected", 0.0), ("cvar", 1.0), ("objective", self.risk.weight)):
+            terms = objective_terms(outcomes, threshold, Risk(weight=weight, tail=self.risk.tail), sense)
+            figures |= {name: float(terms.mean()), f"{name}_interval": mean_interval(terms, confidence)}
+        return figures | {"value_at_risk": threshold} | describe(outcomes, equal, self.options.quantiles, sense)
+
+    def frontier(self) -> list[dict[str, float]]:
+        probabilities, points = self.scenarios.probabilities, []
+        for weight in self._each("Tracing the frontier", sorted(set(self.options.frontier))):
+            risk = Risk(weight=weight, tail=self.risk.tail)
+            best = self._optimum() if risk == self.risk else self._solve(self.scenarios, risk)
+            points.append(
+                {
+                    "risk_weight": weight,
+                    "expected": float(probabilities @ best.outcomes),
+                    "cvar": cvar(best.outcomes, probabilities, risk.tail, self.planner.sense),
+                    "objective": best.objective,
+                }
+            )
+        self.tables["frontier"] = pd.DataFrame(points)
+        return points
+
+    def value_of_information(self) -> dict[str, Any]:
+        scenarios, sense, optimum = self.scenarios, self.planner.sense, self._optimum().objective
+        foreseen = [
+            self._solve(self.planner.mean(subset(scenarios, [index])), Risk()).objective
+            if scenarios.probabilities[index]
+            else 0.0
+            for index in self._each("Planning with perfect foresight", range(len(scenarios)))
+        ]
+        foresight = self.risk.objective(np.array(foreseen), scenarios.probabilities, sense)
+        figures = {"perfect_foresight": foresight, "evpi": loss_sign(sense) * (optimum - foresight), "vss": None}
+        if scenarios.paths:
+            self.notes.append("VSS is not computed on a tree, where the mean-value plan would be revised at each node.")
+            return figures
+        try:
+            found = self.planner.evaluate(self._solve(self.planner.mean(scenarios), Risk()), scenarios)
+        except NoPlanError as error:
+            self.notes.append(f"There is no VSS, since no plan was found for the mean scenario. {error}")
+            return figures
+        figures["mean_value_infeasible_share"] = share = float(scenarios.probabilities[~found.feasible].sum())
+        if not found.feasible.all():
+            self.notes.append(
+                f"VSS has no finite value: the mean-value plan is infeasible with probability {share:.3g}."
+            )
+            return figures
+        naive = self.risk.objective(found.outcomes, scenarios.probabilities, sense)
+        return figures | {"mean_value_objective": naive, "vss": loss_sign(sense) * (naive - optimum)}
+
+    def sampling_gap(self) -> dict[str, Any]:
+        """The multiple replications of Mak, Morton and Wood (1999)."""
+        sense, options = self.planner.sense, self.options
+        size = options.gap_batch_size or max(len(self.scenarios), 2)
+        # A threshold chosen before the batches are seen keeps the estimate of the plan's CVaR on the safe side.
+        threshold = value_at_risk(self.solution.outcomes, self.scenarios.probabilities, self.risk.tail, sense)
+        gaps, broken = [], 0
+        for batch in self._each("Estimating the sampling gap", range(options.gap_batches)):
+            sample = self._draw(size, OUT_OF_SAMPLE_STREAM + 1 + batch)
+            found, bound = self.planner.evaluate(self.solution, sample), self._solve(sample, self.risk).bound
+            if np.isnan(found.outcomes).any():
+                raise NoPlanError("The plan is infeasible in some fresh scenarios, so its gap has no finite value.")
+            if bound is None:
+                raise NoPlanError("The solver proved no bound on a batch.")
+            broken += int((~found.feasible).sum())
+            own = objective_terms(found.outcomes, threshold, self.risk, sense).mean()
+            gaps.append(loss_sign(sense) * (own - bound))
+        if broken:
+            self.notes.append(
+                f"The plan breaks its budget in {broken:,} of the {size * len(gaps):,} scenarios behind the sampling "
+                "gap, while each batch's own plan may not. That flatters it, and can make the estimate negative."
+            )
+        estimate = float(np.mean(gaps))
+        return {
+            "batches": len(gaps),
+            "batch_size": size,
+            "confidence": options.confidence,
+            "estimate": estimate,
+            "interval": [0.0, max(estimate + margin(np.array(gaps), options.confidence), 0.0)],
+            "infeasible_share": broken / (size * len(gaps)),
+        }
+
+    def _optimum(self) -> Solution:
+        self.optimum = self.optimum or self._solve(self.scenarios, self.risk)
+        return self.optimum
+
+    def _solve(self, scenarios: ScenarioSet, risk: Risk) -> Solution:
+        solution = self.planner.solve(scenarios, risk)
+        if solution.status != "optimal":
+            self.notes.append("Some solves of the analysis stopped short of the gap asked for.")
+        return solution
+
+    def _draw(self, count: int, stream: int) -> ScenarioSet:
+        fresh = self.planner.draw(count, stream)
+        self.notes += fresh.notes
+        return fresh
+
+    def _each(self, title: str, items: Sequence[T]) -> Iterator[T]:
+        with self.control.progress.task(title, len(items)) as task:
+            for item in items:
+                self._check_time()
+                yield item
+                task.advance()
+
+    def _check_time(self) -> None:
+        if world().on_root(lambda: self.control.should_stop):
+            raise NoPlanError("The run was stopped, or its time ran out.")

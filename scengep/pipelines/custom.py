@@ -1,0 +1,173 @@
+"""A study of the user's own Pyomo model, from end to end."""
+
+from dataclasses import dataclass
+from math import inf
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from scengep.analysis.planner import Evaluation
+from scengep.errors import InputError, NoPlanError, Problem
+from scengep.files.spelling import listing
+from scengep.models.custom import CustomOptions
+from scengep.models.custom_program import CustomModel, load_function
+from scengep.models.program import Program
+from scengep.models.stages import scenarios_by_node, stages_of
+from scengep.pipelines.yearly import Futures, aside, given_solution, refuse_system_keys, result_of, solve_program
+from scengep.pipelines.yearly_plan import read_plan_rows
+from scengep.result import Result
+from scengep.risk import Risk, Sense
+from scengep.scenarios.operations import mean_scenario
+from scengep.scenarios.scenario_set import ScenarioSet
+from scengep.solve.control import Control
+from scengep.solve.solution import Solution
+from scengep.study_file import StudyFile
+from scengep.values import Floats
+
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Inputs:
+    settings: StudyFile
+    model: CustomModel
+    futures: Futures
+    scenarios: ScenarioSet
+    notes: tuple[str, ...]
+
+    def describe(self) -> list[str]:
+        model = self.model
+        return [f"{model.options.function}() of {model.file.name}, with {len(model.example.decisions)} decisions"]
+
+
+@dataclass(frozen=True)
+class CustomPlanner:
+    inputs: Inputs
+    control: Control
+
+    @property
+    def sense(self) -> Sense:
+        return self.inputs.model.options.sense
+
+    def solve(self, scenarios: ScenarioSet, risk: Risk) -> Solution:
+        options = self.inputs.settings.solve
+        options = options if len(scenarios) > 1 else options.model_copy(update={"method": "ef"})
+        return solve_program(self.inputs.model.program(scenarios), risk, options, aside(self.control))
+
+    def evaluate(self, solution: Solution, scenarios: ScenarioSet) -> Evaluation:
+        outcomes = _outcomes(self.inputs, scenarios, dict(solution.decisions))
+        return Evaluation(outcomes, ~np.isnan(outcomes))
+
+    def draw(self, count: int, stream: int) -> ScenarioSet:
+        return self.inputs.futures.draw(count, stream)
+
+    def mean(self, scenarios: ScenarioSet) -> ScenarioSet:
+        return mean_scenario(scenarios)
+
+
+def load(settings: StudyFile, folder: Path) -> Inputs:
+    options = settings.model
+    assert isinstance(options, CustomOptions)
+    problems, years, file = refuse_system_keys(settings), options.years, folder / options.file
+    if settings.solve.method == "benders":
+        problems.append(Problem('your own model is solved by "ef" or "ph"', key="solve.method"))
+    faults = [
+        Problem(f"{len(path)} values for {len(years)} years", key=f"model.drivers.{name}")
+        for name, path in options.drivers.items()
+        if isinstance(path, tuple) and len(path) != len(years)
+    ]
+    if list(years) != sorted(set(years)):
+        faults.append(Problem("the years must rise", key="model.years"))
+    problems += faults
+    futures = Futures(settings, folder, {name: np.array(path) for name, path in options.drivers.items()}, years, ())
+    function = scenarios = None
+    try:
+        function = load_function(file, options.function)
+    except InputError as error:
+        problems += error.problems
+    try:
+        scenarios = None if faults else futures.checked()
+        if function and scenarios:
+            model = CustomModel(options, file, function, scenarios)
+            model.check()
+    except InputError as error:
+        problems += error.problems
+    if problems or not scenarios:
+        raise InputError(problems)
+    return Inputs(settings, model, futures, scenarios, scenarios.notes)
+
+
+def program(inputs: Inputs) -> Program:
+    return inputs.model.program(inputs.scenarios)
+
+
+def run(inputs: Inputs, control: Control) -> Result:
+    settings = inputs.settings
+    notes = ["`auto` chose the extensive form."] if settings.solve.method == "auto" else []
+    return _result(inputs, solve_program(program(inputs), settings.risk, settings.solve, control), notes, control)
+
+
+def evaluate(inputs: Inputs, plan_file: Path, control: Control) -> Result:
+    scenarios, decisions = inputs.scenarios, _read_plan(inputs, plan_file)
+    outcomes = _outcomes(inputs, scenarios, decisions)
+    if broken := [name for name, outcome in zip(scenarios.names, outcomes, strict=True) if np.isnan(outcome)]:
+        raise NoPlanError(f"The plan is infeasible in {len(broken)} of {len(scenarios)} scenarios: {listing(broken)}.")
+    objective = inputs.settings.risk.objective(outcomes, scenarios.probabilities, inputs.model.options.sense)
+    return _result(inputs, given_solution(decisions, outcomes, objective), [], control)
+
+
+def _outcomes(inputs: Inputs, scenarios: ScenarioSet, decisions: dict[str, Floats]) -> Floats:
+    from scengep.solve.fixed import evaluate_decisions
+
+    return evaluate_decisions(inputs.model.program(scenarios), decisions, inputs.settings.solve)
+
+
+def _keys_by_node(inputs: Inputs) -> dict[str, list[tuple[str, int]]]:
+    return {
+        node: inputs.model.keys(stages_of(inputs.scenarios, passing[0])[node])
+        for node, passing in scenarios_by_node(inputs.scenarios).items()
+    }
+
+
+def _read_plan(inputs: Inputs, path: Path) -> dict[str, Floats]:
+    variables, problems, file = inputs.model.example.decisions, list[Problem](), str(path)
+    rows = read_plan_rows(path, {name for name, _ in variables}, inputs.scenarios, ["capacity_mw"], problems)
+    nodes = _keys_by_node(inputs)
+    missing = [f"{key[0]} in {key[1]}" for node, keys in nodes.items() for key in keys if (*key, node) not in rows]
+    if missing and not problems:
+        problems.append(Problem(f"the plan does not give {listing(dict.fromkeys(missing))}", file))
+    for (name, year, _), row in rows.items():
+        value, variable, fault = row.amounts["capacity_mw"], variables.get((name, year)), None
+        if variable is None:
+            fault = "the model has no such decision"
+        elif not variable.is_continuous() and abs(value - round(value)) > _TOLERANCE:
+            fault = f"{value:g} is not a whole number"
+        else:
+            low, high = -inf if variable.lb is None else variable.lb, inf if variable.ub is None else variable.ub
+            if not low - _TOLERANCE <= value <= high + _TOLERANCE:
+                fault = f"{value:g} lies outside {low:g} to {high:g}"
+        if fault:
+            problems.append(Problem(f"{name!r} in {year}: {fault}", file, row.number, "capacity_mw"))
+    if problems:
+        raise InputError(dict.fromkeys(problems))
+    return {node: np.array([rows[*key, node].amounts["capacity_mw"] for key in keys]) for node, keys in nodes.items()}
+
+
+def _result(inputs: Inputs, solution: Solution, notes: list[str], control: Control) -> Result:
+    scenarios, planner = inputs.scenarios, CustomPlanner(inputs, control)
+    passing = scenarios_by_node(scenarios)
+    rows = [
+        (*key, node, scenarios.probabilities[passing[node]].sum(), value)
+        for node, keys in _keys_by_node(inputs).items()
+        for key, value in zip(keys, solution.decisions[node], strict=True)
+    ]
+    plan = pd.DataFrame(rows, columns=["asset", "year", "node", "probability", "capacity_mw"])
+    outcome = "cost" if planner.sense == "minimize" else "profit"
+    tables = {
+        "plan": plan if scenarios.paths else plan.drop(columns=["node", "probability"]),
+        "outcomes": pd.DataFrame(
+            {"scenario": scenarios.names, "probability": scenarios.probabilities, outcome: solution.outcomes}
+        ),
+    }
+    return result_of(inputs.settings, scenarios, planner, solution, tables, notes, control)
