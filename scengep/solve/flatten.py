@@ -22,9 +22,6 @@ class FlatModel:
     watched: Matrix
     watched_constants: Floats
 
-    def watched_values(self, point: Floats) -> Floats:
-        return self.watched @ point + self.watched_constants
-
 
 def flatten(model: Any, objective: Any = 0.0, first: Sequence[Any] = (), watched: Sequence[Any] = ()) -> FlatModel:
     """Minimise `objective` over the model. The columns start with `first`; `watched` are expressions to read later."""

@@ -12,21 +12,19 @@ from scengep.models.program import Stage
 
 
 def sppy(module: str) -> Any:
-    """A module of mpi-sppy. It prints no banner or timings, and loads where there is no MPI library."""
+    """A module of mpi-sppy. It prints no banner, and loads where there is no MPI library."""
     _load()
     return import_module(f"mpisppy.{module}")
 
 
 @cache
 def _load() -> None:
-    if "mpisppy" in sys.modules:
-        return  # whoever imported it may want its output
     try:
         import_module("mpi4py.MPI")
     except (ImportError, RuntimeError):
         sys.modules["mpi4py.MPI"] = None  # type: ignore[assignment]  # mpi-sppy falls back only on an ImportError
     with redirect_stdout(io.StringIO()):
-        import_module("mpisppy.utils.sputils").disable_tictoc_output()
+        import_module("mpisppy")
 
 
 def attach_stages(model: Any, stages: Sequence[Stage], probability: float, chances: Sequence[float] = ()) -> None:
