@@ -61,7 +61,7 @@ def mixing_weights(
 ) -> dict[str, dict[str, float]]:
     """For each correlated driver, the weights of the independent shocks that make up its own."""
     random = [name for name, process in processes.items() if process.volatility or process.history]
-    pairs = {}
+    pairs: dict[frozenset[str], float] = {}
     for correlation in correlations:
         left, right = (findings.match(side, random, "correlations", "random driver") for side in correlation.between)
         if len(left) == 1 and left == right and "*" not in "".join(correlation.between):
@@ -70,7 +70,8 @@ def mixing_weights(
     names = sorted({name for pair in pairs for name in pair})
     if not names:
         return {}
-    matrix = np.array([[pairs.get(frozenset((one, other)), one == other) for other in names] for one in names], float)
+    matrix = np.array([[pairs.get(frozenset((one, other)), 0.0) for other in names] for one in names])
+    np.fill_diagonal(matrix, 1.0)
     sizes, directions = np.linalg.eigh(matrix)
     if sizes.min() < -1e-9:
         remedy = "Weaken them, or state the pairs left out, which count as 0."

@@ -62,7 +62,7 @@ def _fold_disruptions(scenarios: ScenarioSet, setting: Setting) -> ScenarioSet:
     for scenario, events in enumerate(scenarios.disruptions):
         for event in events:
             by_target.setdefault(event.target, []).append((scenario, event.start_hour, event.hours, event.depth))
-    edges = setting.year_hours * np.arange(len(setting.years) + 1)
+    edges = setting.year_hours * np.arange(len(setting.years) + 1, dtype=np.float64)
     drivers = dict(scenarios.drivers)
     for target, rows in by_target.items():
         struck, start_hours, hours, depths = np.array(rows).T[:, :, None]

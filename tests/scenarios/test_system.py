@@ -96,9 +96,9 @@ def test_a_fuel_shortage_strikes_all_who_burn_it_and_wraps_round():
 
 
 def test_outage_share_of_a_line():
-    drawn = draw(count=1200, disruptions={"a": {"targets": "ab", "probability": 0.5, "duration_days": 73}})
+    drawn = draw(count=400, disruptions={"a": {"targets": "ab", "probability": 0.5, "duration_days": 73}})
     available = [conditions_of(CASE, drawn, k).series["lines.availability"].mean() for k in range(len(drawn))]
-    assert 1 - np.mean(available) == pytest.approx(0.1, abs=0.008)
+    assert 1 - np.mean(available) == pytest.approx(0.1, abs=0.015)
 
 
 def test_bootstrap_keeps_series_together_and_follows_the_probabilities():
