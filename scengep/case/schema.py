@@ -229,6 +229,7 @@ STORES = Table(
         *_ASSET,
         *_size("MWh"),
         _VARIABLE_COST,
+        Column("co2_t_per_mwh", "series", "t/MWh", "CO2 per MWh taken out. Filling the store takes it back.", 0.0),
         _share("min_level", "Lowest level, as a share of capacity.", 0.0, "series", "mean"),
         _share("max_level", "Highest level, as a share of capacity.", 1.0, "series", "mean"),
         *_LEVEL,
@@ -244,6 +245,10 @@ HYDRO = Table(
         Column("duration_hours", "number", "h", "Reservoir size per MW. Blank: unlimited.", inf, low=0),
         Column("reservoir_investment_cost_per_mwh_year", "number", "money/MWh/year", "Annuity of new reservoir.", 0.0),
         Column("reservoir_fixed_cost_per_mwh_year", "number", "money/MWh/year", "Paid on the whole reservoir.", 0.0),
+        Column("discharge_efficiency", "number", "share", "Output per unit of water released.", 1.0, 0, 1, True),
+        Column(
+            "output_within_level", "flag", "", "A step's output must fit the level at the start of the step.", False
+        ),
         Column("inflow", "series", "share", "Inflow, as a share of capacity.", low=0, merge="mean"),
         _VARIABLE_COST,
         _AVAILABILITY,

@@ -19,6 +19,8 @@ from scengep.files.tables import write_table
 
 STUDY_FILE = "study.toml"
 
+_MOST_CSV_CELLS = 2_000_000  # larger tables are written as Parquet, which is far faster to read
+
 
 def write_study(case: Case, sections: Mapping[str, Any], folder: Path, comment: str = "") -> None:
     """Write the study file, with `sections` beside `[case]`, and the tables without the columns left at default."""
@@ -45,7 +47,8 @@ def write_study(case: Case, sections: Mapping[str, Any], folder: Path, comment: 
     heading = "".join(f"# {line}".rstrip() + "\n" for line in comment.splitlines())
     with atomic_folder(folder, last=STUDY_FILE) as partial:
         for name, frame in frames.items():
-            write_table(frame, partial / document["case"].get("folder", ".") / f"{name}.csv")
+            suffix = "parquet" if frame.size > _MOST_CSV_CELLS else "csv"
+            write_table(frame, partial / document["case"].get("folder", ".") / f"{name}.{suffix}")
         write_text(partial / STUDY_FILE, heading + "\n" * bool(heading) + tomli_w.dumps(document))
 
 

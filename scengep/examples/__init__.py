@@ -1,1 +1,24 @@
-"""Built-in starter studies."""
+"""Built-in starter studies: each is a folder here. The tables of `grid` are generated when it is written."""
+
+import shutil
+from pathlib import Path
+
+from scengep.errors import InputError, Problem
+
+_HERE = Path(__file__).parent
+NAMES = tuple(sorted(path.parent.name for path in _HERE.glob("*/study.toml")))
+
+
+def write_example(name: str, folder: Path) -> None:
+    from scengep.files.atomic import atomic_folder
+    from scengep.files.spelling import suggest
+
+    if name not in NAMES:
+        raise InputError(Problem(f"there is no example {name!r}", remedy=suggest(name, NAMES)))
+    with atomic_folder(Path(folder), last="study.toml") as partial:
+        if name == "grid":
+            from scengep.case.write import write_study
+            from scengep.examples.grid_case import grid_case
+
+            write_study(grid_case(), {}, partial)  # its bare study file gives way to the commented one
+        shutil.copytree(_HERE / name, partial, dirs_exist_ok=True, ignore=shutil.ignore_patterns("__pycache__"))

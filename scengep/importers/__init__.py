@@ -1,1 +1,40 @@
-"""Other tools' formats, turned into studies."""
+"""Other tools' cases, turned into studies."""
+
+from pathlib import Path
+
+from scengep.errors import InputError, Problem
+
+FORMATS = ("jpong", "pypsa", "genx", "rts-gmlc")
+
+
+def import_study(
+    source_format: str, source: Path, folder: Path, *, power_only: bool = False, drop_unsupported: bool = False
+) -> list[str]:
+    """Write `folder/study.toml` and its tables. Returns notes on all that was assumed or left out."""
+    from scengep.files.spelling import suggest
+    from scengep.importers import genx, jpong, pypsa, rts_gmlc
+    from scengep.importers.draft import write_imported
+
+    source, folder = Path(source), Path(folder)
+    if source_format not in FORMATS:
+        raise InputError(Problem(f"there is no format {source_format!r}", remedy=suggest(source_format, FORMATS)))
+    if not source.exists():
+        raise InputError(Problem("there is no such file or folder", str(source)))
+    if power_only and source_format != "jpong":
+        raise InputError(Problem("--power-only applies to jpong only"))
+    if source_format != "pypsa" and not source.is_dir():
+        raise InputError(Problem(f"a {source_format} case is a folder, not a file", str(source)))
+
+    if source_format == "pypsa":
+        imported = pypsa.pypsa_case(pypsa.read_network(source), drop_unsupported=drop_unsupported)
+    elif source_format == "genx":
+        imported = genx.genx_case(source, drop_unsupported=drop_unsupported)
+    elif source_format == "rts-gmlc":
+        imported = rts_gmlc.rts_case(source)
+    elif power_only:
+        imported = jpong.jpong_case(source)
+    else:
+        remedy = "Pass --power-only to import the power system, with gas bought at a fixed price."
+        raise InputError(Problem("the gas network is not supported yet", str(source), remedy=remedy))
+    write_imported(imported, folder, source.resolve().stem, source_format)
+    return list(imported.notes)

@@ -16,8 +16,12 @@ def _add_plant(ops: Operations, plant: Entry) -> None:
     output = ops.variable(block, "output", high=lambda t: availability[t] * capacity)
     spill = ops.variable(block, "spill")
     # No reservoir ever needs to hold more than all its inflow, so an unlimited one can be given that size.
-    hours = min(plant.asset.data.duration_hours, ops.span(plant, "inflow")[1] * ops.series.extremes.longest_hours)
-    add_level(ops, plant, lambda t: inflow[t] * capacity - output[t] - spill[t], capacity, hours_per_capacity=hours)
+    data, all_inflow = plant.asset.data, ops.span(plant, "inflow")[1] * ops.series.extremes.longest_hours
+    hours = min(data.duration_hours, all_inflow * (2 if data.output_within_level else 1))
+    gain = ops.hourly(lambda t: inflow[t] * capacity - output[t] / data.discharge_efficiency - spill[t])
+    before, _ = add_level(ops, plant, lambda t: gain[t], capacity, hours_per_capacity=hours)
+    if data.output_within_level:
+        ops.require(block, "output_within_level", lambda t: ops.step_hours[t] * output[t] <= before[t])
     if ops.span(plant, "min_output") != (0, 0):
         ops.elastic += ops.require(block, "river_flow", lambda t: output[t] + spill[t] >= min_output[t] * capacity)
     add_ramps(ops, plant, output)

@@ -48,3 +48,6 @@ def _add_store(ops: Operations, store: Entry) -> None:
     store.output = output
     store.injections.append((store.asset.data.zone, output))
     ops.charge(store, "variable", "variable_cost_per_mwh", output)
+    if ops.span(store, "co2_t_per_mwh") != (0, 0):
+        rate = ops.profile(store, "co2_t_per_mwh")
+        store.emissions = ops.hourly(lambda t: rate[t] * output[t])
