@@ -74,4 +74,5 @@ class Decomposition:
     periods: Callable[[int], Sequence[Period]]  # scenario -> its periods, cycle after cycle
     period_model: Callable[[Hashable], PeriodModel]
     slack_price: float  # first price of a unit of slack; solvers raise it while slack remains
+    suits_simplex: bool = False  # its extensive form solves faster by dual simplex than by an interior point method
     compiled: list[Any] = field(default_factory=list, init=False, repr=False)  # where solvers keep its compiled form

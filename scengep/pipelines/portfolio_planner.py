@@ -9,7 +9,13 @@ import pandas as pd
 from scengep.analysis.planner import Evaluation
 from scengep.models.decomposition import Decomposition
 from scengep.models.portfolio.portfolio import MILLION, MWH_PER_GWH, Portfolio
-from scengep.models.portfolio.program import built_mw, portfolio_decomposition, portfolio_program, priced_rows
+from scengep.models.portfolio.program import (
+    built_mw,
+    plan_values,
+    portfolio_decomposition,
+    portfolio_program,
+    priced_rows,
+)
 from scengep.models.program import ROOT
 from scengep.pipelines.yearly import Futures, aside, solve_program
 from scengep.risk import Risk, Sense
@@ -98,7 +104,14 @@ class PortfolioPlanner:
             decomposition, quiet = portfolio_decomposition(portfolio, scenarios), aside(control)
             operation = Operation.join(
                 [
-                    replay(decomposition, plan.T.ravel(), self.options, quiet if len(runs) > 1 else control, None, run)
+                    replay(
+                        decomposition,
+                        plan_values(portfolio, plan),
+                        self.options,
+                        quiet if len(runs) > 1 else control,
+                        None,
+                        run,
+                    )
                     for plan, run in zip(plans, runs, strict=True)
                 ]
             )
@@ -149,7 +162,7 @@ class PortfolioPlanner:
         limits = decomposition.first_stage.model.capacity_limit
         rows: list[tuple[str, int | None, str, float, str]] = [
             ("capacity_limit", year, name, -price * MILLION, "MW")
-            for (name, year), price in zip(limits, solution.first_stage_prices, strict=True)
+            for (name, year), price in zip(limits, solution.first_stage_prices[: len(limits)], strict=True)
         ]
         money, gains = self.portfolio.options.money, -solution.scenario_weights @ np.array(operation.prices)
         for (constraint, year), gain in zip(priced_rows(self.portfolio), gains, strict=True):
@@ -175,7 +188,7 @@ def _as_profit(solution: Solution) -> Solution:
     return Solution(
         solution.method,
         solution.status,
-        {ROOT: np.maximum(solution.decisions[ROOT], 0.0)},
+        {ROOT: np.split(solution.decisions[ROOT], 2)[0].clip(0.0)},
         -solution.outcomes,
         -solution.objective,
         negative(solution.bound),

@@ -95,8 +95,10 @@ class Stack:
             bound, control = self.money * highs.getInfo().mip_dual_bound, Control()
             program = program.with_integers_at(as_array(highs.getSolution().col_value))
         is_large = len(program.cost) > _INTERIOR_POINT_COLUMNS and not self.is_fixed
-        for solver in ("hipo", "simplex") if is_large else ("simplex",):
-            highs = _run(program, {"solver": solver, "small_matrix_value": 1e-12}, control)
+        suits_simplex = self.fleet.library.decomposition.suits_simplex
+        pricing = {"simplex_dual_edge_weight_strategy": 1} if suits_simplex else {}
+        for solver in ("hipo", "simplex") if is_large and not suits_simplex else ("simplex",):
+            highs = _run(program, {"solver": solver, "small_matrix_value": 1e-12, **pricing}, control)
             if highs.getModelStatus() in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt):
                 break
         if highs.getModelStatus() != Status.kOptimal:

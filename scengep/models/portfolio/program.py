@@ -9,7 +9,7 @@ import pyomo.core as pyo
 
 from scengep.models.decomposition import Decomposition, FirstStage, Period, PeriodModel
 from scengep.models.portfolio.portfolio import MILLION, Portfolio
-from scengep.models.portfolio.statements import add_capacity_limits, add_operations, new_model
+from scengep.models.portfolio.statements import add_capacity_rules, add_operations, new_model
 from scengep.models.program import Program, ScenarioModel, Stage
 from scengep.models.stages import stages_of
 from scengep.scenarios.scenario_set import ScenarioSet
@@ -24,7 +24,7 @@ def portfolio_program(portfolio: Portfolio, scenarios: ScenarioSet) -> Program:
 
     def build(index: int) -> ScenarioModel:
         model = new_model(portfolio)
-        add_capacity_limits(model, portfolio)
+        add_capacity_rules(model, portfolio)
         add_operations(model, portfolio, {name: values[index] for name, values in markets.items()})
         for (technology, _), built in model.built_mw.items():
             if built.ub is None:
@@ -38,11 +38,11 @@ def portfolio_program(portfolio: Portfolio, scenarios: ScenarioSet) -> Program:
 
 def portfolio_decomposition(portfolio: Portfolio, scenarios: ScenarioSet) -> Decomposition:
     """Each scenario is one period, and its cost is minus its profit."""
-    markets, steps = portfolio.markets(scenarios), range(len(portfolio.years))
+    markets = portfolio.markets(scenarios)
     investments = new_model(portfolio)
-    add_capacity_limits(investments, portfolio)
+    add_capacity_rules(investments, portfolio)
     affordable_mw = portfolio.options.budget * MILLION / np.maximum(portfolio.column("investment_cost_per_mw"), 1e-9)
-    scales = np.tile(np.minimum(_largest_builds_mw(portfolio, markets), affordable_mw) / 10, len(steps))
+    scales = np.tile(np.minimum(_largest_builds_mw(portfolio, markets), affordable_mw) / 10, 2 * len(portfolio.years))
 
     def period_model(_: object) -> PeriodModel:
         model, inputs = new_model(portfolio), {}
@@ -52,7 +52,7 @@ def portfolio_decomposition(portfolio: Portfolio, scenarios: ScenarioSet) -> Dec
         add_operations(model, portfolio, inputs)
         return PeriodModel(
             model,
-            _builds(model, portfolio, steps),
+            _plan(model, portfolio),
             -model.operating_profit,
             inputs,
             elastic=list(model.budget_limit.values()),
@@ -63,13 +63,14 @@ def portfolio_decomposition(portfolio: Portfolio, scenarios: ScenarioSet) -> Dec
         )
 
     return Decomposition(
-        FirstStage(investments, _builds(investments, portfolio, steps), investments.cost_of_capacity, scales.clip(0.1)),
+        FirstStage(investments, _plan(investments, portfolio), investments.cost_of_capacity, scales.clip(0.1)),
         scenarios.names,
         scenarios.probabilities,
         layout=lambda _: (1,),
         periods=lambda index: [Period(None, {name: values[index] for name, values in markets.items()})],
         period_model=period_model,
         slack_price=_SLACK_PRICE,
+        suits_simplex=True,
     )
 
 
@@ -83,6 +84,17 @@ def built_mw(portfolio: Portfolio, scenarios: ScenarioSet, decisions: Mapping[st
     """Technologies x years: what is built along one scenario's path."""
     plan = np.concatenate([decisions[node] for node in stages_of(scenarios, index)])
     return plan.reshape(portfolio.shape[::-1]).T
+
+
+def plan_values(portfolio: Portfolio, built: Floats) -> Floats:
+    """The decomposition's first-stage values under these builds."""
+    return np.concatenate([built.T.ravel(), portfolio.capacity_mw(built).T.ravel()])
+
+
+def _plan(model: Any, portfolio: Portfolio) -> list[Any]:
+    """The decomposition's first stage: the builds, and then as many capacities."""
+    builds = _builds(model, portfolio, range(len(portfolio.years)))
+    return builds + [model.capacity_mw[built.index()] for built in builds]
 
 
 def _builds(model: Any, portfolio: Portfolio, steps: range) -> list[Any]:

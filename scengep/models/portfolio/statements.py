@@ -19,7 +19,6 @@ def new_model(portfolio: Portfolio) -> Any:
     investment_cost, fixed_cost = (
         (portfolio.column(name) / MILLION).tolist() for name in ("investment_cost_per_mw", "fixed_cost_per_mw_year")
     )
-    in_service, existing_mw = portfolio.in_service.tolist(), portfolio.existing_mw.tolist()
     can_serve = portfolio.in_service.any(axis=1)
 
     # Plant that would be finished after the horizon is not built.
@@ -27,10 +26,8 @@ def new_model(portfolio: Portfolio) -> Any:
         model.technologies, model.years, bounds=lambda _, j, t: (0, None if can_serve[row[j], step[t]] else 0)
     )
 
-    @model.Expression(model.technologies, model.years)
-    def capacity_mw(model: Any, j: str, t: int) -> Any:
-        shares = zip(portfolio.years, in_service[row[j]][step[t]], strict=True)
-        return existing_mw[row[j]][step[t]] + sum(share * model.built_mw[j, s] for s, share in shares if share)
+    # A variable of its own, not a sum of builds, keeps every scenario's rows sparse.
+    model.capacity_mw = pyo.Var(model.technologies, model.years, within=pyo.NonNegativeReals)
 
     @model.Expression(model.years)
     def capital_cost(model: Any, t: int) -> Any:
@@ -48,15 +45,22 @@ def new_model(portfolio: Portfolio) -> Any:
     return model
 
 
-def add_capacity_limits(model: Any, portfolio: Portfolio) -> None:
+def add_capacity_rules(model: Any, portfolio: Portfolio) -> None:
     row, step = _positions(portfolio)
     max_mw = portfolio.column("max_mw").tolist()
+    in_service, existing_mw = portfolio.in_service.tolist(), portfolio.existing_mw.tolist()
 
     @model.Constraint(model.technologies, model.years)
     def capacity_limit(model: Any, j: str, t: int) -> Any:
         if not isfinite(max_mw[row[j]]) or not portfolio.in_service[row[j], step[t]].any():
             return pyo.Constraint.Skip
         return model.capacity_mw[j, t] <= max_mw[row[j]]
+
+    @model.Constraint(model.technologies, model.years)
+    def capacity_balance(model: Any, j: str, t: int) -> Any:
+        shares = zip(portfolio.years, in_service[row[j]][step[t]], strict=True)
+        new_mw = sum(share * model.built_mw[j, s] for s, share in shares if share)
+        return model.capacity_mw[j, t] - new_mw == existing_mw[row[j]][step[t]]
 
 
 def add_operations(model: Any, portfolio: Portfolio, market: Mapping[str, Any]) -> None:
