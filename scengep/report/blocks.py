@@ -64,7 +64,7 @@ def number(value: Any) -> str:
 class Money:
     """Amounts in the multiple of the money unit that suits a page."""
 
-    base: str
+    base: str  # the unit of prices
     scale: float
     unit: str
 

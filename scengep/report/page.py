@@ -1,6 +1,7 @@
 """One HTML page that needs no network and no other file."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ from scengep.result import Result
 def render(result: Result) -> str:
     summary, tables = result.summary, result.tables
     money = Money.fitting(summary["unit"], max(abs(summary["objective"]), abs(summary["expected"])))
+    if summary["kind"] == "portfolio":  # its totals are in millions (MEUR), and its prices are not
+        money = replace(money, base=money.base.removeprefix("M"))
     sections: dict[str, Iterable[Block]]
     if summary["kind"] == "system":
         sections = {

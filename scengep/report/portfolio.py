@@ -32,8 +32,8 @@ def investments(tables: Tables, money: Money) -> Iterator[Block]:
         prices = tables["shadow_prices"]
         headings = {"constraint": "Constraint", "year": "Year", "asset": "Technology", "shadow_price": "Shadow price"}
         if not (binding := prices[prices["shadow_price"].abs() > 1e-9]).empty:
-            binding = renamed(binding.astype({"year": "Int64"}), headings)
-            yield listing("Limits that bind", binding, f"In {money.base} per unit of the limit.", wide=False)
+            binding = renamed(binding.astype({"year": "Int64"}), headings | {"unit": "Unit"})
+            yield listing("Limits that bind", binding, wide=False)
 
 
 def _by_year(title: str, frame: pd.DataFrame, column: str, scale: float, unit: str) -> Block:

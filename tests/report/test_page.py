@@ -64,20 +64,20 @@ def made_up_portfolio(count):
     years, assets = range(2025, 2045), [MARKUP, "PV", "gas"]
     baselines = {"price_eur_per_mwh": 80.0} | {f"capture:{asset}": 0.9 for asset in assets}
     drawn = yearly_scenarios(baselines, years, ScenarioOptions(preset="danish-market", count=count), 1, Path())
-    tables, profits = scenario_tables(drawn), drawn.drivers["price_eur_per_mwh"].sum(axis=1) * 2e5
+    tables, profits = scenario_tables(drawn), drawn.drivers["price_eur_per_mwh"].sum(axis=1) * 0.2
     plan = pd.MultiIndex.from_product([assets, years], names=["asset", "year"]).to_frame(index=False)
     tables |= {
         "plan": plan.assign(built_mw=5.0, capacity_mw=5.0 * (plan["year"] - 2024)),
         "generation": plan.assign(expected_mwh=1e4),
         "outcomes": pd.DataFrame({"scenario": drawn.names, "probability": drawn.probabilities, "profit": profits}),
-        "cash": tables["scenarios"].assign(opening_budget=1e6 * tables["scenarios"]["price_eur_per_mwh"]),
+        "cash": tables["scenarios"].assign(opening_budget=tables["scenarios"]["price_eur_per_mwh"]),
         "lcoe": pd.DataFrame({"asset": assets, "lcoe_per_mwh": [30.0, 20.0, 60.0]}),
-        "frontier": pd.DataFrame({"risk_weight": [0, 1], "expected": [3e8, 2.9e8], "cvar": [2e8, 2.2e8]}),
+        "frontier": pd.DataFrame({"risk_weight": [0, 1], "expected": [300, 290], "cvar": [200, 220]}),
     }
     summary = summarise(
-        "portfolio", "maximize", "EUR", drawn.probabilities, profits, Risk(), method="ef", status="feasible"
+        "portfolio", "maximize", "MEUR", drawn.probabilities, profits, Risk(), method="ef", status="feasible"
     )
-    analysis = {"out_of_sample": {"confidence": 0.95, "expected": 3e8, "expected_interval": [2.9e8, 3.1e8]}}
+    analysis = {"out_of_sample": {"confidence": 0.95, "expected": 300, "expected_interval": [290, 310]}}
     return Result(summary | {"notes": [MARKUP], "analysis": analysis}, tables)
 
 
@@ -90,7 +90,8 @@ def test_figures_are_valid_and_text_stays_text(result):
     page = render(result)
     assert MARKUP not in page
     assert not re.search(r"<(script|link|img)[^>]* (src|href)=", page.partition("<script>")[0])
-    assert len(drawn := figures(page)) >= 8
+    drawn = figures(page)
+    assert len(drawn) >= 8
     for figure in drawn.values():
         go.Figure(figure)
         assert "<" not in json.dumps(figure)
@@ -105,8 +106,9 @@ def test_figures_show_the_results_own_numbers(result):
         assert {"Dispatch", "Network", "Chosen periods", "Claimed against replayed cost"} <= set(drawn)
     else:
         histogram, _, cvar = drawn["Distribution of profit"]["data"]
+        assert drawn["Levelised cost"]["layout"]["xaxis"]["title"]["text"] == "LCOE (EUR/MWh)"
         assert sum(histogram["y"]) == pytest.approx(100)
-        assert cvar["x"][0] == pytest.approx(summary["cvar"] / 1e6)
+        assert cvar["x"][0] == pytest.approx(summary["cvar"])
 
 
 def test_any_table_may_be_missing_or_empty(result):
@@ -126,5 +128,6 @@ def test_a_bound_is_claimed_only_where_one_was_proved(result):
 def test_ten_thousand_scenarios_make_a_small_page():
     large = made_up_portfolio(10_000)
     assert len(render(large)) < 6e6
-    assert len(page := render_scenarios(large.tables)) < 6e6
+    page = render_scenarios(large.tables)
+    assert len(page) < 6e6
     assert figures(page)["Power price"]["data"][-1]["y"] == pytest.approx([80] * 20, rel=0.01)
