@@ -222,7 +222,7 @@ def _result(
         bound=bound,
         surrogate_objective=claim.objective if claim else None,
     )
-    notes = [*job.inputs.notes, *notes]
+    notes = [*job.inputs.notes, *(aggregation.notes if aggregation else ()), *notes]
     if gathered.hourly_outputs == "worst":
         notes.append('Hourly tables hold the dearest scenario only; `model.hourly_outputs = "all"` keeps all.')
     labels = {"weather_year": scenarios.weather_years, "demand_case": scenarios.demand_cases}

@@ -6,65 +6,12 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr import AbsExpression, UnaryFunctionExpression
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from scengep.models.decomposition import FirstStage, Period, PeriodModel
+from scengep.solve.formulas import NUMBERS, Formulas
 from scengep.solve.linear import LinearProgram, Matrix
 from scengep.values import Floats, Ints
-
-_NUMBERS = (float, int)
-
-
-class Formulas:
-    """The distinct expressions of parameters met while compiling. A period's `numbers` are their values."""
-
-    def __init__(self, inputs: Mapping[str, Any]) -> None:
-        self.expressions: list[Any] = []
-        self._slots: dict[Any, int] = {}
-        self._inputs = {
-            id(entry): (name, () if index is None else index if isinstance(index, tuple) else (index,))
-            for name, parameter in inputs.items()
-            for index, entry in parameter.items()
-        }
-
-    def slot(self, expression: Any) -> int:
-        slot = self._slots.setdefault(_signature(expression), len(self.expressions))
-        if slot == len(self.expressions):
-            self.expressions.append(expression)
-        return slot
-
-    def evaluate(self, periods: Sequence[Period]) -> Floats:
-        """Periods x formulas. Each formula is walked once, on arrays that hold all the periods."""
-        data = {name: np.stack([period.data[name] for period in periods], axis=-1) for name in periods[0].data}
-
-        def walk(node: Any) -> Any:
-            if isinstance(node, _NUMBERS):
-                return node
-            if (place := self._inputs.get(id(node))) is not None:
-                return data[place[0]][place[1]]
-            if not pyo.is_potentially_variable(node) and not getattr(node, "args", None):
-                return pyo.value(node)
-            if not node.is_expression_type():
-                return pyo.value(node)  # a fixed variable
-            arguments = [walk(argument) for argument in node.args]
-            if isinstance(node, UnaryFunctionExpression) and not isinstance(node, AbsExpression):
-                return getattr(np, node.getname())(*arguments)
-            return node._apply_operation(arguments)
-
-        numbers = np.empty((len(self.expressions), len(periods)))
-        for slot, expression in enumerate(self.expressions):
-            numbers[slot] = walk(expression)
-        return np.ascontiguousarray(numbers.T)
-
-
-def _signature(node: Any) -> Any:
-    """Equal for expressions that are built alike from the same parameters."""
-    if isinstance(node, _NUMBERS):
-        return node
-    if arguments := getattr(node, "args", None):
-        return (node.getname(), *map(_signature, arguments))
-    return (id(node),)
 
 
 @dataclass(frozen=True)
@@ -77,8 +24,8 @@ class Vector:
 
     @classmethod
     def of(cls, items: Sequence[Any], formulas: Formulas) -> "Vector":
-        places = [place for place, item in enumerate(items) if not isinstance(item, _NUMBERS)]
-        constant = np.array([item if isinstance(item, _NUMBERS) else np.nan for item in items], dtype=float)
+        places = [place for place, item in enumerate(items) if not isinstance(item, NUMBERS)]
+        constant = np.array([item if isinstance(item, NUMBERS) else np.nan for item in items], dtype=float)
         return cls(constant, np.array(places, np.intp), np.array([formulas.slot(items[p]) for p in places], np.intp))
 
     def at(self, numbers: Floats) -> Floats:
@@ -104,7 +51,7 @@ class Expressions:
         for expression in expressions:
             if id(expression) in columns:
                 terms, factors, constant = [expression], [1.0], 0.0
-            elif isinstance(expression, _NUMBERS):
+            elif isinstance(expression, NUMBERS):
                 terms, factors, constant = [], [], expression
             else:
                 form = generate_standard_repn(expression, compute_values=False, quadratic=False)
@@ -133,6 +80,7 @@ class CompiledModel:
     """A Pyomo model's variables, constraints and cost. The columns of `first` come first."""
 
     def __init__(self, model: Any, first: Sequence[Any], cost: Any, inputs: Mapping[str, Any]) -> None:
+        self.model = model  # its components know their names only while it lives
         self.formulas = Formulas(inputs)
         self.columns = {id(variable): place for place, variable in enumerate(first)}
         self.variables = list(first)

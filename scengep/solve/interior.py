@@ -27,11 +27,10 @@ def iterates(rows: ChainRows, rhs: Floats, cost: Floats, curvature: Floats) -> I
     """
     x = np.zeros(len(cost))
     slacks = np.maximum(np.abs(rhs), 1.0)
-    multipliers = max(np.abs(cost).max(), 1.0) / slacks
     is_linear = not curvature.any()
+    # Multipliers that start too small take dozens of steps to grow; ones that start too large shrink in two.
+    multipliers = (10 * max(np.abs(cost).max(), 1.0) if is_linear else 1e4) / slacks
     for _ in range(_MOST_STEPS):
-        if not np.isfinite(x.sum() + multipliers.sum()):
-            return
         shortfall = rhs + slacks - rows.times(x)
         residual = cost + curvature * x - rows.transposed_times(multipliers)
         products = slacks * multipliers
@@ -41,16 +40,19 @@ def iterates(rows: ChainRows, rhs: Floats, cost: Floats, curvature: Floats) -> I
             with np.errstate(all="ignore"):
                 step = _Newton(rows, curvature, slacks, multipliers, shortfall, residual)
                 _, slack_step, multiplier_step = step(-products, refine=False)
-                reached = (slacks + _length(slacks, slack_step) * slack_step) @ (
-                    multipliers + _length(multipliers, multiplier_step) * multiplier_step
-                )
+                reach = _length(slacks, slack_step), _length(multipliers, multiplier_step)
+                reached = (slacks + reach[0] * slack_step) @ (multipliers + reach[1] * multiplier_step)
                 aim = min(reached / products.sum(), 1.0) ** 2 * products.mean()
-                x_step, slack_step, multiplier_step = step(aim - products - slack_step * multiplier_step, refine=True)
+                # After a predictor that got nowhere, its second-order term only misleads.
+                correction = min(reach) * slack_step * multiplier_step
+                x_step, slack_step, multiplier_step = step(aim - products - correction, refine=True)
         except np.linalg.LinAlgError:
             return
         primal, dual = _length(slacks, slack_step, 0.995), _length(multipliers, multiplier_step, 0.995)
         if not is_linear:
             primal = dual = min(primal, dual)
+        if not np.isfinite(x_step.sum() + multiplier_step.sum()):
+            return
         x, slacks, multipliers = x + primal * x_step, slacks + primal * slack_step, multipliers + dual * multiplier_step
 
 
@@ -90,4 +92,5 @@ class _Newton:
 
 def _length(values: Floats, step: Floats, share: float = 1.0) -> float:
     """The longest step, up to a whole one, that keeps the values positive."""
-    return min(1.0, share / max(float((-step / values).max()), 1e-300))
+    shrinking = step < -share * values
+    return share * float((values[shrinking] / -step[shrinking]).min(initial=1 / share))

@@ -14,6 +14,8 @@ from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load,
 from scengep.solve.links import Links
 from scengep.values import Floats
 
+_SMALL = 15_000  # entries in the cuts, up to which the simplex method is the faster
+
 
 @dataclass(frozen=True)
 class Point:
@@ -149,6 +151,8 @@ class Master:
 
     def minimum(self, tolerance: float) -> Estimate:
         """The least the cuts allow, to within `tolerance` in money."""
+        if self.rows.cut_own.size + self.rows.cut_shared.size < _SMALL:
+            return self._minimum_by_highs()
         slack = 1e-7 * max(np.abs(self.cost).max(), 1.0)
         for step in iterates(self.rows, self.rhs, self.cost, np.zeros(len(self.cost))):
             allowed = max(tolerance / self.money, 1e-3 * abs(self.cost @ step.x))
@@ -163,7 +167,7 @@ class Master:
         return self._minimum_by_highs()
 
     def _minimum_by_highs(self) -> Estimate:
-        """For when the interior-point method stalls."""
+        """For a small master, and for when the interior-point method stalls."""
         for rhs in (np.where(self.is_artificial, -np.inf, self.rhs), self.rhs):
             highs = new_highs()
             load(highs, self._builder(rhs).build())
@@ -212,9 +216,9 @@ class Master:
         rows.groups(rhs)[2][:, :-1] += margins / self.scales[self.budgets]
         found = None
         for step in iterates(rows, rhs, np.zeros(len(self.cost)), self.curvature):
-            if step.violation < 1e-9:
+            if step.violation < 1e-8:
                 found = step.x
-                if step.complementarity < 1e-2 * (self.curvature @ step.x**2) + 1e-14:
+                if step.complementarity < 0.05 * (self.curvature @ step.x**2) + 1e-14:
                     break
         return lowest.point if found is None else self._point(found)
 

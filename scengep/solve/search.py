@@ -147,7 +147,8 @@ class Search:
         `carry_on` sees every estimate, and may end the search early. It also ends if nothing more can be gained, which
         means that no plan in the domain is feasible, or that the gap asked for is below the solvers' precision.
         """
-        domain, distance, stalls, tries, failures = domain.interior(), inf, 0, 0, 0
+        domain, distance, gained = domain.interior(), inf, 0.0
+        stalls = tries = failures = 0
         while True:
             centre = self.centre(domain)
             merit = self.merit(centre)
@@ -161,8 +162,11 @@ class Search:
                 return estimate
             imbalances = self.links.imbalances(centre.draws)
             is_closed = distance <= 0.9 * allowed or stalls >= 8
-            if is_closed and not estimate.is_proved and self.reach < _MOST_REACH:
-                self.reach *= 100
+            if not estimate.is_proved and (is_closed or gained > distance / 3):
+                # The cuts are right as far as the master can reach, and still fall: let it reach further.
+                self.reach, gained = 10 * self.reach, 0.0
+                if self.reach > _MOST_REACH:
+                    return estimate
                 continue
             if is_closed:
                 near = [each for each in (self.last, centre) if each and domain.contains(each.plan)]
