@@ -21,9 +21,14 @@ NOMINAL = {  # the attribute that sizes each kind of asset
 
 # Labels, inputs of AC power flow and of derived values, and what acts only with investment periods or with a switch
 # (committable, maintainable, delay) that is itself refused.
-_WITHOUT_EFFECT = frozenset(
-    ["name", "type", "carrier", "active", "control", "weight", "q_set", "build_year", "lifetime", "length", "terrain_factor", "num_parallel", "model", "x", "r", "g", "b", "tap_ratio", "tap_side", "tap_position", "v_ang_min", "capital_cost", "overnight_cost", "discount_rate", "fom_cost", "e_initial_per_period", "e_cyclic_per_period", "state_of_charge_initial_per_period", "cyclic_state_of_charge_per_period", "start_up_cost", "shut_down_cost", "stand_by_cost", "min_up_time", "min_down_time", "up_time_before", "down_time_before", "p_init", "maintenance_duration", "maintenance_pu", "maintenance_events", "cyclic_delay"]
-)
+_INERT_NAMES = """
+    name type carrier active control weight q_set build_year lifetime length terrain_factor num_parallel model x r g
+    b tap_ratio tap_side tap_position v_ang_min capital_cost overnight_cost discount_rate fom_cost
+    e_initial_per_period e_cyclic_per_period state_of_charge_initial_per_period cyclic_state_of_charge_per_period
+    start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before p_init
+    maintenance_duration maintenance_pu maintenance_events cyclic_delay
+"""
+_WITHOUT_EFFECT = frozenset(_INERT_NAMES.split())
 
 
 class Component:

@@ -79,7 +79,7 @@ def rts_case(source: Path) -> Imported:
         f" {CO2_CAP_T_PER_MWH:g} t/MWh (co2_caps.csv). Both are assumptions for you to change.",
         f"Wind, solar, gas plant and batteries can be built at up to {SITES_PER_AREA} buses of each area, at the"
         " built-in costs. Existing plant and lines stay as they are, and have no fixed costs.",
-        "Like units at a bus are one generator, with its heat rate at full load. Commitment, least outputs, ramp limits,"
+        "Like units at a bus are one generator, with its heat rate at full load. Commitment, least outputs, ramps,"
         " outages and reserves are left off; hydro and rooftop solar follow their series but can be curtailed.",
     ]
     load = series.table(buses[0].text("Area"), "MW Load")
@@ -193,7 +193,7 @@ def _add_generators(draft: Draft, units: Sequence[Record], series: _Series) -> N
 
 
 def _add_candidates(draft: Draft, buses: Mapping[str, Record]) -> None:
-    """Wind and solar beside an area's largest such plants, with their weather; gas and batteries at its largest loads."""
+    """Wind and solar beside an area's largest such plants, with their weather; the rest at its largest loads."""
     existing = sorted(draft.rows["generators"], key=lambda row: -row["existing_mw"])
     has_gas = any(row["name"] == _GAS for row in draft.rows["fuels"])
     for area in dict.fromkeys(bus.text("Area") for bus in buses.values()):
