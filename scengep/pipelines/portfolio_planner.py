@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scengep.analysis.planner import Evaluation
+from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.portfolio.portfolio import MILLION, MWH_PER_GWH, Portfolio
 from scengep.models.portfolio.program import (
@@ -19,7 +20,7 @@ from scengep.models.portfolio.program import (
 from scengep.models.program import ROOT
 from scengep.pipelines.yearly import Futures, aside, solve_program
 from scengep.risk import Risk, Sense
-from scengep.scenarios.operations import mean_scenario
+from scengep.scenarios.operations import mean_scenario, subset
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.solve.benders import solve_benders
 from scengep.solve.control import Control
@@ -31,6 +32,7 @@ from scengep.solve.stacked import solve_stacked
 from scengep.values import Floats
 
 _EXACT_COLUMNS = 180_000  # up to this many sales variables, `auto` solves the extensive form
+_START_SCENARIOS = 40  # in the sample whose plan Benders starts from
 _CASH_TOLERANCE = 1e-5  # millions
 
 
@@ -83,7 +85,9 @@ class PortfolioPlanner:
             return Search(solve_program(portfolio_program(self.portfolio, scenarios), risk, options, control))
         decomposition = portfolio_decomposition(self.portfolio, scenarios)
         if method == "benders":
-            solution, operation = solve_benders(decomposition, risk, options, control)
+            solution, operation = solve_benders(
+                decomposition, risk, options, control, self._start(scenarios, risk, control)
+            )
             return Search(_as_profit(solution), operation)
         solution, operation = solve_stacked(decomposition, risk, options, control)
         prices = self._shadow_prices(decomposition, solution, operation)
@@ -152,6 +156,24 @@ class PortfolioPlanner:
 
     def mean(self, scenarios: ScenarioSet) -> ScenarioSet:
         return mean_scenario(scenarios)
+
+    def _start(self, scenarios: ScenarioSet, risk: Risk, control: Control) -> Floats | None:
+        """The plan for a small sample, cut to fit the budget, which spares Benders its wildest steps."""
+        if len(scenarios) <= _START_SCENARIOS or control.resume:
+            return None
+        evenly = (np.arange(_START_SCENARIOS) + 0.5) / _START_SCENARIOS
+        sample = subset(scenarios, np.unique(np.searchsorted(np.cumsum(scenarios.probabilities), evenly)).tolist())
+        try:
+            solution, _ = solve_stacked(
+                portfolio_decomposition(self.portfolio, sample), risk, self.options, aside(control)
+            )
+        except NoPlanError:
+            return None  # Benders will say why, for the whole study
+        decisions, budget = _as_profit(solution).decisions, self.portfolio.options.budget
+        # Cash is concave in the plan, so building this much less fits the budget wherever building nothing does.
+        shortfall = self.accounts(scenarios, decisions, aside(control)).shortfall.max()
+        share = budget / (budget + shortfall) if shortfall else 1.0
+        return plan_values(self.portfolio, share * built_mw(self.portfolio, scenarios, decisions, 0))
 
     def _shadow_prices(
         self, decomposition: Decomposition, solution: Solution, operation: Operation
