@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from scengep.aggregation.choose import check_aggregation
+from scengep.analysis.analyse import check_analysis
 from scengep.case.case import DEMAND, Case, Conditions
 from scengep.case.read import read_case
 from scengep.case.schema import ASSET_TABLES
@@ -75,6 +76,7 @@ def load(settings: StudyFile, folder: Path) -> Inputs:
     problems: list[Problem] = check_aggregation(case, settings.aggregation, folder)
     try:
         scenarios = system_scenarios(case, settings.scenarios, settings.seed, folder)
+        problems += check_analysis(settings.analysis, scenarios)
     except InputError as error:
         problems += error.problems
     if problems:

@@ -27,8 +27,8 @@ from scengep.values import Floats
 
 _STACKED_COLUMNS = 80_000  # up to here, one exact solve takes no more than some tens of seconds
 _EXACT_GAP = 1e-5  # Benders is slow to get below this, so asking for it justifies a larger single solve
-_SKETCH = AggregationOptions(method="kmedoids", periods=6, extreme_periods=1)
-_SKETCH_SCENARIOS = 4
+_SKETCH = AggregationOptions(method="kmedoids", periods=8, extreme_periods=1)
+_SKETCH_SCENARIOS = 3
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control)
     sketch = System(
         reduction.case, days, tuple(system.names[each] for each in picked), probabilities, whole_units=False
     )
-    rough = options.model_copy(update={"gap": 0.03, "period_hours": None, "max_iterations": 30})
+    rough = options.model_copy(update={"gap": 0.15, "period_hours": None, "max_iterations": 15})
     try:
         solution, operation = solve_benders(
             decompose(sketch, rough), Risk(), rough, replace(control, checkpoints=None), title="Sketching a first plan"

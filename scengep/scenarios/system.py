@@ -1,15 +1,16 @@
 """Scenarios for the system model: weather years x demand cases x draws, and the series that each one sees."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from scengep.case.case import DEMAND, Case, Conditions
 from scengep.scenarios.disruptions import covered_share
-from scengep.scenarios.generate import study_scenarios
+from scengep.scenarios.generate import fresh_scenarios, study_scenarios
 from scengep.scenarios.operations import without_blanks
 from scengep.scenarios.options import ScenarioOptions
+from scengep.scenarios.sampling import Sampler
 from scengep.scenarios.scenario_set import Disruption, ScenarioSet
 from scengep.scenarios.setting import FUEL, MONTH_DAYS, MONTHS, Findings, Setting
 from scengep.values import Floats, Ints
@@ -24,8 +25,17 @@ _DERATED = {  # least outputs fall with availability, or a must-run plant could 
 }
 
 
-def system_scenarios(case: Case, options: ScenarioOptions, seed: int, folder: Path) -> ScenarioSet:
-    """The study's scenarios. Only drivers that leave their baseline are kept."""
+@dataclass(frozen=True, kw_only=True)
+class MeanScenario(ScenarioSet):
+    """The one future whose series are the means, step by step, of those of a set."""
+
+    of: ScenarioSet
+
+
+def system_scenarios(
+    case: Case, options: ScenarioOptions, seed: int, folder: Path, fresh: int | None = None, stream: int = 0
+) -> ScenarioSet:
+    """The study's scenarios, or `fresh` independent draws from a `stream`. Constant drivers are left out."""
     findings = Findings()
     _refuse_yearly_keys(case, options, findings)
     setting = _setting(case, options, folder)
@@ -45,11 +55,15 @@ def system_scenarios(case: Case, options: ScenarioOptions, seed: int, folder: Pa
             demand_cases=scenarios.demand_cases,
         )
 
+    if fresh is not None:
+        return finish(fresh_scenarios(options, setting, Sampler(seed, stream, fresh), findings))
     return study_scenarios(options, setting, seed, 0, findings, finish, lambda drawn: _features(case, drawn))
 
 
 def conditions_of(case: Case, scenarios: ScenarioSet, index: int) -> Conditions:
     """Every series of the case as one scenario sees it."""
+    if isinstance(scenarios, MeanScenario):
+        return _mean_conditions(case, scenarios.of)
     conditions = _recorded(case, scenarios, index)
     series = dict(conditions.series)
     drivers = {name: values[index] for name, values in scenarios.drivers.items()}
@@ -70,6 +84,16 @@ def conditions_of(case: Case, scenarios: ScenarioSet, index: int) -> Conditions:
                     series[key] = series[key] * np.where(struck, remaining[:, None], 1.0)
     co2_price = float(drivers["co2_price"][0]) if "co2_price" in drivers else conditions.co2_price_per_t
     return replace(conditions, series=series, co2_price_per_t=co2_price, disrupted_steps=np.flatnonzero(disrupted))
+
+
+def _mean_conditions(case: Case, scenarios: ScenarioSet) -> Conditions:
+    first = conditions_of(case, scenarios, 0)
+    series, co2_price = dict(first.series), first.co2_price_per_t
+    for index in range(1, len(scenarios)):
+        other, probability = conditions_of(case, scenarios, index), scenarios.probabilities[index]
+        series = {key: mean + probability * (other.series[key] - first.series[key]) for key, mean in series.items()}
+        co2_price += probability * (other.co2_price_per_t - first.co2_price_per_t)
+    return Conditions(first.timeline, series, co2_price)
 
 
 def _recorded(case: Case, scenarios: ScenarioSet, index: int) -> Conditions:

@@ -1,7 +1,7 @@
 """What a long computation needs from its caller: when to stop, where to save, whom to tell."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from pathlib import Path
 from threading import Event
@@ -17,6 +17,10 @@ class Control:
     checkpoints: Path | None = None  # folder for checkpoints; None: keep none
     resume: bool = False  # start from the checkpoint found there
     fingerprint: str = ""  # identifies the problem, so that another problem's checkpoint is refused
+
+    def aside(self) -> "Control":
+        """For further solves, which must neither draw bars nor touch the main solve's checkpoint."""
+        return replace(self, progress=Progress(), checkpoints=None, resume=False)
 
     @property
     def seconds_left(self) -> float:

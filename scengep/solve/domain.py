@@ -39,7 +39,7 @@ class Domain:
         return replace(self, lower=lower, upper=upper)
 
     def interior(self) -> "Domain":
-        """The same plans with the equalities solved for, as an interior-point method needs. The origin must meet them."""
+        """The same plans with equalities solved for, as an interior-point method needs. Origins must meet them."""
         equalities = self.rows[self.lower == self.upper] * self.scales
         norms = np.linalg.norm(equalities, axis=1, keepdims=True)
         is_tied = equalities.any(axis=0)

@@ -14,7 +14,7 @@ from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load,
 from scengep.solve.links import Links
 from scengep.values import Floats
 
-_SMALL = 15_000  # entries in the cuts, up to which the simplex method is the faster
+_SMALL = 6000  # entries in the cuts, up to which the simplex method is the faster
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ class Master:
         return bound, point
 
     def nearest(self, level: float, margins: Floats, lowest: Estimate) -> Point:
-        """The point nearest the centre at which the cuts promise `level` (Lemaréchal, Nemirovskii and Nesterov, 1995)."""
+        """The point nearest the centre at which the cuts promise `level`, with budgets `margins` under their limits."""
         length = np.linalg.norm(self.cost)
         rows = replace(self.rows, dense=-self.cost[None] / length)
         rhs = np.append(self.rhs, (self.base - level) / self.money / length)

@@ -68,7 +68,7 @@ class Search:
             [state.stored * limit / 2 for state, limit in zip(links.states, limits, strict=True)] or [0.0]
         )
         trial = self.attempt(Point(plan, state_targets(links, halves[links.state_of_market], np.zeros(1))))
-        self.trading.open_accounts(trial.draws, np.abs(trial.costs).sum() / links.scenario_count)
+        self.trading.open_accounts(trial)
         self.stride = stride_share * abs(self.merit(trial)) or inf
 
     def attempt(self, point: Point, firmness: Floats | None = None, integer_gap: float | None = None) -> Trial:
@@ -148,7 +148,7 @@ class Search:
         means that no plan in the domain is feasible, or that the gap asked for is below the solvers' precision.
         """
         domain, distance, gained = domain.interior(), inf, 0.0
-        stalls = tries = failures = 0
+        stalls, tries, failures, narrowed_at = 0, 0, 0, inf
         while True:
             centre = self.centre(domain)
             merit = self.merit(centre)
@@ -194,6 +194,9 @@ class Search:
             if gained > self.stride / 2:
                 self.stride *= 2
             self.trading.follow(imbalances, estimate.market_prices)
+            if allowed < distance < narrowed_at / 2:  # only so often, or prices could swing for ever
+                self.trading.narrow(self.centre(domain), estimate.market_prices)
+                narrowed_at = distance
 
     def _best_in(self, domain: Domain) -> float:
         return self.objective(self.best) if self.best and domain.contains(self.best.plan) else inf

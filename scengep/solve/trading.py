@@ -2,7 +2,7 @@
 
 Holding a period to its targets exactly makes its cost a cliff, and its cuts steep and useless. Letting it trade the
 difference is a relaxation, so cuts and bounds stay valid, and it is exact once the true price lies between the two
-on offer. They start close together and only ever move apart. Trading never reaches a reported plan.
+on offer. They start close together and move apart where needed. Trading never reaches a reported plan.
 """
 
 import numpy as np
@@ -30,17 +30,27 @@ class Trading:
         self._pace = np.zeros(links.count)
         self.most = np.full(links.count, slack_price * _MOST_GROWTH / 100)
 
-    def open_accounts(self, draws: Floats, operating_cost: float) -> None:
+    def open_accounts(self, trial: Trial) -> None:
         """After a first pass at one price for each account, offer a range round it."""
-        markets = self.links.account_markets
-        typical = np.minimum(
-            operating_cost / np.maximum(self.links.totals(np.abs(draws))[markets], 1e-9), self.slack_price
-        )
+        markets, typical = self.links.account_markets, self._typical_prices(trial)
         guess = self.high[markets]
         self.low[markets] = guess / 1.5
         self.high[markets] = np.minimum(
-            np.maximum(guess * 1.5, np.where(guess > typical / 20, 0, typical)), self.links.ceiling[markets]
+            np.where(guess > typical / 20, guess * 1.5, typical), self.links.ceiling[markets]
         )
+
+    def narrow(self, centre: Trial, prices: Floats) -> None:
+        """Bring down account prices that a poor early plan drove up."""
+        markets = self.links.account_markets
+        enough = np.maximum(np.maximum(2 * prices, 1.5 * self.low)[markets], self._typical_prices(centre))
+        is_buying = self.links.imbalances(centre.draws)[markets] > 0
+        self.high[markets] = np.where(is_buying, self.high[markets], np.minimum(self.high[markets], enough))
+
+    def _typical_prices(self, trial: Trial) -> Floats:
+        """The price at which an account's whole use would cost as much as operations do."""
+        costs = self.links.by_scenario(np.abs(trial.costs))[:, None]
+        uses = self.links.totals(np.abs(trial.draws))[self.links.account_markets]
+        return np.clip(costs / np.maximum(uses, 1e-9), 1e-7 * self.slack_price, self.slack_price)
 
     def terms(self, targets: Floats, firmness: Floats | None = None) -> Terms:
         """The offer to every period. `firmness` spreads each market's prices by that many times their range."""

@@ -57,7 +57,7 @@ def _add_voltage_law(ops: Operations, loop: list[tuple[Entry, int]]) -> None:
 
 
 def _loops(lines: Sequence[Entry]) -> Iterator[list[tuple[Entry, int]]]:
-    """Independent loops, as (line, direction): each line that closes one, and the shortest way back through the rest."""
+    """Independent loops, as (line, direction): each line that closes one, and the shortest way back."""
     neighbours: dict[str, list[tuple[str, Entry, int]]] = defaultdict(list)
     for line in lines:
         start, end = line.asset.zones

@@ -34,7 +34,7 @@ def _add_margin(ops: Operations, block: Any, rule: Any) -> tuple[list[Any], list
 
 
 def _firm_power(ops: Operations, entry: Entry, zones: Collection[str]) -> Hourly:
-    """A generator counts with what it could give. What depends on stored energy or on others counts with what it does."""
+    """A generator counts with what it could give; what depends on stored energy or on others, with what it does."""
     credit = getattr(entry.asset.data, "capacity_credit", 0.0)
     if not credit or not entry.asset.is_in(zones):
         return [0.0] * len(ops.steps)

@@ -1,0 +1,79 @@
+"""Running whole processes and measuring them, for the other scripts here."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = (ROOT / os.environ.get("SCENGEP_DATA", "../shared/data")).resolve()
+OUT = ROOT / "experiments" / "out"
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    gigabytes: float  # peak resident memory, all processes together
+    exit_code: int | None  # None: stopped at the limit
+    lines: list[tuple[float, str]]  # what it printed, and when
+    summary: dict
+
+    @property
+    def cost(self) -> str:
+        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+
+    @property
+    def bounds(self) -> str:
+        if not self.summary:
+            return "no plan"
+        objective, bound = self.summary["objective"], self.summary["bound"]
+        return f"{objective:.7g}" if bound is None else f"{bound:.7g} to {objective:.7g} ({self.summary['gap']:.3%})"
+
+
+def measure(command: list[str], limit: float = float("inf"), result: Path | None = None) -> Measured:
+    OUT.mkdir(exist_ok=True)
+    log = OUT / f"{result.name if result else 'peer'}.log"
+    lines, peak, started = [], 0, time.monotonic()
+    with log.open("w") as sink, log.open() as source:
+        process = psutil.Popen(command, stdout=sink, stderr=subprocess.STDOUT)
+        while (code := process.poll()) is None and time.monotonic() - started < limit:
+            with suppress(psutil.NoSuchProcess):
+                peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+            with suppress(psutil.TimeoutExpired):
+                process.wait(0.25)
+            lines += [(time.monotonic() - started, line) for line in source]
+        seconds = time.monotonic() - started
+        if code is None:
+            for each in (*process.children(recursive=True), process):
+                each.kill()
+    summary = json.loads((result / "summary.json").read_text()) if result and code == 0 else {}
+    return Measured(seconds, peak / 1e9, code, lines, summary)
+
+
+def scengep(
+    name: str, *arguments: object, keys: dict | None = None, ranks: int = 1, limit: float = float("inf")
+) -> Measured:
+    """Run a command that writes a result, into experiments/out/`name`."""
+    launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+    settings = [f"--set={key}={json.dumps(value, default=str)}" for key, value in (keys or {}).items()]
+    command = [sys.executable, "-m", "scengep", *map(str, arguments), "--out", str(OUT / name), "--overwrite"]
+    return measure([*launcher, *command, *settings], limit, OUT / name)
+
+
+def imported(kind: str, source: str, *flags: str) -> Path:
+    """The study made from a data set. It is imported once."""
+    folder = OUT / "studies" / Path(source).stem
+    if not folder.exists():
+        command = [sys.executable, "-m", "scengep", "import", kind, str(DATA / source), str(folder), *flags]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    return folder
+
+
+def row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)

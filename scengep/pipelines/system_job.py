@@ -1,0 +1,148 @@
+"""One system study's way to a plan and its tables: aggregate, solve, replay."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from scengep.aggregation.aggregation import Aggregation
+from scengep.aggregation.choose import choose_aggregation
+from scengep.errors import NoPlanError
+from scengep.models.decomposition import Decomposition
+from scengep.models.program import ROOT
+from scengep.models.system.program import System
+from scengep.pipelines.system_inputs import Inputs
+from scengep.pipelines.system_plan import plan_table
+from scengep.pipelines.system_planning import (
+    Guess,
+    Solved,
+    decompose,
+    is_small,
+    method_for,
+    solve_reduced,
+    solve_system,
+)
+from scengep.pipelines.system_tables import Tables
+from scengep.solve.control import Control
+from scengep.solve.operation import Operation
+from scengep.solve.replay import replay
+from scengep.solve.solution import Solution, Status, relative_gap
+from scengep.solve.stacked import solve_stacked
+from scengep.values import Floats
+from scengep.world import world
+
+_REPAIR_GAP = 0.02
+
+
+class InoperableError(NoPlanError):
+    """A plan cannot meet the study's firm constraints in some scenario."""
+
+
+@dataclass(frozen=True)
+class Planned:
+    solution: Solution  # on the full problem: its outcomes are those of the tables
+    tables: Tables
+    claim: Solution | None = None  # the reduced model's own
+    aggregation: Aggregation | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Job:
+    inputs: Inputs
+    control: Control
+
+    @cached_property
+    def system(self) -> System:
+        inputs, scenarios = self.inputs, self.inputs.scenarios
+        return System(
+            inputs.case, inputs.conditions, scenarios.names, scenarios.probabilities, inputs.options.whole_units
+        )
+
+    @cached_property
+    def decomposition(self) -> Decomposition:
+        return decompose(self.system, self.inputs.settings.solve)
+
+    def aggregate(self) -> Aggregation:
+        inputs, settings = self.inputs, self.inputs.settings
+        choice = (inputs.scenarios.probabilities, settings.aggregation, settings.seed, inputs.folder)
+        return world().on_root(
+            lambda: choose_aggregation(inputs.case, inputs.conditions, *choice, self.control.progress)
+        )
+
+    def plan(self) -> Planned:
+        settings = self.inputs.settings
+        if not settings.aggregation.enabled:
+            if settings.solve.method == "auto":
+                self.control.progress.note(
+                    f"Method chosen from the study's size: {method_for(self.system, settings.solve)}"
+                )
+            return self._operate(self._solve())
+
+        aggregation = self.aggregate()
+        guess, claim = solve_reduced(self.system, aggregation, settings.risk, settings.solve, self.control)
+        notes, gap = aggregation.notes, settings.solve.gap
+        if gap is None:
+            try:
+                found = replace(claim, decisions={ROOT: guess.plan}, bound=None, history=())
+                return replace(
+                    self._tabulate(found, self.replay(guess)), claim=claim, aggregation=aggregation, notes=notes
+                )
+            except InoperableError as error:
+                notes, gap = (*notes, f"The reduced model's plan was repaired at full resolution. {error}"), _REPAIR_GAP
+        method = "benders" if settings.solve.method == "benders" else "auto"
+        refined = self._operate(self._solve(guess, method=method, solver="highs", gap=gap))
+        return replace(refined, claim=claim, aggregation=aggregation, notes=notes)
+
+    def evaluate(self, plan: Floats) -> Planned:
+        given = Solution("evaluate", "feasible", {ROOT: plan}, plan[:0], 0.0, None)
+        return self._tabulate(given, self.replay(Guess(plan, None)))
+
+    def replay(self, guess: Guess, exact: bool = False) -> Iterator[Operation]:
+        """Scenario after scenario, so that hourly results need never be held for all."""
+        options, count = self.inputs.settings.solve, len(self.system.names)
+        options = options.model_copy(update={"replay_gap": min(options.replay_gap, max(options.target_gap / 10, 1e-9))})
+        prices = guess.account_prices
+        with self.control.progress.task("Replaying every step", count) as task:
+            for scenario in range(count):
+                own = None if prices is None else prices[0]
+                operation = replay(
+                    self.decomposition, guess.plan, options, Control(), own, range(scenario, scenario + 1), exact
+                )
+                prices = prices if operation.slack[0] else operation.account_prices
+                yield operation
+                task.advance()
+
+    def _solve(self, guess: Guess | None = None, **changes: object) -> Solved:
+        settings = self.inputs.settings
+        options = settings.solve.model_copy(update=changes)
+        return solve_system(self.system, self.decomposition, settings.risk, options, self.control, guess)
+
+    def _operate(self, solved: Solved) -> Planned:
+        if solved.operation:
+            return self._tabulate(solved.solution, [solved.operation])
+        settings, is_whole = self.inputs.settings, solved.solution.method == "ef"
+        operation = Operation.join(list(self.replay(Guess(solved.plan, None), exact=is_whole)))
+        is_linear = all(variable.is_continuous() for variable in self.decomposition.first_stage.variables)
+        is_linear &= "integer" not in self.system.case.tables["generators"]["commitment"].to_numpy()
+        if is_whole and is_linear and solved.solution.status == "optimal" and is_small(self.system, settings.solve):
+            # A fixed plan leaves scarcity prices undetermined. The duals of the whole problem settle them.
+            _, whole = solve_stacked(self.decomposition, settings.risk, settings.solve, Control())
+            operation = replace(operation, prices=whole.prices, account_prices=whole.account_prices)
+        return self._tabulate(solved.solution, [operation])
+
+    def _tabulate(self, found: Solution, operations: Iterable[Operation]) -> Planned:
+        """The tables of a plan, and its solution restated from them."""
+        system, options, settings = self.system, self.inputs.options, self.inputs.settings
+        capacities = system.investment.capacities_of(found.decisions[ROOT])
+        tables = Tables(system, plan_table(system, capacities, options.year), options.hourly_outputs)
+        for operation in operations:
+            for name, fault in zip(system.names[len(tables.outcomes) :], operation.faults, strict=False):
+                if fault:
+                    raise InoperableError(f"The plan cannot be operated in scenario {name}: it breaks {fault}.")
+            tables.add(operation)
+        objective = settings.risk.objective(tables.costs, system.probabilities, "minimize")
+        bound = None if found.bound is None else min(found.bound, objective)
+        status: Status = "time_limit" if found.status == "time_limit" else "feasible"
+        if bound is not None and relative_gap(objective, bound) <= settings.solve.target_gap + 1e-8:
+            status = "optimal"
+        return Planned(replace(found, status=status, outcomes=tables.costs, objective=objective, bound=bound), tables)

@@ -1,0 +1,147 @@
+import time
+from threading import Event
+
+import numpy as np
+import pytest
+
+from scengep.errors import NoPlanError
+from scengep.models.program import ROOT
+from scengep.models.system.program import system_decomposition
+from scengep.progress import Progress
+from scengep.risk import Risk
+from scengep.solve.benders import solve_benders
+from scengep.solve.control import Control
+from scengep.solve.options import SolveOptions
+from scengep.solve.replay import replay
+from tests.systems import make_case, random_system, solve_exactly, system_of
+
+
+def risk_of(seed):
+    return Risk(weight=[0.0, 0.5, 1.0][seed % 3], tail=0.4)
+
+
+def benders(system, risk=None, control=None, hours=6, **options):
+    options = SolveOptions(workers=1, **options)
+    return solve_benders(system_decomposition(system, hours), risk or Risk(), options, control or Control())
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_bounds_enclose_the_optimum(seed):
+    system, risk = random_system(seed, integers=seed % 4 == 3), risk_of(seed)
+    optimum = solve_exactly(system, risk)[0].objective
+    solution, operation = benders(system, risk)
+    assert solution.bound <= optimum * (1 + 1e-8)
+    assert optimum <= solution.objective * (1 + 1e-8)
+    assert solution.status == "optimal"
+    assert solution.gap <= 1e-3
+    # The operation reported is one that the plan really allows, and near its best.
+    best = replay(system_decomposition(system, np.inf), solution.decisions[ROOT], SolveOptions(), Control()).costs
+    assert (operation.costs >= best * (1 - 1e-7)).all()
+    assert (operation.costs * (1 - operation.gaps) <= best * (1 + 1e-5)).all()
+
+
+@pytest.mark.parametrize("seed", range(20, 26))
+def test_replay_by_periods_equals_the_extensive_form(seed):
+    system = random_system(seed)
+    solution, _ = solve_exactly(system)
+    options = SolveOptions(period_hours=6, replay_gap=1e-7, workers=2)
+    operation = replay(system_decomposition(system, 6), solution.decisions[ROOT], options, Control())
+    assert not operation.slack.any()
+    assert operation.costs == pytest.approx(solution.outcomes, rel=1e-6)
+
+
+def test_plans_replayed_in_turn_do_not_affect_each_other():
+    system = random_system(1)
+    first = solve_exactly(system)[0].decisions[ROOT]
+    second = solve_exactly(system, Risk(weight=1, tail=0.2))[0].decisions[ROOT]
+    options, shared = SolveOptions(period_hours=8, replay_gap=1e-7), system_decomposition(system, 8)
+    for plan in (first, second, first):
+        fresh = replay(system_decomposition(system, np.inf), plan, SolveOptions(), Control())
+        assert replay(shared, plan, options, Control()).costs == pytest.approx(fresh.costs, rel=1e-6)
+
+
+def test_prices_approach_those_of_the_whole_problem():
+    rng = np.random.default_rng(0)
+    generators = {
+        "gas": {"investment_cost_per_mw_year": 6e4, "variable_cost_per_mwh": 40, "co2_t_per_mwh": 0.4},
+        "wind": {"investment_cost_per_mw_year": 2e5, "availability": "wind"},
+    }
+    case = make_case(
+        50 + 20 * rng.random(48),
+        {"wind": rng.random(48)},
+        weight=182.5,
+        generators=generators,
+        co2_caps={"cap": {"max_t": 6e4}},
+    )
+    _, tables = solve_exactly(system_of(case))
+    _, operation = benders(system_of(case), gap=1e-7)
+    assert operation.account_prices[0, 0] == pytest.approx(tables["policies"]["shadow_price"].item(), rel=1e-3)
+    assert operation.prices[0].sum() / 8760 == pytest.approx(tables["zone_outcomes"]["mean_price"].item(), rel=1e-3)
+
+
+def test_an_infeasible_study_names_what_breaks():
+    dirty = {"coal": {"existing_mw": 20, "co2_t_per_mwh": 1.0}}
+    case = make_case(
+        [10] * 12, generators=dirty, co2_caps={"tight": {"max_t": 50}}, options={"unserved_cost_per_mwh": np.inf}
+    )
+    with pytest.raises(NoPlanError, match=r"infeasible.*(tight|balance)"):
+        benders(system_of(case))
+    with pytest.raises(NoPlanError, match=r"infeasible.*tight"):
+        solve_exactly(system_of(case))
+
+
+def test_an_unbounded_study_is_called_so():
+    case = make_case([10] * 12, generators={"gift": {"investment_cost_per_mw_year": -1.0}})
+    for solve in (benders, solve_exactly):
+        with pytest.raises(NoPlanError, match="unbounded"):
+            solve(system_of(case))
+
+
+def test_a_plan_that_cannot_be_operated_is_not_given_a_clean_bill():
+    case = make_case(
+        [10] * 12, generators={"gas": {"investment_cost_per_mw_year": 1.0}}, options={"unserved_cost_per_mwh": np.inf}
+    )
+    operation = replay(system_decomposition(system_of(case), 6), np.array([8.0]), SolveOptions(), Control())
+    assert operation.slack == pytest.approx([24])
+    assert "balance" in operation.faults[0]
+
+
+class InterruptAfter(Progress):
+    def __init__(self, iterations):
+        self.left, self.event = iterations, Event()
+
+    def task(self, title, total=None):
+        return self
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        pass
+
+    def advance(self, steps=1, detail=None):
+        self.left -= 1
+        if self.left <= 0:
+            self.event.set()
+
+
+def test_an_interrupted_run_gives_its_best_plan_and_resumes_with_its_bounds(tmp_path):
+    system = random_system(2)
+    optimum = solve_exactly(system)[0].objective
+    progress = InterruptAfter(12)
+    stopped, _ = benders(system, control=Control(progress, interrupted=progress.event, checkpoints=tmp_path), gap=1e-5)
+    assert stopped.status == "time_limit"
+    assert stopped.bound <= optimum <= stopped.objective
+
+    resumed, _ = benders(system, control=Control(checkpoints=tmp_path, resume=True))
+    first_new = resumed.history[len(stopped.history)]
+    assert first_new.bound >= stopped.bound
+    assert first_new.objective <= stopped.objective * (1 + 1e-7)
+    assert resumed.status == "optimal"
+
+
+def test_a_run_that_is_out_of_time_from_the_start_still_has_a_plan():
+    case = make_case([10] * 12, generators={"gas": {"investment_cost_per_mw_year": 1.0}})
+    solution, _ = benders(system_of(case), control=Control(deadline=time.monotonic()))
+    assert solution.status == "time_limit"
+    assert solution.objective == pytest.approx(120 * 10_000)

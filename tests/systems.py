@@ -1,0 +1,149 @@
+"""Small system cases built in memory, and every way of solving one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from scengep.case.case import Case, SeriesTable, Timeline, complete_table
+from scengep.case.schema import TABLES, CaseOptions
+from scengep.models.program import ROOT
+from scengep.models.system.program import System, system_decomposition
+from scengep.pipelines.system_plan import plan_table
+from scengep.pipelines.system_tables import Tables
+from scengep.risk import Risk
+from scengep.solve.control import Control
+from scengep.solve.options import SolveOptions
+from scengep.solve.stacked import solve_stacked
+
+
+def make_case(demand, profiles=None, *, step_hours=1.0, weight=1.0, cycles=None, calendar=(), options=None, **tables):
+    """`demand` is a list for the one zone "z", or a dict by zone. Tables are dicts of rows by name."""
+    demand = demand if isinstance(demand, dict) else {"z": demand}
+    steps = len(next(iter(demand.values())))
+    hours = np.broadcast_to(step_hours, steps).astype(float)
+    edges = np.cumsum([0, *(cycles or [steps])])
+    timeline = Timeline(hours, hours * weight, hours * weight, tuple(map(range, edges, edges[1:])), calendar)
+    tables.setdefault("zones", {zone: {} for zone in demand})
+    rows = {name: [{"name": key, "zone": "z", **row} for key, row in tables.get(name, {}).items()] for name in TABLES}
+    return Case(
+        CaseOptions(**(options or {})),
+        {name: complete_table(name, found) for name, found in rows.items()},
+        timeline,
+        _series(demand),
+        _series(profiles or {}),
+    )
+
+
+def _series(columns):
+    values = {("", ""): np.array(list(columns.values()), dtype=float).T} if columns else {}
+    return SeriesTable(tuple(columns), values)
+
+
+def system_of(*cases, probabilities=None):
+    """One scenario for each case. They must differ in their series alone."""
+    probabilities = np.full(len(cases), 1 / len(cases)) if probabilities is None else np.array(probabilities)
+    conditions = [replace(case.conditions(), timeline=cases[0].timeline) for case in cases]
+    return System(cases[0], conditions, tuple(f"s{k}" for k in range(len(cases))), probabilities)
+
+
+def solve_exactly(system, risk=None):
+    """The solution and the result tables of the whole problem in one piece."""
+    risk = risk or Risk()
+    solution, operation = solve_stacked(system_decomposition(system, np.inf), risk, SolveOptions(gap=0), Control())
+    tables = Tables(system, plan_table(system, system.investment.capacities_of(solution.decisions[ROOT]), None), "all")
+    tables.add(operation)
+    return solution, tables.finished({}, risk)
+
+
+def random_system(seed, steps=24, scenarios=2, integers=False):
+    """Three zones with every feature, each switched on by chance."""
+    rng = np.random.default_rng(seed)
+
+    def maybe(value, otherwise=None, chance=0.6):
+        return value if rng.random() < chance else ({} if otherwise is None else otherwise)
+
+    def about(value):
+        return float(value * rng.uniform(0.6, 1.4))
+
+    def new(cost):
+        return {"investment_cost_per_mw_year": about(cost), "fixed_cost_per_mw_year": about(cost / 10)}
+
+    units = {"whole_units": integers, "unit_mw": 20.0}
+    gas = {"fuel": "gas", "heat_rate_mmbtu_per_mwh": about(7), "capacity_credit": 0.9, "technology": "gas"}
+    commitment = {
+        **{"commitment": "relaxed", "min_output": about(0.3), "start_cost_per_mw": about(40)},
+        **{"start_fuel_mmbtu_per_mw": 2.0, "min_up_hours": 3.0, "min_down_hours": 2.0},
+    }
+    ramps = {"ramp_up_per_hour": about(0.3), "ramp_down_per_hour": about(0.3)}
+    level = {"self_discharge_per_hour": maybe(0.01, 0.0)} | maybe({"initial_level_mwh": 5.0}, chance=0.3)
+    reactance = maybe({"reactance": 1.0})
+    tables = {
+        "zones": {"a": {}, "b": {}, "c": {}, "h": {"carrier": "hydrogen"}},
+        "fuels": {"gas": {"price_per_mmbtu": "gas price", "co2_t_per_mmbtu": 0.053}},
+        "generators": {
+            "ccgt": {"zone": "a", **gas, **new(6e4), **units, **maybe(commitment), **maybe(ramps)},
+            "old": {
+                **{"zone": "b", "existing_mw": 60.0, "can_retire": True, "fixed_cost_per_mw_year": about(5e4), **units},
+                **{"retirement_cost_per_mw_year": 5e3, "variable_cost_per_mwh": about(40), "co2_t_per_mwh": 0.9},
+                **maybe({"min_output": 0.2}),
+                **maybe(ramps),
+            },
+            "wind": {"zone": "c", "availability": "wind", "renewable": True, "capacity_credit": 0.3, **new(1.2e5)},
+            "solar": {"zone": "b", "availability": "sun", "renewable": True, "max_mw": about(200), **new(5e4)},
+        },
+        "storage": {
+            "battery": {
+                **{"zone": "a", **new(1e4), "investment_cost_per_mwh_year": about(8e3), "min_mwh": 5.0, **level},
+                **{"charge_efficiency": 0.92, "discharge_efficiency": 0.9, "variable_cost_per_mwh": 0.5},
+                **{"shared_power": maybe(True, False), "limited_by_level": rng.choice(["none", "discharge", "both"])},
+                **maybe({"min_duration_hours": 1.0, "max_duration_hours": 6.0}),
+                **maybe({"inflow_mw": 1.0, "capacity_credit": 0.8}),
+            }
+        },
+        "stores": maybe({"cavern": {"zone": "h", "investment_cost_per_mwh_year": about(300), "min_level": 0.1}}),
+        "converters": {
+            "electrolyser": {"from_zone": "c", "to_zone": "h", "efficiency": 0.7, **new(2e4)},
+            "turbine": {"from_zone": "h", "to_zone": "a", "efficiency": 0.5, **new(2e4), **maybe(ramps)},
+        },
+        "hydro": maybe(
+            {
+                "dam": {"zone": "c", "existing_mw": 20.0, "inflow": "wind", "duration_hours": maybe(5.0, np.inf)}
+                | maybe({"min_output": 0.05, **ramps})
+                | maybe(new(2e5) | {"max_mw": 40.0})
+            }
+        ),
+        "lines": {
+            "ab": {"from_zone": "a", "to_zone": "b", "existing_mw": 20.0, **new(1e4), **reactance},
+            "bc": {"from_zone": "b", "to_zone": "c", "existing_mw": 30.0, **new(1e4), **reactance},
+            "ca": {
+                "from_zone": "c",
+                "to_zone": "a",
+                **new(2e4),
+                "min_mw": 10.0,
+                **reactance,
+                **maybe({"loss_share": 0.03}),
+            },
+        },
+        "demand_segments": maybe({"all": {"cost_per_mwh": 5e3}, "flexible": {"share": 0.05, "cost_per_mwh": 300.0}}),
+        "co2_caps": maybe(
+            {"cap": maybe({"max_t": about(2e5)}, {"max_t_per_mwh": 0.15}) | maybe({"penalty_per_t": about(150)})}
+        ),
+        "renewable_shares": maybe({"share": {"min_share": about(0.5)} | maybe({"penalty_per_mwh": about(30)})}),
+        "capacity_rules": maybe({"gas": {"groups": ("gas",), "min_mw": 20.0, "max_mw": about(150)}}),
+        "reserve_margins": maybe({"margin": {"margin": 0.1, "penalty_per_mwh": maybe(500.0, np.inf)}}, chance=0.3),
+    }
+    options = {"wrap_ramps": maybe(True, False), "co2_price_per_t": maybe(20.0, 0.0)}
+    cycles, hours = maybe([steps], [steps // 2] * 2), np.arange(steps)
+
+    def scenario():
+        demand = {zone: about(50) * (1 + 0.3 * np.sin(hours / 4) + 0.2 * rng.random(steps)) for zone in "abc"}
+        wind = np.clip(0.4 + np.cumsum(rng.normal(0, 0.1, steps)), 0.06, 1)
+        profiles = {
+            "wind": wind,
+            "sun": np.maximum(np.sin(hours * np.pi / 12), 0),
+            "gas price": about(5) + rng.random(steps),
+        }
+        return make_case(demand, profiles, weight=8760 / steps, cycles=cycles, options=options, **tables)
+
+    probabilities = rng.uniform(0.5, 1.5, scenarios)
+    return system_of(*(scenario() for _ in range(scenarios)), probabilities=probabilities / probabilities.sum())
