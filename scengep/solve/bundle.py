@@ -130,7 +130,7 @@ class Bundle:
                 return Reply(nearest.verdict)
             if nearest.value > _TOUCHING:
                 slope = nearest.duals[self.program.matrix.height :]
-                return Reply("infeasible", cut=Cut(slope, nearest.value - slope @ plan, is_limit=True))
+                return Reply("infeasible", cut=Cut(slope, float(nearest.value - slope @ plan), is_limit=True))
             held = self._tie(nearest.point[: self.width], self.program.cost)
             answer = self._solve("fixed", replace(held, integer=None))
         cut = self._tangent(answer, np.zeros(self.width))

@@ -172,7 +172,7 @@ def _is_linear(model: Any) -> bool:
 
 
 def _solve_arrays_through_pyomo(program: LinearProgram, name: str, gap: float, control: Control) -> Answer:
-    def finite(limit: float) -> float | None:
+    def finite(limit: Any) -> float | None:
         return float(limit) if isfinite(limit) else None
 
     model, matrix, starts = pyo.ConcreteModel(), program.matrix, program.matrix.starts()

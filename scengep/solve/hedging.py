@@ -95,7 +95,7 @@ class _Hedging:
         self.started = time.monotonic()
         self.program, self.risk, self.options, self.control = program, risk, options, control
         self.bundle_of, self.ranks, self.unit = bundle_of, ranks, loss_unit(program)
-        self.weights = np.bincount(bundle_of, program.probabilities)
+        self.weights = np.bincount(bundle_of, program.probabilities).astype(float)
         self.members = [np.flatnonzero(bundle_of == bundle).tolist() for bundle in range(len(self.weights))]
         self.bundles = self._build_bundles()
 
@@ -232,7 +232,7 @@ class _Hedging:
             probabilities, weight = self.program.probabilities, self.risk.weight
             lowest = value_at_risk(self.least_losses, probabilities, self.risk.tail, "minimize")
             highest = (self.best.loss - (1 - weight) * probabilities @ self.least_losses) / weight
-            self.threshold_range = (lowest, max(lowest, highest))
+            self.threshold_range = (lowest, max(lowest, float(highest)))
             self.envelope.limit_threshold(*self.threshold_range)
 
     def _is_proved(self) -> bool:
