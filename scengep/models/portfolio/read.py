@@ -36,7 +36,7 @@ def read_portfolio(options: PortfolioOptions, folder: Path) -> tuple[Portfolio, 
         technologies,
         tuple(map(int, calendar.index)),
         calendar.price_per_mwh.to_numpy(),
-        demand * (1 + options.demand_growth) ** steps,
+        np.asarray(demand * (1 + options.demand_growth) ** steps, float),
         np.maximum(co2_price, 0),
     )
     if (co2_price < 0).any():

@@ -19,7 +19,7 @@ def new_model(portfolio: Portfolio) -> Any:
     investment_cost, fixed_cost = (
         (portfolio.column(name) / MILLION).tolist() for name in ("investment_cost_per_mw", "fixed_cost_per_mw_year")
     )
-    can_serve = portfolio.in_service.any(axis=1)
+    can_serve = np.asarray(portfolio.in_service.any(axis=1))
 
     # Plant that would be finished after the horizon is not built.
     model.built_mw = pyo.Var(
