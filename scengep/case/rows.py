@@ -21,7 +21,9 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "wahr", "vrai", "verdade
 )
 
 
-def read_rows(table: Table, path: Path, profiles: Collection[str], findings: Findings, label: str = "name") -> pd.DataFrame:
+def read_rows(
+    table: Table, path: Path, profiles: Collection[str], findings: Findings, label: str = "name"
+) -> pd.DataFrame:
     """The table with every column filled in. A cell that cannot be read is reported, and holds the default."""
     known = [label, *(column.name for column in table.columns)]
     raw = read_table(path, known)

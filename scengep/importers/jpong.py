@@ -244,8 +244,8 @@ def _add_storage(draft: Draft, folder: Path, zones: Sequence[Zone], rate: float)
                 charge_efficiency=data.number("charging efficiency"),
                 discharge_efficiency=data.number("discharging efficiency"),
                 self_discharge_per_hour=data.number("self-discharge", 0.0),
-                long_duration=name in metal_air,
             )
+    draft.notes.append("Storage wraps round each representative period, as in the source; see `long_duration`.")
     if unused:
         draft.notes.append(f"Metal-air storage has its middle cost case; left out are {listing(unused)}.")
 

@@ -19,7 +19,7 @@ class FirstStage:
     model: Any  # holds their bounds, domains and constraints, and no objective
     variables: Sequence[Any]  # every variable of the model; a plan is their values, in this order
     cost: Any
-    scales: Floats | None = None  # a moderate change in each variable, by which Benders measures its steps
+    scales: Floats  # a moderate change in each variable, by which Benders measures its steps
 
 
 @dataclass(frozen=True)
@@ -75,4 +75,6 @@ class Decomposition:
     period_model: Callable[[Hashable], PeriodModel]
     slack_price: float  # first price of a unit of slack; solvers raise it while slack remains
     suits_simplex: bool = False  # its extensive form solves faster by dual simplex than by an interior point method
+    account_price: float = inf  # the most that a unit of a yearly limit is first taken to be worth
+    shrink: Callable[[Floats, float], Floats] | None = None  # (plan, most slack) -> a plan nearby that needs none
     compiled: list[Any] = field(default_factory=list, init=False, repr=False)  # where solvers keep its compiled form

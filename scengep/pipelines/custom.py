@@ -14,7 +14,7 @@ from scengep.models.custom import CustomOptions
 from scengep.models.custom_program import CustomModel, load_function
 from scengep.models.program import Program
 from scengep.models.stages import scenarios_by_node, stages_of
-from scengep.pipelines.yearly import Futures, aside, given_solution, refuse_system_keys, result_of, solve_program
+from scengep.pipelines.yearly import Futures, given_solution, refuse_system_keys, result_of, solve_program
 from scengep.pipelines.yearly_plan import read_plan_rows
 from scengep.result import Result
 from scengep.risk import Risk, Sense
@@ -53,7 +53,7 @@ class CustomPlanner:
     def solve(self, scenarios: ScenarioSet, risk: Risk) -> Solution:
         options = self.inputs.settings.solve
         options = options if len(scenarios) > 1 else options.model_copy(update={"method": "ef"})
-        return solve_program(self.inputs.model.program(scenarios), risk, options, aside(self.control))
+        return solve_program(self.inputs.model.program(scenarios), risk, options, self.control.aside())
 
     def evaluate(self, solution: Solution, scenarios: ScenarioSet) -> Evaluation:
         outcomes = _outcomes(self.inputs, scenarios, dict(solution.decisions))

@@ -18,7 +18,7 @@ from scengep.models.portfolio.program import (
     priced_rows,
 )
 from scengep.models.program import ROOT
-from scengep.pipelines.yearly import Futures, aside, solve_program
+from scengep.pipelines.yearly import Futures, solve_program
 from scengep.risk import Risk, Sense
 from scengep.scenarios.operations import mean_scenario, subset
 from scengep.scenarios.scenario_set import ScenarioSet
@@ -105,7 +105,7 @@ class PortfolioPlanner:
         runs = [range(index, index + 1) for index in range(count)] if scenarios.paths else [range(count)]
         plans = [built_mw(portfolio, scenarios, decisions, run.start) for run in runs]
         if operation is None:
-            decomposition, quiet = portfolio_decomposition(portfolio, scenarios), aside(control)
+            decomposition, quiet = portfolio_decomposition(portfolio, scenarios), control.aside()
             operation = Operation.join(
                 [
                     replay(
@@ -145,10 +145,10 @@ class PortfolioPlanner:
 
     def solve(self, scenarios: ScenarioSet, risk: Risk) -> Solution:
         planner = replace(self, options=self.options.model_copy(update={"method": "auto"}))
-        return planner.search(scenarios, risk, aside(self.control)).solution
+        return planner.search(scenarios, risk, self.control.aside()).solution
 
     def evaluate(self, solution: Solution, scenarios: ScenarioSet) -> Evaluation:
-        accounts = self.accounts(scenarios, solution.decisions, aside(self.control))
+        accounts = self.accounts(scenarios, solution.decisions, self.control.aside())
         return Evaluation(accounts.profit, accounts.shortfall == 0)
 
     def draw(self, count: int, stream: int) -> ScenarioSet:
@@ -158,22 +158,18 @@ class PortfolioPlanner:
         return mean_scenario(scenarios)
 
     def _start(self, scenarios: ScenarioSet, risk: Risk, control: Control) -> Floats | None:
-        """The plan for a small sample, cut to fit the budget, which spares Benders its wildest steps."""
+        """The plan for a small sample, which spares Benders its wildest steps."""
         if len(scenarios) <= _START_SCENARIOS or control.resume:
             return None
         evenly = (np.arange(_START_SCENARIOS) + 0.5) / _START_SCENARIOS
         sample = subset(scenarios, np.unique(np.searchsorted(np.cumsum(scenarios.probabilities), evenly)).tolist())
         try:
             solution, _ = solve_stacked(
-                portfolio_decomposition(self.portfolio, sample), risk, self.options, aside(control)
+                portfolio_decomposition(self.portfolio, sample), risk, self.options, control.aside()
             )
         except NoPlanError:
             return None  # Benders will say why, for the whole study
-        decisions, budget = _as_profit(solution).decisions, self.portfolio.options.budget
-        # Cash is concave in the plan, so building this much less fits the budget wherever building nothing does.
-        shortfall = self.accounts(scenarios, decisions, aside(control)).shortfall.max()
-        share = budget / (budget + shortfall) if shortfall else 1.0
-        return plan_values(self.portfolio, share * built_mw(self.portfolio, scenarios, decisions, 0))
+        return solution.decisions[ROOT]
 
     def _shadow_prices(
         self, decomposition: Decomposition, solution: Solution, operation: Operation

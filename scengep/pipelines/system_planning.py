@@ -1,6 +1,6 @@
 """Finding a plan for the system model: on the full problem, or on a reduced one and back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.choose import check_aggregation, choose_aggregation
 from scengep.aggregation.options import AggregationOptions
 from scengep.aggregation.reduce import reduce
+from scengep.case.case import Conditions
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT
@@ -29,6 +30,7 @@ _STACKED_COLUMNS = 80_000  # up to here, one exact solve takes no more than some
 _EXACT_GAP = 1e-5  # Benders is slow to get below this, so asking for it justifies a larger single solve
 _SKETCH = AggregationOptions(method="kmedoids", periods=8, extreme_periods=1)
 _SKETCH_SCENARIOS = 3
+_REDUCED_GAP = 0.003  # aggregation errs by more, so a closer solve of the reduced model buys nothing
 
 
 @dataclass(frozen=True)
@@ -87,8 +89,8 @@ def solve_system(
         return Solved(*solve_stacked(decomposition, risk, options, control))
     if method == "benders":
         guess = guess or (None if control.resume else _sketch(system, risk, options, control))
-        start, prices = (guess.plan, guess.account_prices) if guess else (None, None)
-        return Solved(*solve_benders(decomposition, risk, options, control, start, prices, title))
+        guess = guess or Guess(system.investment.naive_plan(system.peak_mw), None)
+        return Solved(*solve_benders(decomposition, risk, options, control, guess.plan, guess.account_prices, title))
     from scengep.solve.extensive import solve_extensive
     from scengep.solve.hedging import solve_hedging
 
@@ -99,6 +101,8 @@ def solve_system(
 def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control) -> Guess | None:
     """A rough plan from a few days of a few scenarios. It spares Benders its slow, wild first steps."""
     case, timeline = system.case, system.timelines[0]
+    if system.whole_shape(timeline).calendar:
+        return _roughly(replace(system, conditions=_unlinked(system.conditions)), system, risk, 0.01, options, control)
     if timeline is not case.timeline or timeline.step_hours.sum() < 60 * 24 or check_aggregation(case, _SKETCH, Path()):
         return None
     picked = np.unique(np.linspace(0, len(system.names) - 1, _SKETCH_SCENARIOS).round().astype(int))
@@ -107,19 +111,35 @@ def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control)
     reduction = reduce(
         case, conditions, choose_aggregation(case, conditions, probabilities, _SKETCH, 0, Path(), Progress())
     )
-    days = [replace(each, timeline=replace(each.timeline, calendar=())) for each in reduction.conditions]
-    sketch = System(
-        reduction.case, days, tuple(system.names[each] for each in picked), probabilities, whole_units=False
-    )
-    rough = options.model_copy(update={"gap": 0.15, "period_hours": None, "max_iterations": 15})
+    days = _unlinked(reduction.conditions)
+    sketch = System(reduction.case, days, tuple(system.names[each] for each in picked), probabilities)
+    return _roughly(sketch, system, Risk(), 0.15, options, control)
+
+
+def _roughly(
+    sketch: System, system: System, risk: Risk, gap: float, options: SolveOptions, control: Control
+) -> Guess | None:
+    sketch = replace(sketch, whole_units=False)
+    start = sketch.investment.naive_plan(sketch.peak_mw)
+    rough = options.model_copy(update={"gap": gap, "period_hours": None, "max_iterations": 20})
     try:
         solution, operation = solve_benders(
-            decompose(sketch, rough), Risk(), rough, replace(control, checkpoints=None), title="Sketching a first plan"
+            decompose(sketch, rough),
+            risk,
+            rough,
+            replace(control, checkpoints=None),
+            start,
+            title="Sketching a first plan",
         )
     except NoPlanError:
         return None  # the full problem will say what is wrong, if anything is
     capacities = sketch.investment.capacities_of(solution.decisions[ROOT])
     return Guess(system.investment.plan_of(capacities), operation.account_prices.mean(axis=0))
+
+
+def _unlinked(conditions: Sequence[Conditions]) -> list[Conditions]:
+    """The same periods with no storage carried between them, so that each can be solved alone."""
+    return [replace(each, timeline=replace(each.timeline, calendar=())) for each in conditions]
 
 
 def solve_reduced(
@@ -130,12 +150,14 @@ def solve_reduced(
     options = options.model_copy(update={"period_hours": None})
     reduction = reduce(system.case, system.conditions, aggregation)
     reduced = replace(system, case=reduction.case, conditions=reduction.conditions)
-    control.progress.note(f"Reduced model: solving by {method_for(reduced, options)}")
+    control.progress.note(f"Reduced model: solving by {(method := method_for(reduced, options))}")
+    if method == "benders":
+        options = options.model_copy(update={"gap": max(options.target_gap, _REDUCED_GAP)})
     solved = solve_system(reduced, decompose(reduced, options), risk, options, control, title="Reduced model")
     capacities = reduced.investment.capacities_of(solved.plan)
     if len(reduced.case.tables["zones"]) < len(system.case.tables["zones"]):
         periods = reduce(system.case, system.conditions, aggregation, keep_zones=True)
-        nodal = replace(system, case=periods.case, conditions=periods.conditions)
+        nodal = replace(system, case=periods.case, conditions=_unlinked(periods.conditions))
         capacities = _place(nodal, reduction.members, capacities, solved.account_prices, risk, options, control)
     return Guess(system.investment.plan_of(capacities), solved.account_prices), solved.solution
 
@@ -153,7 +175,7 @@ def _place(
     investment = nodal.investment
     tie_to_clusters(investment, members, totals)
     guess = Guess(investment.plan_of(spread_over_members(investment, members, totals)), account_prices)
-    options = options.model_copy(update={"method": "auto", "solver": "highs", "gap": 0.005})
+    options = options.model_copy(update={"method": "auto", "solver": "highs", "gap": 2 * _REDUCED_GAP})
     unhurried = Control(control.progress)  # the plan is of no use until this is done
     solved = solve_system(nodal, decompose(nodal, options), risk, options, unhurried, guess, "Placing builds at nodes")
     return investment.capacities_of(solved.plan)

@@ -1,7 +1,7 @@
 """What the pipelines of the two yearly families, portfolio and custom, share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ from scengep.analysis.planner import Planner
 from scengep.errors import InputError, Problem
 from scengep.models.program import Program
 from scengep.pipelines.summary import convergence_table, summarise
-from scengep.progress import Progress
 from scengep.result import Result
 from scengep.risk import Risk
 from scengep.scenarios.operations import scenario_tables
@@ -85,11 +84,6 @@ def solve_program(program: Program, risk: Risk, options: SolveOptions, control: 
     from scengep.solve.extensive import solve_extensive
 
     return solve_extensive(program, risk, options, control)
-
-
-def aside(control: Control) -> Control:
-    """For the solves of an analysis, which must neither draw bars nor touch the main solve's checkpoint."""
-    return replace(control, progress=Progress(), checkpoints=None, resume=False)
 
 
 def given_solution(decisions: Mapping[str, Floats], outcomes: Floats, objective: float) -> Solution:

@@ -12,11 +12,11 @@ from scengep.models.program import ROOT
 from scengep.progress import Task
 from scengep.risk import Risk
 from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
-from scengep.solve.conflict import conflicting_rows
+from scengep.solve.conflict import conflicting_rows, describe_conflict
 from scengep.solve.control import Control
 from scengep.solve.domain import Domain
 from scengep.solve.fleet import Fleet, Library
-from scengep.solve.linear import Status, as_array, load, new_highs
+from scengep.solve.linear import Builder, Status, as_array, load, new_highs
 from scengep.solve.master import Estimate
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
@@ -59,11 +59,10 @@ class _Benders:
 
     def run(self, start: Floats | None) -> tuple[Solution, Operation]:
         search = self.search
-        if not (self.control.resume and self._restore()):
-            search.begin(self._nearest_plan(start), stride_share=0.5 if start is None else 0.1)
         scales = search.fleet.library.decomposition.first_stage.scales
-        if scales is None:
-            scales = np.full(len(self.first_stage.cost), max(np.abs(search.trials[0].plan).max(initial=0) / 10, 10.0))
+        if not (self.control.resume and self._restore()):
+            plan = self._nearest_plan(0 * scales if start is None else start, scales)
+            search.begin(plan, stride_share=0.5 if start is None else 0.1)
         domain = Domain.of(self.first_stage, scales)
         has_integers = self.first_stage.has_integers
         estimate = search.descend(domain, self.gap / 2 if has_integers else self.gap, self._carry_on_relaxed)
@@ -74,7 +73,7 @@ class _Benders:
 
         centre = search.centre(domain)
         if search.objective(search.best) - search.merit(centre) > self.gap * abs(search.merit(centre)):
-            search.settle(centre)
+            search.make_feasible(centre, domain)
         held = Domain.only((search.best or centre).plan)
         if search.best and search.links.market.size and search.links.scenario_count > 1:
             # The objective hardly cares how the mild scenarios are operated, but the report does.
@@ -98,24 +97,24 @@ class _Benders:
             "benders", status, {ROOT: plan}, operation.costs, objective, proved, tuple(self.history)
         ), operation
 
-    def _nearest_plan(self, start: Floats | None) -> Floats:
-        """The start if the first stage allows it, else the cheapest first stage."""
-        stage = self.first_stage
-        if start is not None and Domain.of(stage, np.ones(len(start))).contains(
-            plan := np.clip(start, stage.lower, stage.upper)
-        ):
-            return plan
-        if not len(stage.cost):
-            return stage.cost
+    def _nearest_plan(self, start: Floats, scales: Floats) -> Floats:
+        """The plan nearest the start that the first stage allows, whole units aside."""
+        if not len(start):
+            return start
+        builder = Builder()
+        plan, _ = builder.add(replace(self.first_stage, integer=None))
+        ties = builder.rows(len(plan), start, start)
+        builder.put(ties, plan, 1.0)
+        for direction in (-1.0, 1.0):
+            builder.put(ties, moves := builder.columns(len(plan), lower=0.0), direction * scales)
+            builder.pay(moves, 1.0)
         highs = new_highs()
-        load(highs, replace(stage, cost=np.abs(stage.cost) * np.isfinite(stage.lower)))
+        load(highs, builder.build())
         highs.run()
         if highs.getModelStatus() != Status.kOptimal:
-            names = "; ".join(self.search.fleet.library.first_stage_rows[row].name for row in conflicting_rows(highs))
-            raise NoPlanError(
-                f"The study is infeasible. These constraints on what is built conflict: {names or 'its limits'}."
-            )
-        return as_array(highs.getSolution().col_value)
+            rows = self.search.fleet.library.first_stage_rows
+            raise NoPlanError(describe_conflict([rows[row].name for row in conflicting_rows(highs) if row < len(rows)]))
+        return as_array(highs.getSolution().col_value)[plan]
 
     def _make_whole(self, domain: Domain) -> tuple[Domain, Estimate]:
         """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them."""

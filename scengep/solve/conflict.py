@@ -68,5 +68,7 @@ def name_conflict(model: Any) -> list[str]:
 def describe_conflict(names: Sequence[str]) -> str:
     if not names:
         return "The study is infeasible."
+    if len(names) > _NAMES_SHOWN:  # yearly limits come last, and are the likeliest cause
+        names = [*names[-3:], *names[:-3]]
     more = f"; and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
     return f"The study is infeasible. These constraints conflict: {'; '.join(names[:_NAMES_SHOWN])}{more}."

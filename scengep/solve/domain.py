@@ -50,6 +50,22 @@ class Domain:
         basis = self.scales[:, None] * np.hstack([np.eye(len(self.scales))[:, ~is_tied], tied_basis])
         return replace(self, basis=basis)
 
+    def without_dust(self, plan: Floats) -> Floats:
+        """The plan with what an interior-point method leaves just off its bounds put onto them, if that is allowed."""
+        lower, upper = self.lower[: len(plan)], self.upper[: len(plan)]
+        bounds = np.where(plan - lower < upper - plan, lower, upper)
+        for size in (3e-3, 3e-4, 3e-5):
+            is_dust = np.abs(plan - bounds) < size * self.scales
+            swept = np.where(is_dust, bounds, plan)
+            # The others make up for it in the rows that must hold exactly, or that it would break.
+            mended = (self.lower == self.upper) | self._broken(swept)
+            rows = self.rows[mended] * (self.scales * ~is_dust)
+            missing = np.clip(self.rows @ swept, self.lower, self.upper)[mended] - self.rows[mended] @ swept
+            swept += self.scales * ~is_dust * np.linalg.lstsq(rows, missing)[0]
+            if self.contains(swept):
+                return swept
+        return plan
+
     def contains(self, plan: Floats) -> bool:
         return not self._broken(plan).any()
 

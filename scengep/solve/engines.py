@@ -13,7 +13,7 @@ from pyomo.common.log import LoggingIntercept
 from scengep.errors import InputError, Problem
 from scengep.solve.control import Control
 from scengep.solve.flatten import flatten
-from scengep.solve.linear import LinearProgram, Status, as_array, load, new_highs, set_options
+from scengep.solve.linear import DEVEX, WARM, LinearProgram, Status, as_array, load, new_highs, set_options
 from scengep.values import Floats
 
 HIGHS = "highs"
@@ -82,7 +82,7 @@ class Engine:
         if self.solver != HIGHS:
             return _solve_arrays_through_pyomo(program, self.solver, self.gap, control)
         is_large = program.matrix.height > _INTERIOR_POINT_ROWS and self._basis is None and not program.has_integers
-        highs = self._run(program, control, {"solver": "hipo"} if is_large else {}, self._basis)
+        highs = self._run(program, control, {"solver": "hipo"} if is_large else DEVEX, self._basis)
         if highs.getModelStatus() not in _VERDICTS:  # a stale basis, or presolve unsure what is wrong
             highs = self._run(program, control, {})
         if highs.getModelStatus() == Status.kUnboundedOrInfeasible:
@@ -97,12 +97,14 @@ class Engine:
         load(highs, program)
         if basis is not None and not program.has_integers:
             highs.setBasis(basis)
+            set_options(highs, WARM)
 
         def interrupt(event: Any) -> None:
             if control.interrupted.is_set():
                 event.interrupt()
 
-        for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+        # A call to Python at every pivot would double the time of the short solves that start from a basis.
+        for callback in (highs.cbIpmInterrupt, highs.cbMipInterrupt, *[highs.cbSimplexInterrupt] * (basis is None)):
             callback.subscribe(interrupt)
         highs.run()
         highs.clearCallbacks()

@@ -7,6 +7,7 @@ from threading import local
 from typing import Any, TypeVar
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition, Period
@@ -31,6 +32,7 @@ class Library:
         self.decomposition = decomposition
         self.first_stage, self.first_stage_rows = compile_first_stage(decomposition.first_stage)
         self.bases: dict[Form, Any] = {}  # the last basis found for each shape
+        self._compiled: dict[Hashable, CompiledPeriod] = {}
         self._forms: dict[Hashable, Form] = {}
 
     @classmethod
@@ -40,10 +42,13 @@ class Library:
             decomposition.compiled.append(cls(decomposition))
         return decomposition.compiled[0]
 
-    def form(self, shape: Hashable) -> Form:
-        if shape not in self._forms:
-            self._forms[shape] = Form(CompiledPeriod(self.decomposition.period_model(shape)))
-        return self._forms[shape]
+    def form(self, shape: Hashable, unbuilt: frozenset[int]) -> Form:
+        if shape not in self._compiled:
+            with PauseGC():  # collecting while Pyomo makes a million small objects doubles the time
+                self._compiled[shape] = CompiledPeriod(self.decomposition.period_model(shape))
+        if (shape, unbuilt) not in self._forms:
+            self._forms[shape, unbuilt] = Form(self._compiled[shape], unbuilt=unbuilt)
+        return self._forms[shape, unbuilt]
 
     def first_stage_cost(self, plan: Floats) -> float:
         return float(self.first_stage.cost @ plan + self.first_stage.offset)
@@ -52,7 +57,11 @@ class Library:
 class Fleet:
     """Periods are numbered scenario after scenario. Each rank binds and holds one run of them only."""
 
-    def __init__(self, library: Library, scenarios: Sequence[int], world: World, cores: int) -> None:
+    def __init__(
+        self, library: Library, scenarios: Sequence[int], world: World, cores: int, only_plan: Floats | None = None
+    ) -> None:
+        """`only_plan` promises that no other plan will be operated, which makes the periods smaller."""
+        self.unbuilt = frozenset(() if only_plan is None else np.flatnonzero(only_plan == 0).tolist())
         decomposition = library.decomposition
         self.library, self.scenarios, self.world, self.cores = library, scenarios, world, cores
         layouts = [decomposition.layout(scenario) for scenario in scenarios]
@@ -79,6 +88,8 @@ class Fleet:
         forms = [each.form for each in self.subproblems.values()]
         self.columns = sum(world.gather(sum(form.width for form in forms)))
         self.has_integers = any(world.gather(any(form.integer.any() for form in set(forms))))
+        least = {number: each.least_uses(len(accounts)) for number, each in self.subproblems.items()}
+        self.least_uses = np.array([uses for part in world.gather(least) for _, uses in sorted(part.items())])
         self.kept: dict[int, Floats] = {}
         self._thread = local()
 
@@ -87,7 +98,7 @@ class Fleet:
         for item in waiting:
             by_shape[item[1].shape].append(item)
         for shape, items in by_shape.items():
-            form = self.library.form(shape)
+            form = self.library.form(shape, self.unbuilt)
             numbers = form.compiled.formulas.evaluate([period for _, period, _ in items])
             for (number, _, label), values in zip(items, numbers, strict=True):
                 self.subproblems[number] = Subproblem(form, values, label)

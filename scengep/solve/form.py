@@ -12,7 +12,10 @@ from scengep.values import Floats, Ints
 
 
 class Form:
-    def __init__(self, compiled: CompiledPeriod, all_elastic: bool = False) -> None:
+    def __init__(
+        self, compiled: CompiledPeriod, all_elastic: bool = False, unbuilt: frozenset[int] = frozenset()
+    ) -> None:
+        """`unbuilt` are plan variables that will always be zero. What they hold at zero is left out."""
         self.compiled, self.all_elastic = compiled, all_elastic
         body, ports, plan_size = compiled.body, compiled.ports, compiled.plan_size
         self.height, self.port_count = len(compiled.constraints), len(ports.constants.constant)
@@ -33,9 +36,6 @@ class Form:
         is_single[np.concatenate([elastic, compiled.priced, port_rows, may_vanish])] = False
         single = np.flatnonzero(is_local & is_single[rows])
         self.bound_rows, self.bound_columns, self.bound_factors = rows[single], columns[single], constant[single]
-        self.kept_rows = np.flatnonzero(~is_single)
-        kept = np.flatnonzero(is_local & ~is_single[rows])
-
         sides = has_floor[self.bound_rows], has_ceiling[self.bound_rows]
         gives_lower, gives_upper = np.where(self.bound_factors > 0, sides, sides[::-1])
         has_lower, has_upper = (
@@ -43,6 +43,18 @@ class Form:
             compiled.upper.constant[plan_size:] != np.inf,
         )
         has_lower[self.bound_columns[gives_lower]] = has_upper[self.bound_columns[gives_upper]] = True
+
+        is_null = np.pad(body.constants.constant == 0, (0, self.port_count))  # has nothing but local terms
+        is_null[self.plan_rows[~np.isin(self.plan_columns, list(unbuilt))]] = False
+        for side, has_side in ((compiled.row_lower, has_floor), (compiled.row_upper, has_ceiling)):
+            is_null[: self.height] &= ~has_side | (side.constant == 0)
+        at_zero = compiled.lower.constant[plan_size:] == 0, compiled.upper.constant[plan_size:] == 0
+        for ends, gives in zip(at_zero, (gives_lower, gives_upper), strict=True):
+            ends[self.bound_columns[gives & is_null[self.bound_rows]]] = True
+        kept = np.flatnonzero(is_local & ~is_single[rows] & ~(at_zero[0] & at_zero[1])[columns.clip(0)])
+        is_null[np.concatenate([rows[kept], elastic])] = False
+        self.kept_rows = np.flatnonzero(~is_single & ~is_null)
+
         integer = compiled.integer[plan_size:]
         entries = np.concatenate([_stand_ins(body.coefficients), _stand_ins(ports.coefficients)])[kept]
         self.leaders, self.group = self._group(rows[kept], columns[kept], entries, has_lower & has_upper & ~integer)

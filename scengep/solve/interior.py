@@ -1,4 +1,4 @@
-"""Mehrotra's interior-point method on the rows of a Benders master."""
+"""Mehrotra's interior-point method, with Gondzio's correctors, on the rows of a Benders master."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ from scengep.solve.chain import ChainRows
 from scengep.values import Floats
 
 _MOST_STEPS = 80
+_CORRECTORS = 2
+_TO_BOUNDARY = 0.995
 
 
 @dataclass(frozen=True)
@@ -20,44 +22,44 @@ class Iterate:
     dual_violation: float
 
 
+@dataclass(frozen=True)
+class _Step:
+    x: Floats
+    slacks: Floats
+    multipliers: Floats
+    primal: float  # the share of it that keeps the slacks positive
+    dual: float  # the same for the multipliers
+
+
 def iterates(rows: ChainRows, rhs: Floats, cost: Floats, curvature: Floats) -> Iterator[Iterate]:
     """Steps towards the minimum of cost @ x + curvature @ x**2 / 2 over rows(x) >= rhs, starting from x = 0.
 
     The caller stops when it has seen enough. The steps end early if rounding makes further ones useless.
     """
     x = np.zeros(len(cost))
-    slacks = np.maximum(np.abs(rhs), 1.0)
+    slacks = np.maximum(np.abs(rhs), 0.1)
     is_linear = not curvature.any()
     # Multipliers that start too small take dozens of steps to grow; ones that start too large shrink in two.
-    multipliers = (10 * max(np.abs(cost).max(), 1.0) if is_linear else 1e4) / slacks
+    multipliers = (3 * max(np.abs(cost).max(), 1.0) if is_linear else 1e3) / slacks
     for _ in range(_MOST_STEPS):
         shortfall = rhs + slacks - rows.times(x)
         residual = cost + curvature * x - rows.transposed_times(multipliers)
-        products = slacks * multipliers
         violation = (shortfall - slacks).max(initial=0.0)
-        yield Iterate(x, multipliers, products.sum(), violation, np.abs(residual).max())
+        yield Iterate(x, multipliers, slacks @ multipliers, violation, np.abs(residual).max())
         try:
             with np.errstate(all="ignore"):
-                step = _Newton(rows, curvature, slacks, multipliers, shortfall, residual)
-                _, slack_step, multiplier_step = step(-products, refine=False)
-                reach = _length(slacks, slack_step), _length(multipliers, multiplier_step)
-                reached = (slacks + reach[0] * slack_step) @ (multipliers + reach[1] * multiplier_step)
-                aim = min(reached / products.sum(), 1.0) ** 2 * products.mean()
-                # After a predictor that got nowhere, its second-order term only misleads.
-                correction = min(reach) * slack_step * multiplier_step
-                x_step, slack_step, multiplier_step = step(aim - products - correction, refine=True)
+                step = _Newton(rows, curvature, slacks, multipliers, shortfall, residual).best_step()
         except np.linalg.LinAlgError:
             return
-        primal, dual = _length(slacks, slack_step, 0.995), _length(multipliers, multiplier_step, 0.995)
-        if not is_linear:
-            primal = dual = min(primal, dual)
-        if not np.isfinite(x_step.sum() + multiplier_step.sum()):
+        if not np.isfinite(step.x.sum() + step.multipliers.sum()):
             return
-        x, slacks, multipliers = x + primal * x_step, slacks + primal * slack_step, multipliers + dual * multiplier_step
+        primal, dual = (step.primal, step.dual) if is_linear else [min(step.primal, step.dual)] * 2
+        x, slacks = x + primal * step.x, slacks + primal * step.slacks
+        multipliers = multipliers + dual * step.multipliers
 
 
 class _Newton:
-    """The Newton system at one iterate, factorised once and solved for the predictor and the corrector."""
+    """The Newton system at one iterate, factorised once and solved for several directions."""
 
     def __init__(
         self,
@@ -68,29 +70,48 @@ class _Newton:
         shortfall: Floats,
         residual: Floats,
     ) -> None:
-        self.rows, self.curvature, self.slacks, self.shortfall, self.residual = (
-            rows,
-            curvature,
-            slacks,
-            shortfall,
-            residual,
-        )
-        self.weights = multipliers / slacks
+        self.rows, self.curvature, self.shortfall, self.residual = rows, curvature, shortfall, residual
+        self.slacks, self.multipliers, self.weights = slacks, multipliers, multipliers / slacks
         self.solve = rows.factorise(self.weights, curvature + 1e-12)
 
-    def __call__(self, product_change: Floats, refine: bool) -> tuple[Floats, Floats, Floats]:
+    def best_step(self) -> _Step:
+        products = self.slacks * self.multipliers
+        guess = self._step(-products)
+        aim = min(self._products(guess, 0.0).sum() / products.sum(), 1.0) ** 2 * products.mean()
+        # After a guess that got nowhere, its second-order term only misleads.
+        change = aim - products - min(guess.primal, guess.dual) * guess.slacks * guess.multipliers
+        step = self._step(change)
+        for _ in range(_CORRECTORS):
+            if min(step.primal, step.dual) > 0.7:
+                break
+            # Aim a longer step, and mend only the products that would then be far from the rest.
+            reached = self._products(step, 0.3)
+            mended = change + np.maximum(np.clip(reached, aim / 10, aim * 10) - reached, -10 * aim)
+            other = self._step(mended)
+            if other.primal + other.dual < step.primal + step.dual + 0.02:
+                break
+            step, change = other, mended
+        # Short steps and the last ones are where rounding in the factors shows.
+        return self._step(change, step.x) if self.weights.max() > 1e6 else step
+
+    def _products(self, step: _Step, further: float) -> Floats:
+        primal, dual = min(step.primal + further, 1.0), min(step.dual + further, 1.0)
+        return (self.slacks + primal * step.slacks) * (self.multipliers + dual * step.multipliers)
+
+    def _step(self, product_change: Floats, rough: Floats | None = None) -> _Step:
+        """The step that changes each slack times its multiplier by this much. Given a `rough` one, it refines that."""
         rows, weights = self.rows, self.weights
         pull = product_change / self.slacks + weights * self.shortfall
-        rhs = rows.transposed_times(pull) - self.residual
-        x_step = self.solve(rhs)
-        moved = rows.times(x_step)
-        if refine:
-            x_step += self.solve(rhs - self.curvature * x_step - rows.transposed_times(weights * moved))
-            moved = rows.times(x_step)
-        return x_step, moved - self.shortfall, pull - weights * moved
+        if rough is None:
+            x = self.solve(rows.transposed_times(pull) - self.residual)
+        else:
+            left = rows.transposed_times(pull - weights * rows.times(rough)) - self.residual - self.curvature * rough
+            x = rough + self.solve(left)
+        moved = rows.times(x)
+        slacks, multipliers = moved - self.shortfall, pull - weights * moved
+        return _Step(x, slacks, multipliers, _length(self.slacks, slacks), _length(self.multipliers, multipliers))
 
 
-def _length(values: Floats, step: Floats, share: float = 1.0) -> float:
-    """The longest step, up to a whole one, that keeps the values positive."""
-    shrinking = step < -share * values
-    return share * float((values[shrinking] / -step[shrinking]).min(initial=1 / share))
+def _length(values: Floats, step: Floats) -> float:
+    """The longest step, up to a whole one, that keeps the values clear of zero."""
+    return _TO_BOUNDARY / max(float(-(step / values).min()), _TO_BOUNDARY)

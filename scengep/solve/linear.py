@@ -12,6 +12,9 @@ from scengep.values import Floats, Ints
 
 Status = highspy.HighsModelStatus
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+# Devex pricing needs no set-up after a basis is loaded; steepest edge would cost a solve per row.
+DEVEX = {"simplex_dual_edge_weight_strategy": 1}
+WARM = {"solver": "simplex", "presolve": "off", **DEVEX}
 
 
 @dataclass(frozen=True)

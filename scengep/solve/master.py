@@ -9,9 +9,9 @@ from scengep.risk import Risk, value_at_risk
 from scengep.solve.chain import ChainRows, join
 from scengep.solve.cuts import Cuts
 from scengep.solve.domain import Domain
+from scengep.solve.fleet import Fleet
 from scengep.solve.interior import iterates
-from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load, new_highs
-from scengep.solve.links import Links
+from scengep.solve.linear import Builder, Status, as_array, load, new_highs
 from scengep.values import Floats
 
 _SMALL = 6000  # entries in the cuts, up to which the simplex method is the faster
@@ -45,8 +45,7 @@ class Master:
 
     def __init__(
         self,
-        first_stage: LinearProgram,
-        links: Links,
+        fleet: Fleet,
         cuts: Cuts,
         domain: Domain,
         probabilities: Floats,
@@ -55,6 +54,7 @@ class Master:
         money: float,
         reach: float,
     ) -> None:
+        first_stage, links = fleet.library.first_stage, fleet.links
         self.first_stage, self.links, self.domain, self.centre, self.cuts = first_stage, links, domain, centre, cuts
         self.used = cuts.used
         periods, states, accounts = links.period_count, len(links.states), len(links.accounts)
@@ -91,6 +91,13 @@ class Master:
         self.scales[self.budgets] = np.maximum(np.abs(centre.targets[:, links.uses]).mean(axis=0) / 8, 1e-3)
         uses = np.abs(cuts.slopes[:, :, len(plan) :][:, :, links.uses]).max(axis=(0, 1), initial=0.0)
         self.scales[self.budgets] = np.maximum(self.scales[self.budgets], self.money / np.where(uses, uses, np.inf))
+
+        # No period needs a budget below its least use, unless those together already break the limit.
+        rooms = links.supply[links.account_markets] - np.add.reduceat(fleet.least_uses, firsts)
+        has_floor = (np.isfinite(rooms) & (rooms >= 0))[links.scenario_of_period]
+        floors = (fleet.least_uses - centre.targets[:, links.uses]) / self.scales[self.budgets] - 1e-3
+        lower[:, self.budgets], is_artificial[0, :, self.budgets] = np.where(has_floor, floors, -reach), ~has_floor
+        self.most_margins = np.where(rooms >= 0, rooms / 2, np.inf)
 
         # Cuts, each scaled to length one.
         plan_slopes, port_slopes = cuts.slopes[:, :, : len(plan)], cuts.slopes[:, :, len(plan) :]
@@ -213,7 +220,7 @@ class Master:
         length = np.linalg.norm(self.cost)
         rows = replace(self.rows, dense=-self.cost[None] / length)
         rhs = np.append(self.rhs, (self.base - level) / self.money / length)
-        rows.groups(rhs)[2][:, :-1] += margins / self.scales[self.budgets]
+        rows.groups(rhs)[2][:, :-1] += np.minimum(margins, self.most_margins) / self.scales[self.budgets]
         found = None
         for step in iterates(rows, rhs, np.zeros(len(self.cost)), self.curvature):
             if step.violation < 1e-8:

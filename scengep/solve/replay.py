@@ -39,9 +39,9 @@ def replay(
     parts: list[Operation] = []
     with control.progress.task("Replaying the plan", len(scenarios)) as task:
         while rest := scenarios[sum(len(part.costs) for part in parts) :]:
-            fleet = Fleet(library, rest[:1], ranks, cores)
+            fleet = Fleet(library, rest[:1], ranks, cores, plan)
             if fleet.links.market.size == 0 and fleet.links.period_count == 1:
-                parts.append(_replay_unlinked(Fleet(library, rest[:_BATCH], ranks, cores), plan, options))
+                parts.append(_replay_unlinked(Fleet(library, rest[:_BATCH], ranks, cores, plan), plan, options))
             else:
                 parts.append(_replay_linked(fleet, plan, options, account_prices, exact))
                 account_prices = parts[-1].account_prices[0] if not parts[-1].slack[0] else account_prices

@@ -31,8 +31,10 @@ class Search:
         periods, ports = self.links.market.shape
         plan_size = len(self.first_stage.cost)
         # A vertex of the master can rest on as many cuts as it has variables.
-        self.cuts = Cuts(periods, plan_size + ports, most=20 + 3 * plan_size // periods + min(ports, 8000 // periods))
-        self.trading = Trading(self.links, fleet.library.decomposition.slack_price, account_prices)
+        self.cuts = Cuts(
+            periods, plan_size + ports, most=8 + 3 * plan_size // periods + min(12 + ports, 6000 // periods)
+        )
+        self.trading = Trading(self.links, fleet.library.decomposition, account_prices)
         self.trials: list[Trial] = []
         self.last: Trial | None = None  # the trial whose solutions the periods now hold
         self.best: Trial | None = None
@@ -126,15 +128,22 @@ class Search:
             trial = self.attempt(Point(trial.plan, targets), np.minimum(firmness, 1e5), integer_gap)
         return trial
 
+    def make_feasible(self, trial: Trial, domain: Domain) -> Trial:
+        """Try for a feasible trial close to this one."""
+        if not trial.slack.any():
+            return trial if trial.is_joined(self.links) else self.settle(trial)
+        shrink = self.fleet.library.decomposition.shrink
+        if shrink and domain.contains(plan := shrink(trial.plan, trial.slack.max())):
+            return self.attempt(Point(plan, trial.targets))
+        return trial
+
     def centre(self, domain: Domain) -> Trial:
         """The trial of best merit among these plans."""
         return next(trial for trial in sorted(self.trials, key=self.merit) if domain.contains(trial.plan))
 
     def master(self, domain: Domain, centre: Trial, money: float) -> Master:
         point = Point(centre.plan, reached_targets(self.links, centre, follow_starts=True))
-        return Master(
-            self.first_stage, self.links, self.cuts, domain, self.probabilities, self.risk, point, money, self.reach
-        )
+        return Master(self.fleet, self.cuts, domain, self.probabilities, self.risk, point, money, self.reach)
 
     def estimate(self, domain: Domain, gap: float) -> Estimate:
         centre = self.centre(domain)
@@ -175,8 +184,7 @@ class Search:
                 ready = next((each for each in near if not each.is_over_limit(self.links)), None)
                 if ready or tries >= 2:
                     trial = ready or centre
-                    if not trial.slack.any() and not trial.is_joined(self.links):
-                        trial = self.settle(trial)
+                    trial = self.make_feasible(trial, domain)
                     if min(self.objective(trial), self._best_in(domain)) - estimate.value <= allowed:
                         return estimate
                     tries, failures = 0, failures + 1
@@ -188,7 +196,10 @@ class Search:
                 tries += 1
             room = max(LEVEL * distance, (0.7 if is_closed else 0.5) * allowed)
             margins = self.trading.margins(self.last or centre, money=room / 2)
-            trial = self.attempt(master.nearest(max(estimate.value + room, merit - self.stride), margins, estimate))
+            point = master.nearest(max(estimate.value + room, merit - self.stride), margins, estimate)
+            if distance < 4 * allowed:  # it may be the last; before that, cuts from just inside the limits say more
+                point = Point(domain.without_dust(point.plan), point.targets)
+            trial = self.attempt(point)
             gained = merit - self.merit(trial)
             stalls = stalls + 1 if gained <= 0 and distance < 1e-7 * size else 0
             if gained > self.stride / 2:

@@ -6,7 +6,7 @@ from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT
 from scengep.risk import Risk
-from scengep.solve.conflict import conflicting_rows
+from scengep.solve.conflict import conflicting_rows, describe_conflict
 from scengep.solve.control import Control
 from scengep.solve.fleet import Fleet, Library
 from scengep.solve.linear import INFEASIBLE, Status, load, new_highs
@@ -56,9 +56,7 @@ def _why_none(stack: Stack, stacked: Stacked) -> str:
         highs = new_highs()
         load(highs, stack.program)
         if names := list(dict.fromkeys(map(stack.row_name, conflicting_rows(highs)))):
-            more = f", and {len(names) - 12} more" if len(names) > 12 else ""
-            shown = names if len(names) <= 12 else [*names[:9], *names[-3:]]
-            return f"The study is infeasible. These constraints conflict: {'; '.join(shown)}{more}."
+            return describe_conflict(names)
     if stacked.status == Status.kInfeasible:
         return "The study is infeasible: a lower limit lies above its upper limit, or no plan in whole units exists."
     if stacked.status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):

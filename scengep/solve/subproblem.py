@@ -7,13 +7,10 @@ import numpy as np
 
 from scengep.errors import NoPlanError
 from scengep.solve.form import Form
-from scengep.solve.linear import INFEASIBLE, LinearProgram, Matrix, Status, as_array, load, new_highs, set_options
+from scengep.solve.linear import INFEASIBLE, WARM, LinearProgram, Matrix, Status, as_array, load, new_highs, set_options
 from scengep.values import Floats
 
 _TOLERANCE = 1e-6
-
-# Devex pricing needs no set-up after a basis is loaded; steepest edge would cost a solve per row.
-WARM = {"solver": "simplex", "simplex_dual_edge_weight_strategy": 1, "presolve": "off", "simplex_scale_strategy": 0}
 
 
 @dataclass(frozen=True)
@@ -47,6 +44,18 @@ class Subproblem:
         self.form, self.numbers, self.label = form, numbers, label
         self.basis: Any = None
         self.point = np.empty(0)  # values of the compiled model's columns in the last solve
+
+    def least_uses(self, count: int) -> Floats:
+        """What it draws from each account at the very least, judged by its variables' own bounds."""
+        compiled, numbers = self.form.compiled, self.numbers
+        if not count:
+            return np.empty(0)
+        ports = compiled.ports.matrix(numbers)
+        ends = np.where(
+            ports.values > 0, *(side.at(numbers)[ports.columns] for side in (compiled.lower, compiled.upper))
+        )
+        terms = ports.values * np.where(ports.values != 0, ends, 0.0)
+        return (np.bincount(ports.rows, terms, ports.height) + compiled.ports.constants.at(numbers))[-count:]
 
     def solve(self, highs: Any, plan: Floats, offer: Terms, integer_gap: float | None = None) -> Answer:
         """Integer operations are relaxed unless `integer_gap` is given; then the answer is not a valid cut."""
@@ -127,7 +136,7 @@ class Subproblem:
                 return False
             program = program.with_integers_at(as_array(search.getSolution().col_value))
         load(highs, program)
-        set_options(highs, WARM)
+        set_options(highs, {**WARM, "simplex_scale_strategy": 0})
         if self.basis is None or highs.setBasis(self.basis).value < 0:
             set_options(highs, {"presolve": "on"})
         highs.run()

@@ -8,6 +8,7 @@ on offer. They start close together and move apart where needed. Trading never r
 import numpy as np
 from numpy.typing import NDArray
 
+from scengep.models.decomposition import Decomposition
 from scengep.solve.links import Links
 from scengep.solve.subproblem import Terms
 from scengep.solve.trial import Trial
@@ -17,7 +18,9 @@ _MOST_GROWTH = 1e6  # a price that must rise this much is taken to mean that no 
 
 
 class Trading:
-    def __init__(self, links: Links, slack_price: float, account_prices: Floats | None) -> None:
+    def __init__(self, links: Links, decomposition: Decomposition, account_prices: Floats | None) -> None:
+        slack_price = decomposition.slack_price
+        self.first_account_price = min(decomposition.account_price, slack_price)
         self.links, self.slack_price = links, slack_price
         self.first_slack_price = slack_price
         is_stored = np.array([state.stored for state in links.states] or [True])[links.state_of_market]
@@ -36,7 +39,7 @@ class Trading:
         guess = self.high[markets]
         self.low[markets] = guess / 1.5
         self.high[markets] = np.minimum(
-            np.where(guess > typical / 20, guess * 1.5, typical), self.links.ceiling[markets]
+            np.where(guess > typical / 20, guess * 2.2, typical), self.links.ceiling[markets]
         )
 
     def narrow(self, centre: Trial, prices: Floats) -> None:
@@ -50,7 +53,7 @@ class Trading:
         """The price at which an account's whole use would cost as much as operations do."""
         costs = self.links.by_scenario(np.abs(trial.costs))[:, None]
         uses = self.links.totals(np.abs(trial.draws))[self.links.account_markets]
-        return np.clip(costs / np.maximum(uses, 1e-9), 1e-7 * self.slack_price, self.slack_price)
+        return np.clip(costs / np.maximum(uses, 1e-9), 1e-4 * self.first_account_price, self.first_account_price)
 
     def terms(self, targets: Floats, firmness: Floats | None = None) -> Terms:
         """The offer to every period. `firmness` spreads each market's prices by that many times their range."""

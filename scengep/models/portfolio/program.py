@@ -62,6 +62,11 @@ def portfolio_decomposition(portfolio: Portfolio, scenarios: ScenarioSet) -> Dec
             },
         )
 
+    def shrink(plan: Floats, shortfall: float) -> Floats:
+        """Cash is concave in the plan, so building this much less fits the budget wherever building nothing does."""
+        share = 1 / (1 + (shortfall * (1 + 1e-6) / portfolio.options.budget if portfolio.options.budget else np.inf))
+        return plan_values(portfolio, share * np.split(plan, 2)[0].reshape(portfolio.shape[::-1]).T)
+
     return Decomposition(
         FirstStage(investments, _plan(investments, portfolio), investments.cost_of_capacity, scales.clip(0.1)),
         scenarios.names,
@@ -69,7 +74,8 @@ def portfolio_decomposition(portfolio: Portfolio, scenarios: ScenarioSet) -> Dec
         layout=lambda _: (1,),
         periods=lambda index: [Period(None, {name: values[index] for name, values in markets.items()})],
         period_model=period_model,
-        slack_price=_SLACK_PRICE,
+        slack_price=max(_SLACK_PRICE, len(scenarios) / 4),  # one scenario's budget can hold back the plan for all
+        shrink=shrink,
         suits_simplex=True,
     )
 

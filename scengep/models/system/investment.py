@@ -32,6 +32,17 @@ class Investment:
         capacities = {size.key: float(next(values)) if size.is_decided else size.existing for size in self.sizes}
         return {size.key: min(max(capacities[size.key], size.lowest), size.highest) for size in self.sizes}
 
+    def naive_plan(self, peak_mw: float) -> Floats:
+        """Some of everything, enough to meet the peak. Its cuts say far more than those of building nothing."""
+        steps = _moderate_steps(self.sizes, peak_mw)
+        growing = [size for size in self.sizes if size.highest > size.existing and size.asset.table == "generators"]
+        count = 2 * peak_mw / (sum(steps[size.key] for size in growing) or peak_mw)
+        added = {size.key: count * steps[size.key] for size in growing}
+        added |= {key: step for key, step in steps.items() if key not in added}
+        return self.plan_of(
+            {size.key: min(size.existing + added.get(size.key, 0), size.highest) for size in self.sizes}
+        )
+
     def plan_of(self, capacities: Capacities) -> Floats:
         """The values of the first-stage variables that give these capacities."""
         decided = [capacities[size.key] for size in self.sizes if size.is_decided]

@@ -164,6 +164,7 @@ def system_decomposition(system: System, period_hours: float) -> Decomposition:
         layout=lambda scenario: [len(cycle) for cycle in pieces(system.timelines[scenario])],
         periods=periods,
         period_model=period_model,
+        account_price=system.dearest_energy / 40,
         slack_price=3 * system.dearest_energy * float(system.extremes.highest[WEIGHT_HOURS][0]),
     )
 
