@@ -20,6 +20,7 @@ from scengep.progress import Progress
 from scengep.risk import Risk
 from scengep.solve.benders import solve_benders
 from scengep.solve.control import Control
+from scengep.solve.domain import nearest_plan
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.solution import Solution
@@ -27,6 +28,7 @@ from scengep.solve.stacked import solve_stacked
 from scengep.values import Floats
 
 _STACKED_COLUMNS = 80_000  # up to here, one exact solve takes no more than some tens of seconds
+_HUGE_COLUMNS = 5_000_000  # from here a pass takes long enough to repay a careful sketch
 _EXACT_GAP = 1e-5  # Benders is slow to get below this, so asking for it justifies a larger single solve
 _SKETCH = AggregationOptions(method="kmedoids", periods=8, extreme_periods=1)
 _SKETCH_SCENARIOS = 3
@@ -62,9 +64,12 @@ def decompose(system: System, options: SolveOptions) -> Decomposition:
     return system_decomposition(system, options.period_hours or float(steps * timeline.step_hours.mean()))
 
 
+def _columns(system: System) -> int:
+    return system.columns_per_step * sum(map(len, system.timelines))
+
+
 def is_small(system: System, options: SolveOptions) -> bool:
-    columns = system.columns_per_step * sum(map(len, system.timelines))
-    return columns <= _STACKED_COLUMNS * (5 if options.target_gap < _EXACT_GAP else 1)
+    return _columns(system) <= _STACKED_COLUMNS * (5 if options.target_gap < _EXACT_GAP else 1)
 
 
 def method_for(system: System, options: SolveOptions) -> str:
@@ -113,7 +118,7 @@ def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control)
     )
     days = _unlinked(reduction.conditions)
     sketch = System(reduction.case, days, tuple(system.names[each] for each in picked), probabilities)
-    return _roughly(sketch, system, Risk(), 0.15, options, control)
+    return _roughly(sketch, system, Risk(), 0.15 if _columns(system) < _HUGE_COLUMNS else 0.02, options, control)
 
 
 def _roughly(
@@ -121,7 +126,7 @@ def _roughly(
 ) -> Guess | None:
     sketch = replace(sketch, whole_units=False)
     start = sketch.investment.naive_plan(sketch.peak_mw)
-    rough = options.model_copy(update={"gap": gap, "period_hours": None, "max_iterations": 20})
+    rough = options.model_copy(update={"gap": gap, "period_hours": None, "max_iterations": 30})
     try:
         solution, operation = solve_benders(
             decompose(sketch, rough),
@@ -173,9 +178,12 @@ def _place(
 ) -> dict[tuple[str, str], float]:
     """Decide where in its cluster each build goes, and which lines that needs (Brenner et al., 2023, step 2)."""
     investment = nodal.investment
-    tie_to_clusters(investment, members, totals)
-    guess = Guess(investment.plan_of(spread_over_members(investment, members, totals)), account_prices)
-    options = options.model_copy(update={"method": "auto", "solver": "highs", "gap": 2 * _REDUCED_GAP})
+    spread = nearest_plan(investment.first_stage, investment.plan_of(spread_over_members(investment, members, totals)))
+    tie_to_clusters(investment, members, investment.capacities_of(spread))
+    guess = Guess(spread, account_prices)
+    options = options.model_copy(
+        update={"method": "auto", "solver": "highs", "gap": 2 * _REDUCED_GAP, "max_iterations": 500}
+    )
     unhurried = Control(control.progress)  # the plan is of no use until this is done
     solved = solve_system(nodal, decompose(nodal, options), risk, options, unhurried, guess, "Placing builds at nodes")
     return investment.capacities_of(solved.plan)

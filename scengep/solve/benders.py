@@ -1,7 +1,7 @@
 """Benders decomposition over (scenario, period), stabilised by the level method."""
 
 import time
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from math import inf
 
 import numpy as np
@@ -12,11 +12,9 @@ from scengep.models.program import ROOT
 from scengep.progress import Task
 from scengep.risk import Risk
 from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
-from scengep.solve.conflict import conflicting_rows, describe_conflict
 from scengep.solve.control import Control
-from scengep.solve.domain import Domain
+from scengep.solve.domain import Domain, nearest_plan
 from scengep.solve.fleet import Fleet, Library
-from scengep.solve.linear import Builder, Status, as_array, load, new_highs
 from scengep.solve.master import Estimate
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
@@ -61,8 +59,8 @@ class _Benders:
         search = self.search
         scales = search.fleet.library.decomposition.first_stage.scales
         if not (self.control.resume and self._restore()):
-            plan = self._nearest_plan(0 * scales if start is None else start, scales)
-            search.begin(plan, stride_share=0.5 if start is None else 0.1)
+            plan = nearest_plan(search.fleet.library.decomposition.first_stage, 0 * scales if start is None else start)
+            search.begin(plan, stride_share=0.5 if start is None else 0.05)
         domain = Domain.of(self.first_stage, scales)
         has_integers = self.first_stage.has_integers
         estimate = search.descend(domain, self.gap / 2 if has_integers else self.gap, self._carry_on_relaxed)
@@ -96,25 +94,6 @@ class _Benders:
         return Solution(
             "benders", status, {ROOT: plan}, operation.costs, objective, proved, tuple(self.history)
         ), operation
-
-    def _nearest_plan(self, start: Floats, scales: Floats) -> Floats:
-        """The plan nearest the start that the first stage allows, whole units aside."""
-        if not len(start):
-            return start
-        builder = Builder()
-        plan, _ = builder.add(replace(self.first_stage, integer=None))
-        ties = builder.rows(len(plan), start, start)
-        builder.put(ties, plan, 1.0)
-        for direction in (-1.0, 1.0):
-            builder.put(ties, moves := builder.columns(len(plan), lower=0.0), direction * scales)
-            builder.pay(moves, 1.0)
-        highs = new_highs()
-        load(highs, builder.build())
-        highs.run()
-        if highs.getModelStatus() != Status.kOptimal:
-            rows = self.search.fleet.library.first_stage_rows
-            raise NoPlanError(describe_conflict([rows[row].name for row in conflicting_rows(highs) if row < len(rows)]))
-        return as_array(highs.getSolution().col_value)[plan]
 
     def _make_whole(self, domain: Domain) -> tuple[Domain, Estimate]:
         """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them."""

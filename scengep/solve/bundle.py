@@ -49,11 +49,18 @@ def assign_bundles(program: Program, size: int | None, ranks: int) -> Ints:
     branch_of = {key: branch for branch, key in enumerate(dict.fromkeys(keys))}
     if size is None:
         fitting = _BUNDLE_VARIABLES // max(program.build(0).model.nvariables(), 1)
-        count = ceil(len(keys) / max(min(ceil(sqrt(len(keys))), fitting), 1))
+        count = ceil(len(keys) / max(min(ceil(max(sqrt(len(keys)), len(keys) / 4)), fitting), 1))
         count = ceil(max(count, 2) / ranks) * ranks
     else:
         count = ceil(len(keys) / size)
     return np.array([branch_of[key] for key in keys], np.intp) * min(count, len(branch_of)) // len(branch_of)
+
+
+def proximal_pieces(rho: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """rho/2 x distance^2 as straight pieces that double in length: their lengths and slopes, piece x variable."""
+    lengths = np.outer(np.diff(_BREAKPOINTS), sizes)
+    lengths[-1] = inf
+    return lengths, np.outer(_BREAKPOINTS[:-1] + _BREAKPOINTS[1:], rho * sizes / 2)
 
 
 class Bundle:
@@ -109,10 +116,8 @@ class Bundle:
         return Reply(answer.verdict, None if answer.point is None else answer.point[: self.width], cut)
 
     def pulled(self, prices: Floats, centre: Floats, rho: Floats, sizes: Floats) -> Reply:
-        """The same with rho/2 (plan - centre)^2 added, as straight pieces that double in length from the centre."""
-        lengths = np.outer(np.diff(_BREAKPOINTS), sizes)
-        lengths[-1] = inf
-        slopes = np.outer(_BREAKPOINTS[:-1] + _BREAKPOINTS[1:], rho * sizes / 2)
+        """The same with rho/2 (plan - centre)^2 added."""
+        lengths, slopes = proximal_pieces(rho, sizes)
         cost = self.program.cost.copy()
         cost[: self.width] += prices
         answer = self._solve("pulled", self._tie(centre, cost, lengths, slopes))

@@ -4,7 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scengep.solve.linear import LinearProgram
+from scengep.errors import NoPlanError
+from scengep.models.decomposition import FirstStage
+from scengep.solve.compiled import compile_first_stage
+from scengep.solve.conflict import conflicting_rows, describe_conflict
+from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load, new_highs
 from scengep.values import Floats
 
 
@@ -88,3 +92,24 @@ class Domain:
         is_artificial = rhs < -reach
         kept = np.isfinite(rhs) | np.tile(is_bound[moves], 2)
         return np.vstack([rows, -rows])[kept], np.maximum(rhs, -reach)[kept], is_artificial[kept]
+
+
+def nearest_plan(first_stage: FirstStage, start: Floats) -> Floats:
+    """The plan nearest the start that the first stage allows, whole units aside."""
+    if not len(start):
+        return start
+    program, constraints = compile_first_stage(first_stage)
+    builder = Builder()
+    plan, _ = builder.add(replace(program, integer=None))
+    ties = builder.rows(len(plan), start, start)
+    builder.put(ties, plan, 1.0)
+    for direction in (-1.0, 1.0):
+        builder.put(ties, moves := builder.columns(len(plan), lower=0.0), direction)
+        builder.pay(moves, first_stage.scales.max() / first_stage.scales)
+    highs = new_highs()
+    load(highs, builder.build())
+    highs.run()
+    if highs.getModelStatus() != Status.kOptimal:
+        rows = [row for row in conflicting_rows(highs) if row < len(constraints)]
+        raise NoPlanError(describe_conflict([constraints[row].name for row in rows]))
+    return as_array(highs.getSolution().col_value)[plan]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from scengep.solve.bundle import Cut
+from scengep.solve.bundle import Cut, proximal_pieces
 from scengep.solve.control import Control
 from scengep.solve.engines import HIGHS, Answer, Engine
 from scengep.solve.linear import Builder, LinearProgram
@@ -48,22 +48,31 @@ class Envelope:
     def lowest(self, control: Control) -> Answer:
         """The plan that looks cheapest, and a bound on the true optimum."""
         builder, plan = self._feasible_plans()
+        self._pay_costs(builder, plan)
+        return self._solve(builder, control)
+
+    def best_near(self, target: Floats, rho: Floats, sizes: Floats, control: Control) -> Answer:
+        """The plan that looks cheapest near `target`, breaks no known limit, and is whole where it must be.
+
+        The merely nearest one would not do: to get within a limit it may give up just what is most worth having.
+        """
+        builder, plan = self._feasible_plans()
+        if len(np.unique(self.cuts["bundle"][~self.cuts["is_limit"]])) == len(self.weights):
+            self._pay_costs(builder, plan)
+        ties, (lengths, slopes) = builder.rows(self.width, target, target), proximal_pieces(rho, sizes)
+        builder.put(ties, plan, 1.0)
+        for direction in (-1.0, 1.0):
+            moves = builder.columns(lengths.size, 0.0, lengths.ravel()).reshape(lengths.shape)
+            builder.put(ties, moves, direction)
+            builder.pay(moves, slopes)
+        return self._solve(builder, control)
+
+    def _pay_costs(self, builder: Builder, plan: Ints) -> None:
         cuts = self.cuts[~self.cuts["is_limit"]]
         costs, rows = builder.columns(len(self.weights)), builder.rows(len(cuts), lower=cuts["intercept"])
         builder.put(rows, costs[cuts["bundle"]], 1.0)
         builder.put(rows[:, None], plan, -cuts["slope"])
         builder.pay(costs, self.weights)
-        return self._solve(builder, control)
-
-    def nearest(self, target: Floats, sizes: Floats, control: Control) -> Answer:
-        """The plan closest to `target` that breaks no known limit and is whole where it must be."""
-        builder, plan = self._feasible_plans()
-        ties = builder.rows(self.width, target, target)
-        builder.put(ties, plan, 1.0)
-        for direction in (-1.0, 1.0):
-            builder.put(ties, moves := builder.columns(self.width, 0.0), direction)
-            builder.pay(moves, 1e3 / sizes)
-        return self._solve(builder, control)
 
     def forget_idle(self, lowest_plan: Floats) -> None:
         cuts, is_cost = self.cuts, ~self.cuts["is_limit"]

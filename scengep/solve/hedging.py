@@ -28,7 +28,8 @@ from scengep.world import World, world
 T = TypeVar("T")
 
 _CHECKPOINT = "hedging"
-_REPAIRS, _FIRST_REPAIRS = 8, 100  # rounds spent on one infeasible plan, with and without another in hand
+_REPAIRS, _FIRST_REPAIRS = 4, 100  # rounds spent on one infeasible plan, with and without another in hand
+_PULL = 3.0  # a trial plan is drawn to the average by this many times rho
 _MOST_STALLED = 50  # iterations in which neither bound moves; integers can leave a gap that hedging cannot close
 
 
@@ -188,12 +189,15 @@ class _Hedging:
         self.bound = max(self.bound, lowest.bound)
         if lowest.point is not None and not self._is_proved():
             self.envelope.forget_idle(lowest.point)
-            self._try(lowest.point, rounds=1)  # where the bound is weakest, and with integers often the best plan
+            if self.envelope.rules.has_integers:
+                self._operate(lowest.point)  # where the bound is weakest, and often the best plan
 
-    def _try(self, target: Floats, rounds: int | None = None) -> None:
-        """Price the feasible plan nearest to `target`. Each round that fails teaches limits for the next."""
-        for _ in range(rounds or (_REPAIRS if self.best else _FIRST_REPAIRS)):
-            nearest = self.ranks.on_root(lambda: self.envelope.nearest(target, self.sizes, self.control))
+    def _try(self, target: Floats) -> None:
+        """Price the best feasible plan near `target`. Each round that fails teaches limits for the next."""
+        for _ in range(_REPAIRS if self.best else _FIRST_REPAIRS):
+            nearest = self.ranks.on_root(
+                lambda: self.envelope.best_near(target, _PULL * self.rho, self.sizes, self.control)
+            )
             if nearest.verdict == "stopped":
                 raise _StoppedError
             if nearest.verdict == "infeasible" and self.best is None:

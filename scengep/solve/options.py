@@ -24,7 +24,7 @@ class SolveOptions(Options):
     max_iterations: int = Field(default=500, ge=1)
     """Most iterations of hedging or Benders."""
     bundle_size: int | None = Field(default=None, ge=1)
-    """Scenarios that hedging solves together. Default: the square root of their number, fewer if they are large."""
+    """Scenarios that hedging solves together. Default: a quarter of them, fewer if they are large."""
     period_hours: float | None = Field(default=None, gt=0)
     """Length of the periods that Benders and replay solve one at a time. It changes speed, not the answer."""
     replay_gap: float = Field(default=1e-4, gt=0, lt=1)

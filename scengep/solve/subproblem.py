@@ -137,6 +137,8 @@ class Subproblem:
             program = program.with_integers_at(as_array(search.getSolution().col_value))
         load(highs, program)
         set_options(highs, {**WARM, "simplex_scale_strategy": 0})
+        if not len(self.point):  # a first solve is long, and repays steepest edge
+            set_options(highs, {"simplex_dual_edge_weight_strategy": 2 if len(program.cost) > 5000 else 1})
         if self.basis is None or highs.setBasis(self.basis).value < 0:
             set_options(highs, {"presolve": "on"})
         highs.run()

@@ -1,4 +1,4 @@
-import os
+import json
 
 import numpy as np
 import pandas as pd
@@ -10,19 +10,13 @@ from scengep.importers import import_study
 from scengep.importers.draft import write_imported
 from scengep.importers.pypsa import pypsa_case, read_network
 from scengep.importers.pypsa_export import write_plan
+from tests.importers.pypsa_optima import FILE, pypsa_optimum
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")
 
-SEEDS = range(int(os.environ.get("SCENGEP_SEEDS", "30")))
+OPTIMA = json.loads(FILE.read_text())
 EXACT = {"solve.gap": 1e-9, "solve.workers": 1}
-
-
-def pypsa_optimum(network):
-    options = {"mip_rel_gap": 1e-9, "output_flag": False}
-    status = network.optimize(include_objective_constant=False, solver_options=options, io_api="direct")
-    assert status == ("ok", "optimal")
-    return network.objective
 
 
 def solve(folder):
@@ -40,13 +34,16 @@ def small_network():
     return network
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", range(len(OPTIMA)))
 def test_random_network_has_the_optimum_of_pypsa(seed, tmp_path):
     from tests.importers.random_networks import random_network
 
     write_imported(pypsa_case(random_network(seed)), tmp_path / "study", "random", "pypsa")
-    expected = pypsa_optimum(random_network(seed))
-    assert solve(tmp_path / "study").summary["objective"] == pytest.approx(expected, rel=1e-6)
+    assert solve(tmp_path / "study").summary["objective"] == pytest.approx(OPTIMA[seed], rel=1e-6)
+
+
+def test_the_stored_optima_are_those_of_the_installed_pypsa():
+    assert pypsa_optimum(3) == pytest.approx(OPTIMA[3], rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -11,25 +11,30 @@ from scengep.models.system.investment import Investment
 Members = Mapping[str, tuple[str, ...]]
 Totals = Mapping[tuple[str, str], float]
 
+_KEPT_SHARE = 0.98
 
-def tie_to_clusters(investment: Investment, members: Members, totals: Totals) -> None:
-    """Each merged asset's capacity must be the sum of its members'. The network stays free to adapt."""
+
+def tie_to_clusters(investment: Investment, members: Members, capacities: Totals) -> None:
+    """The members of each merged asset must together keep these capacities, all but a little. Lines stay free.
+
+    They may add to them: congestion inside a cluster, which the merged model could not see, can need more plant.
+    """
     model = investment.first_stage.model
     model.cluster_total = pyo.ConstraintList()
-    for sizes, total in _groups(investment, members, totals):
-        if sizes[0].asset.table != "lines" and any(size.is_decided for size in sizes):
-            # Whole units may be unable to meet the total exactly.
-            leeway = sizes[0].unit_size if sizes[0].asset.data.whole_units and len(sizes) > 1 else 0.0
-            summed = pyo.quicksum(investment.capacities[size.key] for size in sizes)
-            model.cluster_total.add((total - leeway, summed, total + leeway))
+    for _, sizes in _groups(investment, members):
+        least = _KEPT_SHARE * sum(capacities[size.key] for size in sizes)
+        if sizes[0].asset.data.whole_units and len(sizes) > 1:
+            least -= sizes[0].unit_size  # whole units may be unable to meet the total
+        if sizes[0].asset.table != "lines" and least > sum(size.lowest for size in sizes):
+            model.cluster_total.add(pyo.quicksum(investment.capacities[size.key] for size in sizes) >= least)
 
 
 def spread_over_members(investment: Investment, members: Members, totals: Totals) -> dict[tuple[str, str], float]:
     """A first guess: each total shared out evenly, as far as each member's limits allow."""
     capacities = {size.key: min(max(size.existing, size.lowest), size.highest) for size in investment.sizes}
-    for sizes, total in _groups(investment, members, totals):
+    for key, sizes in _groups(investment, members):
         start = np.array([capacities[size.key] for size in sizes])
-        change = total - start.sum()
+        change = totals[key] - start.sum()
         rooms = np.abs(np.array([size.highest if change > 0 else size.lowest for size in sizes]) - start)
         shares = np.minimum(rooms, abs(change))
         for size, capacity in zip(sizes, start + change * shares / (shares.sum() or 1.0), strict=True):
@@ -37,7 +42,9 @@ def spread_over_members(investment: Investment, members: Members, totals: Totals
     return capacities
 
 
-def _groups(investment: Investment, members: Members, totals: Totals) -> Iterator[tuple[list[Size], float]]:
+def _groups(investment: Investment, members: Members) -> Iterator[tuple[tuple[str, str], list[Size]]]:
     sizes = {size.key: size for size in investment.sizes}
-    for (name, unit), total in totals.items():
-        yield [sizes[member, unit] for member in members[name]], total
+    for name, group in members.items():
+        for unit in ("mw", "mwh"):
+            if (group[0], unit) in sizes:
+                yield (name, unit), [sizes[member, unit] for member in group]
