@@ -101,14 +101,12 @@ class Job:
         """Scenario after scenario, so that hourly results need never be held for all."""
         options, count = self.inputs.settings.solve, len(self.system.names)
         options = options.model_copy(update={"replay_gap": min(options.replay_gap, max(options.target_gap / 10, 1e-9))})
-        prices = guess.account_prices
         with self.control.progress.task("Replaying every step", count) as task:
             for scenario in range(count):
-                own = None if prices is None else prices[0]
+                own = None if guess.account_prices is None else guess.account_prices[scenario]
                 operation = replay(
                     self.decomposition, guess.plan, options, Control(), own, range(scenario, scenario + 1), exact
                 )
-                prices = prices if operation.slack[0] else operation.account_prices
                 yield operation
                 task.advance()
 

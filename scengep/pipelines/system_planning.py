@@ -32,6 +32,7 @@ _HUGE_COLUMNS = 5_000_000  # from here a pass takes long enough to repay a caref
 _EXACT_GAP = 1e-5  # Benders is slow to get below this, so asking for it justifies a larger single solve
 _SKETCH = AggregationOptions(method="kmedoids", periods=8, extreme_periods=1)
 _SKETCH_SCENARIOS = 3
+_PLACING_GAP = 0.02  # by then the plan has all but stopped improving, and only its bound is still moving
 _REDUCED_GAP = 0.003  # aggregation errs by more, so a closer solve of the reduced model buys nothing
 
 
@@ -147,6 +148,14 @@ def _unlinked(conditions: Sequence[Conditions]) -> list[Conditions]:
     return [replace(each, timeline=replace(each.timeline, calendar=())) for each in conditions]
 
 
+def _rough(system: System, options: SolveOptions, gap: float) -> SolveOptions:
+    """For a model whose exact optimum is of no use. Then Benders is the quicker from a far smaller size."""
+    method = method_for(system, options)
+    if method == "benders" or (method == "stacked" and _columns(system) > _STACKED_COLUMNS / 5):
+        return options.model_copy(update={"method": "benders", "gap": max(options.target_gap, gap)})
+    return options
+
+
 def solve_reduced(
     system: System, aggregation: Aggregation, risk: Risk, options: SolveOptions, control: Control
 ) -> tuple[Guess, Solution]:
@@ -155,9 +164,8 @@ def solve_reduced(
     options = options.model_copy(update={"period_hours": None})
     reduction = reduce(system.case, system.conditions, aggregation)
     reduced = replace(system, case=reduction.case, conditions=reduction.conditions)
-    control.progress.note(f"Reduced model: solving by {(method := method_for(reduced, options))}")
-    if method == "benders":
-        options = options.model_copy(update={"gap": max(options.target_gap, _REDUCED_GAP)})
+    options = _rough(reduced, options, _REDUCED_GAP)
+    control.progress.note(f"Reduced model: solving by {method_for(reduced, options)}")
     solved = solve_system(reduced, decompose(reduced, options), risk, options, control, title="Reduced model")
     capacities = reduced.investment.capacities_of(solved.plan)
     if len(reduced.case.tables["zones"]) < len(system.case.tables["zones"]):
@@ -181,9 +189,7 @@ def _place(
     spread = nearest_plan(investment.first_stage, investment.plan_of(spread_over_members(investment, members, totals)))
     tie_to_clusters(investment, members, investment.capacities_of(spread))
     guess = Guess(spread, account_prices)
-    options = options.model_copy(
-        update={"method": "auto", "solver": "highs", "gap": 2 * _REDUCED_GAP, "max_iterations": 500}
-    )
+    options = _rough(nodal, SolveOptions(workers=options.workers, max_iterations=20), _PLACING_GAP)
     unhurried = Control(control.progress)  # the plan is of no use until this is done
     solved = solve_system(nodal, decompose(nodal, options), risk, options, unhurried, guess, "Placing builds at nodes")
     return investment.capacities_of(solved.plan)

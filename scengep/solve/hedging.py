@@ -189,8 +189,9 @@ class _Hedging:
         self.bound = max(self.bound, lowest.bound)
         if lowest.point is not None and not self._is_proved():
             self.envelope.forget_idle(lowest.point)
-            if self.envelope.rules.has_integers:
-                self._operate(lowest.point)  # where the bound is weakest, and often the best plan
+            # The bound is weakest there. Where bundles limit the plan, it is seldom feasible, and slow to refute.
+            if self.envelope.rules.has_integers or not len(self.envelope.limiting_bundles()):
+                self._operate(lowest.point)
 
     def _try(self, target: Floats) -> None:
         """Price the best feasible plan near `target`. Each round that fails teaches limits for the next."""

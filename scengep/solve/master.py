@@ -176,7 +176,7 @@ class Master:
     def _minimum_by_highs(self) -> Estimate:
         """For a small master, and for when the interior-point method stalls."""
         for rhs in (np.where(self.is_artificial, -np.inf, self.rhs), self.rhs):
-            highs = new_highs()
+            highs = new_highs({"small_matrix_value": 1e-12})
             load(highs, self._builder(rhs).build())
             highs.run()
             if highs.getModelStatus() == Status.kOptimal:

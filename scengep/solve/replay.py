@@ -90,7 +90,7 @@ def _replay_linked(
                     stacked.operation, gaps=np.maximum(costs - (stacked.bound or costs), 0) / np.abs(costs).clip(1e-9)
                 )
         search = Search(fleet, np.ones(1), Risk(), account_prices)
-        search.begin(plan, stride_share=0.05)
+        search.begin(plan, stride_share=0.05, is_final=True)
         held = Domain.only(plan)
         estimate = search.descend(held, options.replay_gap, lambda _: search.passes < options.max_iterations)
         return search.finish(held, estimate, estimate, options.replay_gap)[1]

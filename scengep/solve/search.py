@@ -16,7 +16,7 @@ from scengep.solve.trading import Trading
 from scengep.solve.trial import Trial, reached_targets, share_out_excess, state_targets
 from scengep.values import Floats
 
-LEVEL = 0.4  # each step aims this far from the bound towards the best value
+LEVEL = 0.4  # each step aims this far from the bound towards the best value; half as far if the plan is fixed
 _SETTLING_ROUNDS = 20
 _STORED = ("plan", "costs", "slack", "draws", "targets")
 _FIRST_REACH, _MOST_REACH = 100.0, 1e8
@@ -60,8 +60,8 @@ class Search:
         costs = self.costs(trial, self.trading.low, self.trading.high) + slack
         return self.risk.objective(costs, self.probabilities, "minimize")
 
-    def begin(self, plan: Floats, stride_share: float) -> None:
-        """A first trial, with stores half full."""
+    def begin(self, plan: Floats, stride_share: float, is_final: bool = False) -> None:
+        """A first trial, with stores half full. If the plan `is_final`, its accounts' prices are looked for at once."""
         links = self.links
         limits = [
             state.upper if state.limit is None else state.limit_factor * plan[state.limit] for state in links.states
@@ -69,8 +69,15 @@ class Search:
         halves = np.array(
             [state.stored * limit / 2 for state, limit in zip(links.states, limits, strict=True)] or [0.0]
         )
+        if is_final:
+            self.trading.hold_stores_firmly()
         trial = self.attempt(Point(plan, state_targets(links, halves[links.state_of_market], np.zeros(1))))
-        self.trading.open_accounts(trial)
+        if is_final:
+            self.trading.bracket_accounts(
+                trial, lambda last: self.attempt(Point(plan, reached_targets(links, last, follow_starts=True)))
+            )
+        else:
+            self.trading.open_accounts(trial)
         self.stride = stride_share * abs(self.merit(trial)) or inf
 
     def attempt(self, point: Point, firmness: Floats | None = None, integer_gap: float | None = None) -> Trial:
@@ -158,12 +165,13 @@ class Search:
         """
         domain, distance, gained = domain.interior(), inf, 0.0
         stalls, tries, failures, narrowed_at = 0, 0, 0, inf
+        swept = False
         while True:
             centre = self.centre(domain)
             merit = self.merit(centre)
             size = max(abs(merit), 1e-9 * np.abs(centre.costs).sum(), 1e-9)
             allowed = max(gap, 1e-9) * size
-            master = self.master(domain, centre, max(min(distance, self.stride, max(size, 1.0)), 1e-6 * size))
+            master = self.master(domain, centre, max(min(distance, self.stride, max(size, 1.0)), allowed, 1e-6 * size))
             estimate = master.minimum(tolerance=allowed / 100)
             self.cuts.note_use(estimate.shares)
             distance = merit - estimate.value
@@ -187,17 +195,19 @@ class Search:
                     trial = self.make_feasible(trial, domain)
                     if min(self.objective(trial), self._best_in(domain)) - estimate.value <= allowed:
                         return estimate
-                    tries, failures = 0, failures + 1
+                    tries, failures, distance = 0, failures + 1, inf
                     imbalances += self.links.imbalances((ready or centre).draws)
                     widened = self.trading.widen(imbalances, imbalances != 0, min(failures, 4))
                     if not (centre.slack.any() and self.trading.raise_slack_price()) and not widened:
                         return estimate
                     continue
                 tries += 1
-            room = max(LEVEL * distance, (0.7 if is_closed else 0.5) * allowed)
+            room = max((LEVEL if domain.basis.size else LEVEL / 2) * distance, (0.7 if is_closed else 0.5) * allowed)
             margins = self.trading.margins(self.last or centre, money=room / 2)
             point = master.nearest(max(estimate.value + room, merit - self.stride), margins, estimate)
-            if distance < 4 * allowed:  # it may be the last; before that, cuts from just inside the limits say more
+            # This may be the last trial, so its plan is made tidy, unless that has just spoilt one.
+            swept = distance < 4 * allowed and not failures and not (swept and gained <= 0)
+            if swept:
                 point = Point(domain.without_dust(point.plan), point.targets)
             trial = self.attempt(point)
             gained = merit - self.merit(trial)

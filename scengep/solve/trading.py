@@ -5,6 +5,8 @@ difference is a relaxation, so cuts and bounds stay valid, and it is exact once 
 on offer. They start close together and move apart where needed. Trading never reaches a reported plan.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,15 +25,21 @@ class Trading:
         self.first_account_price = min(decomposition.account_price, slack_price)
         self.links, self.slack_price = links, slack_price
         self.first_slack_price = slack_price
-        is_stored = np.array([state.stored for state in links.states] or [True])[links.state_of_market]
+        self._is_stored = is_stored = np.array([state.stored for state in links.states] or [True])[
+            links.state_of_market
+        ]
         # Stored energy is seldom worth less than nothing. A memory of recent operation can cost either way.
-        self.high = np.where(links.is_state, slack_price / 100, 0.0)
+        self.high = links.is_state * slack_price / np.where(is_stored, 100, 10_000)
         self.low = np.where(is_stored, -self.high / 1000, -self.high)
         if account_prices is not None:
             guess = np.minimum(np.maximum(account_prices, 0.0), links.ceiling[links.account_markets])
             self.low[links.account_markets] = self.high[links.account_markets] = guess
         self._pace = np.zeros(links.count)
         self.most = np.full(links.count, slack_price * _MOST_GROWTH / 100)
+
+    def hold_stores_firmly(self) -> None:
+        """A fixed plan may be short of anything, and buying stored energy would hide by how much."""
+        self.high[self.links.is_state & self._is_stored] = self.slack_price
 
     def open_accounts(self, trial: Trial) -> None:
         """After a first pass at one price for each account, offer a range round it."""
@@ -41,6 +49,39 @@ class Trading:
         self.high[markets] = np.minimum(
             np.where(guess > typical / 20, guess * 2.2, typical), self.links.ceiling[markets]
         )
+
+    def bracket_accounts(self, trial: Trial, again: Callable[[Trial], Trial]) -> None:
+        """Under a fixed plan, find a price too low and one high enough for each account, and offer those.
+
+        `again` operates the periods at the prices set. Passes at one price are quick, and their cuts all agree.
+        """
+        links, markets = self.links, self.links.account_markets
+        typical, ceiling = self._typical_prices(trial), np.minimum(links.ceiling, self.most)[markets]
+        # For the dearest price that left an excess, then the cheapest that did not: price, excess and cost.
+        ends, narrowings = np.full((2, 3, *markets.shape), np.nan), 0
+        while True:
+            price, excess = self.high[markets], links.imbalances(trial.draws)[markets]
+            cost = links.by_scenario(trial.costs + self.slack_price * trial.slack)[:, None]
+            ends = np.where(
+                np.array([excess > 0, excess <= 0])[:, None], np.broadcast_arrays(price, excess, cost), ends
+            )
+            (low, low_excess, low_cost), (high, high_excess, high_cost) = ends
+            rising, falling = np.isnan(high) & (low < ceiling), np.isnan(low) & (high > 0)
+            is_bracketed = low < high
+            if not (rising.any() or falling.any()):
+                narrowings += 1
+                if narrowings > 2 or not is_bracketed.any():
+                    break
+            crossing = np.clip(
+                (high_cost - low_cost) / (low_excess - high_excess), low + (high - low) / 50, high - (high - low) / 50
+            )
+            raised = np.minimum(np.maximum(8 * price, typical), ceiling)
+            self.low[markets] = self.high[markets] = np.select(
+                [rising, falling, is_bracketed], [raised, 0.0, crossing], price
+            )
+            trial = again(trial)
+        self.low[markets] = np.where(is_bracketed, low, np.fmin(low, high) / 1.5)
+        self.high[markets] = np.minimum(np.maximum(np.fmax(low, high), typical / 20), ceiling)
 
     def narrow(self, centre: Trial, prices: Floats) -> None:
         """Bring down account prices that a poor early plan drove up."""

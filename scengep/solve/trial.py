@@ -63,6 +63,7 @@ def reached_targets(links: Links, trial: Trial, follow_starts: bool) -> Floats:
     reason to pay for that, while the earlier one can probably adapt cheaply.
     """
     ends, starts = np.zeros((2, links.count))
+    is_stored = np.array([state.stored for state in links.states], bool)
     ends[links.market[:, links.ends]], starts[links.market[:, links.starts]] = (
         -trial.draws[:, links.ends],
         trial.draws[:, links.starts],
@@ -70,8 +71,13 @@ def reached_targets(links: Links, trial: Trial, follow_starts: bool) -> Floats:
     if follow_starts and links.states:
         asked = np.zeros(links.count)
         asked[links.market[:, links.starts]] = trial.targets[:, links.starts]
-        is_stored = np.array([state.stored for state in links.states])[links.state_of_market]
-        ends = np.where(is_stored & (np.abs(ends - asked) < 1e-6), starts, ends)
+        ends = np.where(is_stored[links.state_of_market] & (np.abs(ends - asked) < 1e-6), starts, ends)
+    # A store that can do nothing, for want of power, would pass a mismatch round its cycle for ever.
+    firsts = np.flatnonzero(np.roll(links.following <= np.arange(links.period_count), 1))
+    changes = np.abs(trial.draws[:, links.starts] + trial.draws[:, links.ends])
+    cycle = np.searchsorted(firsts, np.arange(links.period_count), side="right") - 1
+    is_idle = (np.maximum.reduceat(changes, firsts) < 1e-7)[cycle] & is_stored
+    ends[links.market[:, links.starts][is_idle]] = trial.draws[firsts[cycle], links.starts][is_idle]
     return state_targets(links, ends, trial.draws[:, links.uses])
 
 

@@ -1,6 +1,6 @@
 """PyPSA's own optimum of each random network. It takes minutes to find them all, so they are kept in a file.
 
-After changing the networks or PyPSA, run `python -m tests.importers.pypsa_optima [COUNT]`.
+`python -m tests.importers.pypsa_optima COUNT` extends it. Delete it first after changing the networks or PyPSA.
 """
 
 import json
@@ -20,5 +20,7 @@ def pypsa_optimum(seed):
 
 
 if __name__ == "__main__":
-    optima = [pypsa_optimum(seed) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 30)]
-    FILE.write_text(json.dumps(optima, indent=0) + "\n")
+    optima = json.loads(FILE.read_text()) if FILE.exists() else []
+    for seed in range(len(optima), int(sys.argv[1])):
+        optima.append(pypsa_optimum(seed))
+        FILE.write_text(json.dumps(optima, indent=0) + "\n")

@@ -34,11 +34,16 @@ class Dice:
             size |= {f"{nominal}_extendable": True, f"{nominal}_max": self.number(90, 200)}
             size |= self.some(0.3, **{f"{nominal}_min": self.number(0, 30), "fom_cost": self.number(0, 20)})
             if self.chance(0.2):
-                size |= {"overnight_cost": self.number(1e5, 5e5), "discount_rate": 0.06, "lifetime": 20, "capital_cost": 0}
+                size |= {
+                    "overnight_cost": self.number(1e5, 5e5),
+                    "discount_rate": 0.06,
+                    "lifetime": 20,
+                    "capital_cost": 0,
+                }
             if modular and self.chance(0.3):
                 size[f"{nominal}_mod"] = self.number(10, 30)
             elif self.chance(0.1):
-                size[f"{nominal}_set"] = self.number(35, 80)
+                size |= {f"{nominal}_set": self.number(35, 80), "active": True}  # PyPSA fails on it if inactive
         return size
 
 

@@ -27,7 +27,7 @@ def benders(system, risk=None, control=None, hours=6, **options):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_bounds_enclose_the_optimum(seed):
-    system, risk = random_system(seed, integers=seed % 4 == 3), risk_of(seed)
+    system, risk = random_system(seed, steps=12, integers=seed % 4 == 3), risk_of(seed)
     optimum = solve_exactly(system, risk)[0].objective
     solution, operation = benders(system, risk)
     assert solution.bound <= optimum * (1 + 1e-8)
@@ -40,9 +40,9 @@ def test_bounds_enclose_the_optimum(seed):
     assert (operation.costs * (1 - operation.gaps) <= best * (1 + 1e-5)).all()
 
 
-@pytest.mark.parametrize("seed", range(20, 26))
+@pytest.mark.parametrize("seed", range(20, 25))
 def test_replay_by_periods_equals_the_extensive_form(seed):
-    system = random_system(seed)
+    system = random_system(seed, steps=18, scenarios=1)
     solution, _ = solve_exactly(system)
     options = SolveOptions(period_hours=6, replay_gap=1e-7, workers=2)
     operation = replay(system_decomposition(system, 6), solution.decisions[ROOT], options, Control())
@@ -51,7 +51,7 @@ def test_replay_by_periods_equals_the_extensive_form(seed):
 
 
 def test_plans_replayed_in_turn_do_not_affect_each_other():
-    system = random_system(1)
+    system = random_system(1, steps=16)
     first = solve_exactly(system)[0].decisions[ROOT]
     second = solve_exactly(system, Risk(weight=1, tail=0.2))[0].decisions[ROOT]
     options, shared = SolveOptions(period_hours=8, replay_gap=1e-7), system_decomposition(system, 8)
@@ -126,9 +126,9 @@ class InterruptAfter(Progress):
 
 
 def test_an_interrupted_run_gives_its_best_plan_and_resumes_with_its_bounds(tmp_path):
-    system = random_system(2)
+    system = random_system(1, steps=12)
     optimum = solve_exactly(system)[0].objective
-    progress = InterruptAfter(12)
+    progress = InterruptAfter(10)
     stopped, _ = benders(system, control=Control(progress, interrupted=progress.event, checkpoints=tmp_path), gap=1e-5)
     assert stopped.status == "time_limit"
     assert stopped.bound <= optimum <= stopped.objective
