@@ -36,6 +36,7 @@ _RESOURCE_OF = {
     "hydro": "hydro",
     **dict.fromkeys(("ng", "OCGT", "CCGT", "CCGT-CCS"), "gas"),
 }
+_SHORTFALL_PRICE = 1000  # per MWh: far above any certificate's price, so the share is met wherever it can be
 _FUEL_OF = {"gas": "gas", "nuclear": "uranium"}
 _MULTIPLIER_ROW = {"OCGT": "CT", "CCGT": "CC", "CCGT-CCS": "CC-CCS"}
 
@@ -288,8 +289,9 @@ def _add_policies(draft: Draft, other: Sequence[Record]) -> None:
             )
     cap_t = round((1 - CO2_REDUCTION) * POWER_CO2_1990_T)
     draft.add("co2_caps", "power sector", max_t=cap_t)
-    draft.add("renewable_shares", "wind and solar", min_share=RENEWABLE_SHARE)
+    draft.add("renewable_shares", "wind and solar", min_share=RENEWABLE_SHARE, penalty_per_mwh=_SHORTFALL_PRICE)
     draft.notes.append(
         f"CO2 is capped at {cap_t / 1e6:g} Mt, {CO2_REDUCTION:.0%} below the power sector's in 1990. Wind and solar"
-        f" must supply {RENEWABLE_SHARE:.0%} of demand."
+        f" must supply {RENEWABLE_SHARE:.0%} of demand; a shortfall, which no dispatch can prevent in a calm year,"
+        f" costs {_SHORTFALL_PRICE:,} $/MWh."
     )

@@ -42,11 +42,7 @@ class ScenarioRun:
             operation.prices[place].reshape(steps, -1), [len(self.zones)], axis=1
         )
         self.prices = self.energy_values / np.where(self.hours > 0, self.hours, np.nan)[:, None]
-        self.account_prices, self.cost, self.gap = (
-            operation.account_prices[place],
-            operation.costs[place],
-            operation.gaps[place],
-        )
+        self.account_prices, self.gap = operation.account_prices[place], operation.gaps[place]
 
     def columns_of(self, *kinds: str) -> Floats:
         return np.flatnonzero(self.plan["kind"].isin(kinds))  # type: ignore[return-value]
@@ -128,12 +124,16 @@ class ScenarioRun:
     def outcome(self, assets: pd.DataFrame, policies: pd.DataFrame) -> dict[str, float]:
         parts = dict(zip(COST_PARTS, self.costs.sum(axis=0), strict=True))
         parts["penalty"] += policies["penalty_cost"].sum()
+        # Not the solver's total, which may pay for building and retiring a sliver of the same asset.
+        costs = {
+            **self.plan[["investment_cost", "fixed_cost"]].sum(),
+            **{f"{part}_cost": cost for part, cost in parts.items()},
+        }
         demand_mwh = self.hours @ self.demand.sum(axis=1)
         renewable = [getattr(asset.data, "renewable", False) for asset in self.system.assets]
         return {
-            "cost": self.cost,
-            **self.plan[["investment_cost", "fixed_cost"]].sum(),
-            **{f"{part}_cost": cost for part, cost in parts.items()},
+            "cost": sum(costs.values()),
+            **costs,
             "demand_mwh": demand_mwh,
             "unserved_mwh": self.hours @ self.unserved.sum(axis=1),
             "unserved_hours": self.hours @ (self.unserved.sum(axis=1) > 1e3 * _NOISE_MW),
@@ -201,13 +201,14 @@ class Tables:
             assets, policies = run.assets(), run.policies()
             frames = {"assets": assets, "zone_outcomes": run.zone_outcomes(), "daily": run.daily()}
             frames["policies"] = policies.drop(columns="penalty_cost")
-            is_dearest = all(run.cost > earlier["cost"] for earlier in self.outcomes)
+            outcome = run.outcome(assets, policies)
+            is_dearest = all(outcome["cost"] > earlier["cost"] for earlier in self.outcomes)
             if self.hourly_outputs == "all":
                 frames |= run.hourly()
             elif self.hourly_outputs == "worst" and is_dearest:
                 frames |= (hourly := run.hourly())
                 self._parts |= {name: [] for name in hourly}
-            self.outcomes.append(run.outcome(assets, policies))
+            self.outcomes.append(outcome)
             for name, frame in frames.items():
                 frame.insert(0, "scenario", run.name, allow_duplicates=True)
                 self._parts[name].append(frame)

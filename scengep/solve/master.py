@@ -1,6 +1,7 @@
 """The Benders master: choose a plan, states and budgets, knowing each period only by its cuts."""
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from scengep.solve.interior import iterates
 from scengep.solve.linear import Builder, Status, as_array, load, new_highs
 from scengep.values import Floats
 
+_MOST_PROJECTION_STEPS = 45
 _SMALL = 6000  # entries in the cuts, up to which the simplex method is the faster
 
 
@@ -221,13 +223,15 @@ class Master:
         rows = replace(self.rows, dense=-self.cost[None] / length)
         rhs = np.append(self.rhs, (self.base - level) / self.money / length)
         rows.groups(rhs)[2][:, :-1] += np.minimum(margins, self.most_margins) / self.scales[self.budgets]
-        found = None
-        for step in iterates(rows, rhs, np.zeros(len(self.cost)), self.curvature):
-            if step.violation < 1e-8:
-                found = step.x
-                if step.complementarity < 0.05 * (self.curvature @ step.x**2) + 1e-14:
-                    break
-        return lowest.point if found is None else self._point(found)
+        for step in islice(iterates(rows, rhs, np.zeros(len(self.cost)), self.curvature), _MOST_PROJECTION_STEPS):
+            if step.violation < 1e-8 and step.complementarity < 0.05 * (self.curvature @ step.x**2) + 1e-14:
+                return self._point(step.x)
+        # Any point will do for a trial, so long as its plan is allowed.
+        if step.violation < 1e-3 and self.domain.contains((point := self._point(step.x)).plan):
+            return point
+        share = np.clip((self.base - level) / max(self.base - lowest.value, 1e-300), 0.05, 1.0)
+        plan = self.centre.plan + share * (lowest.point.plan - self.centre.plan)
+        return Point(plan, self.centre.targets + share * (lowest.point.targets - self.centre.targets))
 
     def _point(self, x: Floats) -> Point:
         links, (shared, blocks) = self.links, self.rows.split(x)

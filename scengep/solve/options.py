@@ -13,7 +13,7 @@ class SolveOptions(Options):
     method: Literal["auto", "ef", "ph", "benders"] = "auto"
     """Extensive form, progressive hedging or Benders decomposition; `auto` picks one from the study's size."""
     gap: float | None = Field(default=None, ge=0, lt=1)
-    """Relative gap to prove. Default: 0.001, on the reduced model only if aggregation is on. Setting it with
+    """Relative gap to prove. Default: 0.001, or none if aggregation is on. Setting it with
     aggregation on makes the run refine its plan at full resolution until the gap is proved."""
     time_limit: float | None = Field(default=None, gt=0)
     """Seconds after which the search stops and the best plan so far is written."""

@@ -77,7 +77,12 @@ def random_network(seed):
         carrier = dice.pick(["wind", "gas"])
         attributes = dice.size("p_nom", modular) | dice.some(efficiency=dice.series(0.3, 0.6))
         attributes |= dice.some(0.1, sign=dice.pick([0.5, -1.0]))
-        if "p_nom_extendable" not in attributes and carrier == "wind" and dice.chance():
+        if (
+            "p_nom_extendable" not in attributes
+            and carrier == "wind"
+            and dice.chance()
+            and attributes.get("sign", 1) > 0
+        ):
             attributes["p_set"] = np.where(dice.random.random(dice.steps) < 0.5, np.nan, dice.number(0, 15))
         else:
             attributes |= dice.some(0.7, p_max_pu=dice.series(0.2, 1)) | ramps()

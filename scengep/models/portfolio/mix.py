@@ -3,6 +3,7 @@
 from math import isfinite
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from scengep.models.decomposition import FirstStage
@@ -55,4 +56,4 @@ def mix_model(portfolio: Portfolio) -> FirstStage:
         return row.annuity * model.built_mw[j] + row.fixed_cost_per_mw_year * charged_mw + per_gwh * model.output_gwh[j]
 
     variables = [*model.built_mw.values(), *model.output_gwh.values(), *model.selected.values()]
-    return FirstStage(model, variables, sum(map(yearly_cost, rows)) / MILLION)
+    return FirstStage(model, variables, sum(map(yearly_cost, rows)) / MILLION, np.ones(len(variables)))

@@ -46,8 +46,8 @@ class Investment:
     def plan_of(self, capacities: Capacities) -> Floats:
         """The values of the first-stage variables that give these capacities."""
         decided = [capacities[size.key] for size in self.sizes if size.is_decided]
-        changes = [max((capacities[size.key] - size.existing) / step, 0.0) for size, step in self.changes]
-        return np.array(decided + changes, dtype=float)
+        changes = np.array([max((capacities[size.key] - size.existing) / step, 0.0) for size, step in self.changes])
+        return np.concatenate([decided, np.where(np.abs(changes - changes.round()) < 1e-7, changes.round(), changes)])
 
 
 def capacity_variables(model: Any, sizes: Sequence[Size]) -> Capacities:
