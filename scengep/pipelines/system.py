@@ -97,6 +97,12 @@ def _result(inputs: Inputs, planned: Planned, control: Control) -> Result:
         was_optimised=solution.method != "evaluate",
     )
     notes = [*planned.notes, *figures.pop("notes")]
+    if (loosest := tables["outcomes"]["replay_gap"].max()) > 3 * max(
+        settings.solve.target_gap, settings.solve.replay_gap
+    ):
+        notes.append(
+            f"One scenario's cost may be up to {loosest:.2%} above its best under this plan; see `replay_gap`."
+        )
     if planned.tables.hourly_outputs == "worst":
         notes.append('Hourly tables hold the dearest scenario only; `model.hourly_outputs = "all"` keeps all.')
     tables |= _aggregation_tables(inputs, planned.aggregation) | scenario_tables(scenarios) | found

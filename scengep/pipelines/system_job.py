@@ -18,6 +18,7 @@ from scengep.pipelines.system_planning import (
     decompose,
     is_small,
     method_for,
+    replay_options,
     solve_reduced,
     solve_system,
 )
@@ -25,7 +26,7 @@ from scengep.pipelines.system_tables import Tables
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
 from scengep.solve.replay import replay
-from scengep.solve.solution import Solution, Status, relative_gap
+from scengep.solve.solution import Solution, Status, checked_bound, relative_gap
 from scengep.solve.stacked import solve_stacked
 from scengep.values import Floats
 from scengep.world import world
@@ -99,8 +100,7 @@ class Job:
 
     def replay(self, guess: Guess, exact: bool = False) -> Iterator[Operation]:
         """Scenario after scenario, so that hourly results need never be held for all."""
-        options, count = self.inputs.settings.solve, len(self.system.names)
-        options = options.model_copy(update={"replay_gap": min(options.replay_gap, max(options.target_gap / 10, 1e-9))})
+        options, count = replay_options(self.system, self.inputs.settings.solve), len(self.system.names)
         with self.control.progress.task("Replaying every step", count) as task:
             for scenario in range(count):
                 own = None if guess.account_prices is None else guess.account_prices[scenario]
@@ -139,7 +139,7 @@ class Job:
                     raise InoperableError(f"The plan cannot be operated in scenario {name}: it breaks {fault}.")
             tables.add(operation)
         objective = settings.risk.objective(tables.costs, system.probabilities, "minimize")
-        bound = None if found.bound is None else min(found.bound, objective)
+        bound = checked_bound(found.bound, objective)
         status: Status = "time_limit" if found.status == "time_limit" else "feasible"
         if bound is not None and relative_gap(objective, bound) <= settings.solve.target_gap + 1e-8:
             status = "optimal"

@@ -23,6 +23,7 @@ from scengep.solve.control import Control
 from scengep.solve.domain import nearest_plan
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
+from scengep.solve.rough import rough_plan
 from scengep.solve.solution import Solution
 from scengep.solve.stacked import solve_stacked
 from scengep.values import Floats
@@ -63,6 +64,14 @@ def decompose(system: System, options: SolveOptions) -> Decomposition:
     timeline = system.timelines[0]
     steps = np.clip(min(36_000 / system.columns_per_step, len(timeline) / 12), 24, 120)
     return system_decomposition(system, options.period_hours or float(steps * timeline.step_hours.mean()))
+
+
+def replay_options(system: System, options: SolveOptions) -> SolveOptions:
+    """By default a replay is ten times as close as the gap asked for, unless that would take many minutes."""
+    if "replay_gap" in options.model_fields_set:
+        return options
+    gap = options.target_gap if _columns(system) > _HUGE_COLUMNS else options.target_gap / 10
+    return options.model_copy(update={"replay_gap": np.clip(gap, 1e-9, 1e-3).item()})
 
 
 def _columns(system: System) -> int:
@@ -127,20 +136,14 @@ def _roughly(
 ) -> Guess | None:
     sketch = replace(sketch, whole_units=False)
     start = sketch.investment.naive_plan(sketch.peak_mw)
-    rough = options.model_copy(update={"gap": gap, "period_hours": None, "max_iterations": 30})
+    decomposition = decompose(sketch, SolveOptions())
     try:
-        solution, operation = solve_benders(
-            decompose(sketch, rough),
-            risk,
-            rough,
-            replace(control, checkpoints=None),
-            start,
-            title="Sketching a first plan",
+        plan, prices = rough_plan(
+            decomposition, risk, gap, options.workers, control, start, None, "Sketching a first plan"
         )
     except NoPlanError:
         return None  # the full problem will say what is wrong, if anything is
-    capacities = sketch.investment.capacities_of(solution.decisions[ROOT])
-    return Guess(system.investment.plan_of(capacities), operation.account_prices.mean(axis=0))
+    return Guess(system.investment.plan_of(sketch.investment.capacities_of(plan)), prices.mean(axis=0))
 
 
 def _unlinked(conditions: Sequence[Conditions]) -> list[Conditions]:
@@ -188,8 +191,13 @@ def _place(
     investment = nodal.investment
     spread = nearest_plan(investment.first_stage, investment.plan_of(spread_over_members(investment, members, totals)))
     tie_to_clusters(investment, members, investment.capacities_of(spread))
-    guess = Guess(spread, account_prices)
-    options = _rough(nodal, SolveOptions(workers=options.workers, max_iterations=20), _PLACING_GAP)
+    options = _rough(nodal, SolveOptions(workers=options.workers), _PLACING_GAP)
+    decomposition, title = decompose(nodal, options), "Placing builds at nodes"
     unhurried = Control(control.progress)  # the plan is of no use until this is done
-    solved = solve_system(nodal, decompose(nodal, options), risk, options, unhurried, guess, "Placing builds at nodes")
-    return investment.capacities_of(solved.plan)
+    if options.method == "benders" and all(each.is_continuous() for each in investment.first_stage.variables):
+        plan, _ = rough_plan(
+            decomposition, risk, _PLACING_GAP, options.workers, unhurried, spread, account_prices, title
+        )
+    else:
+        plan = solve_system(nodal, decomposition, risk, options, unhurried, Guess(spread, account_prices), title).plan
+    return investment.capacities_of(plan)

@@ -19,7 +19,7 @@ from scengep.solve.master import Estimate
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.search import Search
-from scengep.solve.solution import Iteration, Solution, relative_gap
+from scengep.solve.solution import Iteration, Solution, checked_bound, relative_gap
 from scengep.solve.solution import Status as SolutionStatus
 from scengep.values import Floats
 from scengep.world import world
@@ -85,15 +85,13 @@ class _Benders:
         if operation.slack.any():
             raise NoPlanError(self._why_none(operation))
         objective = search.risk.objective(operation.costs, search.probabilities, "minimize")
-        bound = min(self.bound, objective)
+        bound = checked_bound(self.bound, objective)
         self._record(objective)
         self._save()
-        is_proved = relative_gap(objective, bound) <= max(self.gap, 1e-9) * (1 + 1e-6)
+        is_proved = bound is not None and relative_gap(objective, bound) <= max(self.gap, 1e-9) * (1 + 1e-6)
         status: SolutionStatus = "optimal" if is_proved else "time_limit" if self.is_out_of_time else "feasible"
-        proved = bound if bound > -inf else None
-        return Solution(
-            "benders", status, {ROOT: plan}, operation.costs, objective, proved, tuple(self.history)
-        ), operation
+        solution = Solution("benders", status, {ROOT: plan}, operation.costs, objective, bound, tuple(self.history))
+        return solution, operation
 
     def _make_whole(self, domain: Domain) -> tuple[Domain, Estimate]:
         """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them."""
@@ -184,6 +182,6 @@ class _Benders:
         cause = (
             "No feasible plan was found before the search was stopped"
             if self._must_stop()
-            else "The study is infeasible"
+            else "No feasible plan was found at any price of slack, so the study is all but surely infeasible"
         )
         return f"{cause}. The nearest plan breaks: {'; '.join(faults[:8])}."

@@ -54,11 +54,11 @@ class Domain:
         basis = self.scales[:, None] * np.hstack([np.eye(len(self.scales))[:, ~is_tied], tied_basis])
         return replace(self, basis=basis)
 
-    def without_dust(self, plan: Floats) -> Floats:
+    def without_dust(self, plan: Floats, coarsest: float = 3e-3) -> Floats:
         """The plan with what an interior-point method leaves just off its bounds put onto them, if that is allowed."""
         lower, upper = self.lower[: len(plan)], self.upper[: len(plan)]
         bounds = np.where(plan - lower < upper - plan, lower, upper)
-        for size in (3e-3, 3e-4, 3e-5):
+        for size in coarsest / np.array([1, 3, 10, 100]):
             is_dust = np.abs(plan - bounds) < size * self.scales
             swept = np.where(is_dust, bounds, plan)
             # The others make up for it in the rows that must hold exactly, or that it would break.

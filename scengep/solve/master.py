@@ -15,6 +15,7 @@ from scengep.solve.interior import iterates
 from scengep.solve.linear import Builder, Status, as_array, load, new_highs
 from scengep.values import Floats
 
+_COST, _EXCESS = -2, -1  # places in a block
 _MOST_PROJECTION_STEPS = 45
 _SMALL = 6000  # entries in the cuts, up to which the simplex method is the faster
 
@@ -56,107 +57,119 @@ class Master:
         money: float,
         reach: float,
     ) -> None:
-        first_stage, links = fleet.library.first_stage, fleet.links
-        self.first_stage, self.links, self.domain, self.centre, self.cuts = first_stage, links, domain, centre, cuts
-        self.used = cuts.used
-        periods, states, accounts = links.period_count, len(links.states), len(links.accounts)
-        self.states, self.budgets, self.cost_place, excess = slice(states), slice(states, states + accounts), -2, -1
-        size, width, plan = states + accounts + 2, domain.basis.shape[1] + 1, centre.plan
-        basis = np.pad(domain.basis, ((0, 0), (0, 1)))
-        per_scenario = periods / links.scenario_count
-        self.money = money / per_scenario
-        firsts = np.searchsorted(links.scenario_of_period, np.arange(links.scenario_count))
-        probability = probabilities[links.scenario_of_period]
+        """Variables with no limit of their own get an artificial one, `reach` steps away."""
+        links = self.links = fleet.links
+        self.first_stage, self.cuts, self.domain, self.centre = fleet.library.first_stage, cuts, domain, centre
+        self.money = money * links.scenario_count / links.period_count
+        self.states, self.budgets = slice(len(links.states)), slice(len(links.states), _COST)
+        self._firsts = np.array(fleet.firsts[:-1])
+        self._basis = np.pad(domain.basis, ((0, 0), (0, 1)))
 
-        # Limits of the block variables. Those that mean nothing in a period stay within -1 and 1, tied to nothing.
-        lower, upper = np.full((periods, size), -reach), np.full((periods, size), reach)
-        self.scales, limit_shared = np.ones(size), np.zeros((2, size, width))
-        is_limited, is_artificial = np.zeros((periods, size)), np.ones((2, periods, size), bool)
-        self.is_chosen = is_chosen = (links.is_state & ~links.is_given)[links.market[:, links.starts]]
+        shape = links.period_count, len(links.states) + len(links.accounts) + 2
+        self.scales = np.ones(shape[1])
+        self._lower, self._upper = np.full(shape, -reach), np.full(shape, reach)
+        self._is_artificial = np.ones((2, *shape), bool)
+        limit_shared, is_limited = self._limit_states()
+        self._limit_budgets(fleet.least_uses)
+        *cut_rows, cut_rhs = self._cut_rows()
+        far = 30 * reach * self.lengths.max(axis=1)  # no cut moves a cost further than this within reach
+        furthest = links.by_scenario(far).max()
+        self._lower[:, _COST], self._upper[:, _COST] = -far, far
+        self._lower[:, _EXCESS], self._upper[:, _EXCESS] = -furthest, furthest
+        *scenario_rows, scenario_rhs = self._price_scenarios(probabilities, risk)
+
+        plan_rows, plan_rhs, is_far = domain.inequalities(centre.plan, reach)
+        threshold_rows = np.outer([1, -1], np.eye(self._basis.shape[1])[-1])
+        self.rows = ChainRows(
+            *(links.following, self._firsts, *cut_rows, limit_shared, is_limited, *scenario_rows),
+            shared=np.vstack([np.pad(plan_rows, ((0, 0), (0, 1))), threshold_rows]),
+            dense=np.zeros((0, len(self.cost))),
+        )
+        self.rhs = join(cut_rhs, self._lower, -self._upper, scenario_rhs, plan_rhs, np.full(2, -furthest))
+        self.is_artificial = join(0 * cut_rhs, self._is_artificial, 0 * scenario_rhs, is_far, np.ones(2)) > 0
+        block_curvature = np.zeros(shape)
+        block_curvature[:, :_COST] = 1 / links.period_count
+        self.curvature = join(np.ones(domain.basis.shape[1]), np.zeros(1), block_curvature) + 1e-12
+
+    def _limit_states(self) -> tuple[Floats, Floats]:
+        """A state stays within what the plan builds. One that is not the master's to choose is tied to nothing."""
+        links, centre = self.links, self.centre
+        limit_shared, is_limited = np.zeros((2, len(self.scales), self._basis.shape[1])), np.zeros(self._lower.shape)
+        self.is_chosen = (links.is_state & ~links.is_given)[links.market[:, links.starts]]
         for place, state in enumerate(links.states):
-            low, high, natural = state.lower, state.upper, max(state.upper, 1e-3)
+            low, high, scale = state.lower, state.upper, max(state.upper, 1e-3)
             if state.limit is not None:
-                high, natural = (state.limit_factor * each[state.limit] for each in (plan, domain.scales))
-                limit_shared[1, place] = state.limit_factor * basis[state.limit]
+                high, scale = (state.limit_factor * each[state.limit] for each in (centre.plan, self.domain.scales))
+                limit_shared[1, place] = state.limit_factor * self._basis[state.limit]
             if state.lower == -np.inf:
                 low, limit_shared[0, place] = -high, limit_shared[1, place]
             if high - low < 1e-6 and not limit_shared[1, place].any():
-                is_chosen[:, place] = False
-            self.scales[place] = scale = natural or 1.0
+                self.is_chosen[:, place] = False
+            self.scales[place] = scale = scale or 1.0
             limit_shared[:, place] /= scale
-            chosen, at = is_chosen[:, place], centre.targets[:, place]
-            lower[:, place], upper[:, place] = (
-                np.where(chosen, (low - at) / scale, -1),
-                np.where(chosen, (high - at) / scale, 1),
-            )
-            is_limited[:, place], is_artificial[:, :, place] = chosen, False
-        self.scales[self.budgets] = np.maximum(np.abs(centre.targets[:, links.uses]).mean(axis=0) / 8, 1e-3)
-        uses = np.abs(cuts.slopes[:, :, len(plan) :][:, :, links.uses]).max(axis=(0, 1), initial=0.0)
-        self.scales[self.budgets] = np.maximum(self.scales[self.budgets], self.money / np.where(uses, uses, np.inf))
+            chosen, at = self.is_chosen[:, place], centre.targets[:, place]
+            self._lower[:, place] = np.where(chosen, (low - at) / scale, -1)
+            self._upper[:, place] = np.where(chosen, (high - at) / scale, 1)
+            is_limited[:, place], self._is_artificial[:, :, place] = chosen, False
+        self.hands_on = (links.market[:, links.ends] > 0) & self.is_chosen[links.following]
+        return limit_shared, is_limited
 
-        # No period needs a budget below its least use, unless those together already break the limit.
-        rooms = links.supply[links.account_markets] - np.add.reduceat(fleet.least_uses, firsts)
+    def _limit_budgets(self, least_uses: Floats) -> None:
+        """No period needs a budget below its least use, unless those together already break the limit."""
+        links = self.links
+        budgets = self.centre.targets[:, links.uses]
+        steepest = np.abs(self.cuts.slopes[:, :, len(self.centre.plan) :][:, :, links.uses]).max(axis=(0, 1))
+        scales = np.maximum(np.abs(budgets).mean(axis=0) / 8, self.money / np.where(steepest, steepest, np.inf))
+        self.scales[self.budgets] = scales = np.maximum(scales, 1e-3)
+        rooms = links.supply[links.account_markets] - np.add.reduceat(least_uses, self._firsts)
         has_floor = (np.isfinite(rooms) & (rooms >= 0))[links.scenario_of_period]
-        floors = (fleet.least_uses - centre.targets[:, links.uses]) / self.scales[self.budgets] - 1e-3
-        lower[:, self.budgets], is_artificial[0, :, self.budgets] = np.where(has_floor, floors, -reach), ~has_floor
+        floors = (least_uses - budgets) / scales - 1e-3
+        self._lower[:, self.budgets] = np.where(has_floor, floors, self._lower[:, self.budgets])
+        self._is_artificial[0, :, self.budgets] = ~has_floor
         self.most_margins = np.where(rooms >= 0, rooms / 2, np.inf)
 
-        # Cuts, each scaled to length one.
-        plan_slopes, port_slopes = cuts.slopes[:, :, : len(plan)], cuts.slopes[:, :, len(plan) :]
-        heights = cuts.intercepts + plan_slopes @ plan + np.matvec(port_slopes, centre.targets)
-        self.costs = np.where(self.used, heights, -np.inf).max(axis=1)
-        own, ahead = np.zeros((2, *heights.shape, size))
-        own[:, :, self.states] = -port_slopes[:, :, links.starts] * is_chosen[:, None]
+    def _cut_rows(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each cut's entries on its own block, the next and the shared variables, and its side, at length one."""
+        links, cuts, used = self.links, self.cuts, self.cuts.used
+        plan_slopes, port_slopes = np.split(cuts.slopes, [len(self.centre.plan)], axis=2)
+        heights = cuts.intercepts + plan_slopes @ self.centre.plan + np.matvec(port_slopes, self.centre.targets)
+        self.costs = np.where(used, heights, -np.inf).max(axis=1)
+        own, ahead = np.zeros((2, *heights.shape, len(self.scales)))
+        own[:, :, self.states] = -port_slopes[:, :, links.starts] * self.is_chosen[:, None]
         own[:, :, self.budgets] = -port_slopes[:, :, links.uses]
-        self.hands_on = (links.market[:, links.ends] > 0) & is_chosen[links.following]
         ahead[:, :, self.states] = port_slopes[:, :, links.ends] * self.hands_on[:, None]
-        own, ahead, shared = (
+        parts = (
             own * (self.scales / self.money),
             ahead * (self.scales / self.money),
-            plan_slopes @ (-basis / self.money),
+            plan_slopes @ (-self._basis / self.money),
         )
-        own[:, :, self.cost_place] = self.used
-        self.lengths = np.sqrt(np.maximum(sum((each**2).sum(axis=2) for each in (own, ahead, shared)), 1.0))
-        cut_rhs = np.where(self.used, (heights - self.costs[:, None]) / self.money / self.lengths, -1.0)
-        own, ahead, shared = (each / self.lengths[:, :, None] for each in (own, ahead, shared))
-        lower[:, -2:], upper[:, -2:] = -(far := 30 * reach * self.lengths.max(axis=1, keepdims=True)), far
-        upper[:, -1] = links.by_scenario(far[:, 0]).max()
+        parts[0][:, :, _COST] = used
+        self.lengths = np.sqrt(np.maximum(sum((part**2).sum(axis=2) for part in parts), 1.0))
+        own, ahead, shared = (part / self.lengths[:, :, None] for part in parts)
+        return own, ahead, shared, np.where(used, (heights - self.costs[:, None]) / self.money / self.lengths, -1.0)
 
-        # Each scenario's budgets stay within its limits, and its cost above the threshold counts as excess.
-        scenario_costs = links.by_scenario(self.costs)
-        weight = risk.weight if risk.tail < 1 else 0.0
-        threshold = value_at_risk(scenario_costs, probabilities, risk.tail, "minimize")
-        excesses = np.maximum(scenario_costs - threshold, 0.0)
-        scenario_own, scenario_shared = np.zeros((periods, size, accounts + 1)), np.zeros((accounts + 1, width))
-        scenario_own[:, self.budgets, :accounts] = -np.eye(accounts)
-        scenario_rhs = np.full((links.scenario_count, accounts + 1), -1.0)
-        shortages = (links.totals(centre.targets) - links.supply)[links.account_markets]
-        scenario_rhs[:, :accounts] = shortages / self.scales[self.budgets]
-        block_cost = np.zeros((periods, size))
-        block_cost[:, self.cost_place] = (1 - weight) * probability
-        shared_cost = first_stage.cost @ basis / self.money
+    def _price_scenarios(self, probabilities: Floats, risk: Risk) -> tuple[Floats, Floats, Floats]:
+        """Set the objective. Returns each scenario's rows: its yearly limits, then its excess over the threshold."""
+        links, firsts, accounts = self.links, self._firsts, len(self.links.accounts)
+        costs, weight = links.by_scenario(self.costs), risk.weight if risk.tail < 1 else 0.0
+        own, shared = np.zeros((*self._lower.shape, accounts + 1)), np.zeros((accounts + 1, self._basis.shape[1]))
+        own[:, self.budgets, :accounts] = -np.eye(accounts)
+        rhs = np.full((links.scenario_count, accounts + 1), -1.0)
+        shortages = (links.totals(self.centre.targets) - links.supply)[links.account_markets]
+        rhs[:, :accounts] = shortages / self.scales[self.budgets]
+        shared_cost, block_cost = self.first_stage.cost @ self._basis / self.money, np.zeros(self._lower.shape)
+        block_cost[:, _COST] = (1 - weight) * probabilities[links.scenario_of_period]
         if weight:
-            scenario_own[:, self.cost_place, -1], scenario_own[firsts, excess, -1], scenario_shared[-1, -1] = -1, 1, 1
-            scenario_rhs[:, -1] = (scenario_costs - threshold - excesses) / self.money
-            lower[firsts, excess], is_artificial[0, firsts, excess] = -excesses / self.money, False
-            block_cost[firsts, excess], shared_cost[-1] = weight / risk.tail * probabilities, weight
-        self.base = float(
-            first_stage.cost @ plan + first_stage.offset + risk.objective(scenario_costs, probabilities, "minimize")
-        )
+            above = costs - value_at_risk(costs, probabilities, risk.tail, "minimize")
+            own[:, _COST, -1], own[firsts, _EXCESS, -1], shared[-1, -1] = -1, 1, 1
+            rhs[:, -1] = np.minimum(above, 0.0) / self.money
+            self._lower[firsts, _EXCESS] = -np.maximum(above, 0.0) / self.money
+            self._is_artificial[0, firsts, _EXCESS] = False
+            block_cost[firsts, _EXCESS], shared_cost[-1] = weight / risk.tail * probabilities, weight
         self.cost = join(shared_cost, block_cost)
-
-        plan_rows, plan_rhs, is_far = domain.inequalities(plan, reach)
-        shared_rows = np.vstack([np.pad(plan_rows, ((0, 0), (0, 1))), np.outer([1, -1], np.eye(width)[-1])])
-        self.rows = ChainRows(
-            *(links.following, firsts, own, ahead, shared, limit_shared, is_limited),
-            *(scenario_own, scenario_shared, shared_rows, np.zeros((0, len(self.cost)))),
-        )
-        self.rhs = join(cut_rhs, lower, -upper, scenario_rhs, plan_rhs, np.full(2, -upper[0, -1]))
-        no = np.zeros(cut_rhs.size, bool), np.zeros(scenario_rhs.size, bool)
-        self.is_artificial = np.concatenate([no[0], is_artificial.ravel(), no[1], is_far, [True, True]])
-        block_curvature = np.zeros((periods, size))
-        block_curvature[:, :-2] = 1 / periods
-        self.curvature = join(np.append(np.ones(width - 1), 0.0), block_curvature) + 1e-12
+        investment = self.first_stage.cost @ self.centre.plan + self.first_stage.offset
+        self.base = float(investment + risk.objective(costs, probabilities, "minimize"))
+        return own, shared, rhs
 
     def minimum(self, tolerance: float) -> Estimate:
         """The least the cuts allow, to within `tolerance` in money."""
@@ -215,7 +228,8 @@ class Master:
             return bound, None
         point = self._point(as_array(highs.getSolution().col_value)[: len(self.cost)])
         point.plan[places] = np.round(point.plan[places])
-        return bound, point
+        whole = self.domain.holding(self.first_stage.integer, point.plan)
+        return bound, Point(whole.without_dust(point.plan), point.targets)
 
     def nearest(self, level: float, margins: Floats, lowest: Estimate) -> Point:
         """The point nearest the centre at which the cuts promise `level`, with budgets `margins` under their limits."""
@@ -243,11 +257,11 @@ class Master:
         return Point(np.clip(plan, self.domain.lower[: len(plan)], self.domain.upper[: len(plan)]), targets)
 
     def _estimate(self, value: float, is_proved: bool, x: Floats, multipliers: Floats) -> Estimate:
-        weights = self.rows.groups(multipliers)[0] / self.lengths * self.used
-        shares = np.where(weights.sum(axis=1, keepdims=True) > 0, weights, self.used)
+        weights = self.rows.groups(multipliers)[0] / self.lengths * self.cuts.used
+        shares = np.where(weights.sum(axis=1, keepdims=True) > 0, weights, self.cuts.used)
         shares /= shares.sum(axis=1, keepdims=True)
         slopes = np.vecmat(shares, self.cuts.slopes[:, :, len(self.centre.plan) :])
-        costs = self.costs + self.money * self.rows.split(x)[1][:, self.cost_place]
+        costs = self.costs + self.money * self.rows.split(x)[1][:, _COST]
         return Estimate(
             self.base + self.money * value,
             is_proved,

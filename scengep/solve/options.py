@@ -28,7 +28,8 @@ class SolveOptions(Options):
     period_hours: float | None = Field(default=None, gt=0)
     """Length of the periods that Benders and replay solve one at a time. It changes speed, not the answer."""
     replay_gap: float = Field(default=1e-4, gt=0, lt=1)
-    """How near to its cheapest operation a replay must bring each scenario, if it is too large to solve at once."""
+    """How near to its cheapest operation a replay must bring each scenario, if it is too large to solve at once.
+    If not given, a system study takes a tenth of `gap`, or 0.001 at most above five million variables."""
 
     @property
     def target_gap(self) -> float:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from math import inf
 
 import numpy as np
@@ -16,10 +17,23 @@ from scengep.solve.trading import Trading
 from scengep.solve.trial import Trial, reached_targets, share_out_excess, state_targets
 from scengep.values import Floats
 
-LEVEL = 0.4  # each step aims this far from the bound towards the best value; half as far if the plan is fixed
+_LEVEL = 0.4  # each step aims this far from the bound towards the best value; half as far if the plan is fixed
 _SETTLING_ROUNDS = 20
 _STORED = ("plan", "costs", "slack", "draws", "targets")
 _FIRST_REACH, _MOST_REACH = 100.0, 1e8
+
+
+@dataclass
+class _Walk:
+    """What one descent remembers from step to step."""
+
+    distance: float = inf  # from the best merit down to the master's minimum
+    gained: float = 0.0  # by the last step
+    stalls: int = 0  # steps in a row that gained nothing, at the edge of precision
+    tries: int = 0  # steps spent on getting under the yearly limits
+    failures: int = 0  # attempts to finish
+    narrowed_at: float = inf
+    swept: bool = False
 
 
 class Search:
@@ -163,61 +177,70 @@ class Search:
         `carry_on` sees every estimate, and may end the search early. It also ends if nothing more can be gained, which
         means that no plan in the domain is feasible, or that the gap asked for is below the solvers' precision.
         """
-        domain, distance, gained = domain.interior(), inf, 0.0
-        stalls, tries, failures, narrowed_at = 0, 0, 0, inf
-        swept = False
+        domain, walk = domain.interior(), _Walk()
         while True:
             centre = self.centre(domain)
             merit = self.merit(centre)
             size = max(abs(merit), 1e-9 * np.abs(centre.costs).sum(), 1e-9)
             allowed = max(gap, 1e-9) * size
-            master = self.master(domain, centre, max(min(distance, self.stride, max(size, 1.0)), allowed, 1e-6 * size))
+            master = self.master(domain, centre, max(min(walk.distance, self.stride, size), allowed, 1e-6 * size))
             estimate = master.minimum(tolerance=allowed / 100)
             self.cuts.note_use(estimate.shares)
-            distance = merit - estimate.value
+            walk.distance = merit - estimate.value
             if not carry_on(estimate):
                 return estimate
-            imbalances = self.links.imbalances(centre.draws)
-            is_closed = distance <= 0.9 * allowed or stalls >= 8
-            if not estimate.is_proved and (is_closed or gained > distance / 3):
+            is_closed = walk.distance <= 0.9 * allowed or walk.stalls >= 8
+            if not estimate.is_proved and (is_closed or walk.gained > walk.distance / 3):
                 # The cuts are right as far as the master can reach, and still fall: let it reach further.
-                self.reach, gained = 10 * self.reach, 0.0
+                self.reach, walk.gained = 10 * self.reach, 0.0
                 if self.reach > _MOST_REACH:
                     return estimate
-                continue
-            if is_closed:
-                near = [each for each in (self.last, centre) if each and domain.contains(each.plan)]
-                near = [each for each in near if self.merit(each) - estimate.value <= allowed or each is centre]
-                # Operations alone often cannot save the last of an excess, so the plan first gets a few tries at it.
-                ready = next((each for each in near if not each.is_over_limit(self.links)), None)
-                if ready or tries >= 2:
-                    trial = ready or centre
-                    trial = self.make_feasible(trial, domain)
-                    if min(self.objective(trial), self._best_in(domain)) - estimate.value <= allowed:
-                        return estimate
-                    tries, failures, distance = 0, failures + 1, inf
-                    imbalances += self.links.imbalances((ready or centre).draws)
-                    widened = self.trading.widen(imbalances, imbalances != 0, min(failures, 4))
-                    if not (centre.slack.any() and self.trading.raise_slack_price()) and not widened:
-                        return estimate
-                    continue
-                tries += 1
-            room = max((LEVEL if domain.basis.size else LEVEL / 2) * distance, (0.7 if is_closed else 0.5) * allowed)
-            margins = self.trading.margins(self.last or centre, money=room / 2)
-            point = master.nearest(max(estimate.value + room, merit - self.stride), margins, estimate)
-            # This may be the last trial, so its plan is made tidy, unless that has just spoilt one.
-            swept = distance < 4 * allowed and not failures and not (swept and gained <= 0)
-            if swept:
-                point = Point(domain.without_dust(point.plan), point.targets)
-            trial = self.attempt(point)
-            gained = merit - self.merit(trial)
-            stalls = stalls + 1 if gained <= 0 and distance < 1e-7 * size else 0
-            if gained > self.stride / 2:
-                self.stride *= 2
-            self.trading.follow(imbalances, estimate.market_prices)
-            if allowed < distance < narrowed_at / 2:  # only so often, or prices could swing for ever
-                self.trading.narrow(self.centre(domain), estimate.market_prices)
-                narrowed_at = distance
+            elif is_closed and (trial := self._candidate(domain, centre, estimate.value + allowed, walk)):
+                reached = min(self.objective(self.make_feasible(trial, domain)), self._best_in(domain))
+                if reached - estimate.value <= allowed or not self._raise_prices(trial, centre, walk):
+                    return estimate
+            else:
+                level = _LEVEL if domain.basis.size else _LEVEL / 2
+                room = max(level * walk.distance, (0.7 if is_closed else 0.5) * allowed)
+                self._step(master, centre, estimate, room, allowed, walk)
+                walk.stalls = walk.stalls + 1 if walk.gained <= 0 and walk.distance < 1e-7 * size else 0
+
+    def _step(
+        self, master: Master, centre: Trial, estimate: Estimate, room: float, allowed: float, walk: _Walk
+    ) -> None:
+        """Try the nearest point at which the cuts come within `room` of their minimum."""
+        merit, margins = self.merit(centre), self.trading.margins(self.last or centre, money=room / 2)
+        point = master.nearest(max(estimate.value + room, merit - self.stride), margins, estimate)
+        # This may be the last trial, so its plan is made tidy, unless that has just spoilt one.
+        walk.swept = walk.distance < 4 * allowed and not walk.failures and not (walk.swept and walk.gained <= 0)
+        if walk.swept:
+            point = Point(master.domain.without_dust(point.plan), point.targets)
+        walk.gained = merit - self.merit(self.attempt(point))
+        if walk.gained > self.stride / 2:
+            self.stride *= 2
+        self.trading.follow(self.links.imbalances(centre.draws), estimate.market_prices)
+        if allowed < walk.distance < walk.narrowed_at / 2:  # only so often, or prices could swing for ever
+            self.trading.narrow(self.centre(master.domain), estimate.market_prices)
+            walk.narrowed_at = walk.distance
+
+    def _candidate(self, domain: Domain, centre: Trial, most: float, walk: _Walk) -> Trial | None:
+        """A trial good enough to finish on, once it is made feasible.
+
+        Operations alone often cannot save the last of an excess over a yearly limit, so the plan first gets two tries.
+        """
+        is_near = self.last and domain.contains(self.last.plan) and self.merit(self.last) <= most
+        for trial in (self.last if is_near else None, centre):
+            if trial and not trial.is_over_limit(self.links):
+                return trial
+        walk.tries += 1
+        return centre if walk.tries > 2 else None
+
+    def _raise_prices(self, trial: Trial, centre: Trial, walk: _Walk) -> bool:
+        """Feasibility cost more than the prices of trading and slack said. Returns whether any could rise."""
+        walk.tries, walk.failures, walk.distance = 0, walk.failures + 1, inf
+        imbalances = self.links.imbalances(centre.draws) + self.links.imbalances(trial.draws)
+        widened = self.trading.widen(imbalances, imbalances != 0, min(walk.failures, 4))
+        return (bool(centre.slack.any()) and self.trading.raise_slack_price()) or widened
 
     def _best_in(self, domain: Domain) -> float:
         return self.objective(self.best) if self.best and domain.contains(self.best.plan) else inf

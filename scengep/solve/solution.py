@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from math import isfinite
 from typing import Literal
 
 from scengep.values import Floats
@@ -11,6 +12,13 @@ Status = Literal["optimal", "feasible", "time_limit"]
 
 def relative_gap(objective: float, bound: float) -> float:
     return abs(objective - bound) / max(abs(objective), 1e-9)
+
+
+def checked_bound(bound: float | None, cost: float) -> float | None:
+    """Rounding can put a lower bound a hair above a feasible cost. Any more than that, and it proves nothing."""
+    if bound is None or not isfinite(bound) or bound - cost > 1e-6 * max(abs(cost), 1.0):
+        return None
+    return min(bound, cost)
 
 
 @dataclass(frozen=True)

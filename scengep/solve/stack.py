@@ -17,12 +17,13 @@ _INTERIOR_POINT_COLUMNS = 4000  # from about here HiPO beats the simplex method 
 
 @dataclass(frozen=True)
 class Stacked:
-    status: Any
+    status: Any  # HiGHS' own, where it found no solution
     plan: Floats | None = None
     operation: Operation | None = None
     bound: float | None = None  # set where integers leave a gap
     scenario_weights: Floats | None = None  # risk-adjusted probabilities
     first_stage_prices: Floats | None = None
+    was_stopped: bool = False
 
 
 class Stack:
@@ -105,7 +106,9 @@ class Stack:
             return Stacked(highs.getModelStatus())
         solution = highs.getSolution()
         return replace(
-            self._read(as_array(solution.col_value), as_array(solution.row_dual)), status=status, bound=bound
+            self._read(as_array(solution.col_value), as_array(solution.row_dual)),
+            bound=bound,
+            was_stopped=status != Status.kOptimal,
         )
 
     def _read(self, point: Floats, duals: Floats) -> Stacked:

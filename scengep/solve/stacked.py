@@ -13,7 +13,8 @@ from scengep.solve.linear import INFEASIBLE, Status, load, new_highs
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
-from scengep.solve.solution import Solution, relative_gap
+from scengep.solve.solution import Solution, checked_bound, relative_gap
+from scengep.solve.solution import Status as SolutionStatus
 from scengep.solve.stack import Stack, Stacked
 from scengep.world import World, world
 
@@ -27,7 +28,7 @@ def solve_stacked(
         stacked = stack.solve(options.target_gap, control)
         if stacked.operation is None:
             raise NoPlanError(_why_none(stack, stacked))
-        return replace(stacked, status=stacked.status == Status.kOptimal)
+        return stacked
 
     with control.progress.task("Solving the extensive form"):
         stacked = world().on_root(work)
@@ -37,11 +38,11 @@ def solve_stacked(
         # A scenario that does not count in the objective was left to operate anyhow.
         operation = replay(decomposition, stacked.plan, options, control)
     objective = risk.objective(operation.costs, decomposition.probabilities, "minimize")
-    bound = objective if stacked.bound is None else min(stacked.bound, objective)
-    is_proved = relative_gap(objective, bound) <= options.target_gap + 1e-9
-    status = "optimal" if is_proved else "feasible" if stacked.status else "time_limit"
-    proved = bound if bound > float("-inf") else None
-    solution = Solution("stacked", status, {ROOT: stacked.plan}, operation.costs, objective, proved)  # type: ignore[arg-type]
+    optimum = risk.objective(stacked.operation.costs, decomposition.probabilities, "minimize")
+    bound = checked_bound(optimum if stacked.bound is None else stacked.bound, objective)
+    is_proved = bound is not None and relative_gap(objective, bound) <= options.target_gap + 1e-9
+    status: SolutionStatus = "optimal" if is_proved else "time_limit" if stacked.was_stopped else "feasible"
+    solution = Solution("stacked", status, {ROOT: stacked.plan}, operation.costs, objective, bound)
     if operation is stacked.operation:
         solution = replace(
             solution, first_stage_prices=stacked.first_stage_prices, scenario_weights=stacked.scenario_weights

@@ -1,0 +1,55 @@
+"""A good plan quickly, with no proof and no promise that it can be operated: for starting points."""
+
+import numpy as np
+
+from scengep.models.decomposition import Decomposition
+from scengep.risk import Risk
+from scengep.solve.control import Control
+from scengep.solve.domain import Domain, nearest_plan
+from scengep.solve.fleet import Fleet, Library
+from scengep.solve.master import Estimate
+from scengep.solve.search import Search
+from scengep.values import Floats
+from scengep.world import world
+
+_MOST_PASSES = 25
+
+
+def rough_plan(
+    decomposition: Decomposition,
+    risk: Risk,
+    gap: float,
+    workers: int | None,
+    control: Control,
+    start: Floats,
+    account_prices: Floats | None,
+    title: str,
+) -> tuple[Floats, Floats]:
+    """The plan of best merit once that is within `gap` of the master's minimum, and the accounts' prices."""
+    ranks, first_stage = world(), decomposition.first_stage
+    fleet = Fleet(Library.of(decomposition), range(len(decomposition.names)), ranks, ranks.cores(workers))
+
+    def work() -> tuple[Floats, Floats]:
+        search, domain = (
+            Search(fleet, decomposition.probabilities, risk, account_prices),
+            Domain.of(fleet.library.first_stage, first_stage.scales),
+        )
+        with control.progress.task(title) as task:
+
+            def carry_on(estimate: Estimate) -> bool:
+                task.advance()
+                centre, markets = search.centre(domain), search.links.account_markets
+                # While the price of an excess is still rising, the merit is too kind.
+                is_pressed = estimate.market_prices[markets] > 0.95 * search.trading.high[markets]
+                is_pressed &= search.links.forbidden(search.links.imbalances(centre.draws))[markets]
+                is_near = (
+                    search.merit(centre) - estimate.value <= gap * abs(search.merit(centre)) and not is_pressed.any()
+                )
+                return not (is_near or control.should_stop or search.passes >= _MOST_PASSES)
+
+            search.begin(nearest_plan(first_stage, start), stride_share=0.05)
+            estimate = search.descend(domain, gap / 10, carry_on)
+        prices = np.maximum(estimate.market_prices[search.links.account_markets], 0.0)
+        return domain.without_dust(search.centre(domain).plan, coarsest=2e-2), prices
+
+    return fleet.lead(work)
