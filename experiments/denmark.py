@@ -1,38 +1,34 @@
-"""The Danish investor's tables and figures, and three timings. Writes to experiments/out/denmark/.
+"""The Danish investor's tables and figures, and timings of whole processes. Writes to experiments/out/.
 
+Usage: python experiments/denmark.py [reproduce] [exact] [hedging] [benders]
 The cases on `draws.csv` need SCENGEP_DATA; without it they use the starter's generated draws.
 """
 
-import os
-import resource
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
 import plotly.express as px
+import timing
 
 import scengep
 from scengep.files.tables import write_table
-from scengep.storage import load_summary
 
-ROOT = Path(__file__).resolve().parents[1]
 STARTER = Path(scengep.__file__).parent / "examples" / "denmark"
-OUT = ROOT / "experiments" / "out" / "denmark"
-DRAWS = ROOT / os.environ.get("SCENGEP_DATA", "../shared/data") / "denmark" / "draws.csv"
+OUT = timing.OUT / "denmark"
+DRAWS = timing.DATA / "denmark" / "draws.csv"
+GIVEN = {"scenarios.file": DRAWS} if DRAWS.exists() else {}
 
 
 def reproduce() -> None:
     """Each case's report holds its figures: price fan, capture factors, profits, capacity, generation and budget."""
-    draws = {"scenarios.file": DRAWS} if DRAWS.exists() else {}
     published = {"model.mix.fixed_cost": "per_technology", "model.mix.max_energy_mwh": 1e6}
     cases = {
         "model-1-published": {"model.formulation": 1, **published},
         "model-1": {"model.formulation": 1},
         "model-2": {"model.formulation": 2},
-        "model-3": draws | {"analysis.frontier": [0, 0.25, 0.5, 0.75, 0.95]},
-        "model-3-cautious": draws | {"risk.weight": 0.5},
+        "model-3": GIVEN | {"analysis.frontier": [0, 0.25, 0.5, 0.75, 0.95]},
+        "model-3-cautious": GIVEN | {"risk.weight": 0.5},
     }
     rows, mixes = [], []
     for name, keys in cases.items():
@@ -47,34 +43,38 @@ def reproduce() -> None:
     write_table(table := pd.DataFrame(rows), OUT / "results.csv")
     figure = px.bar(pd.concat(mixes), x="case", y="share", color="asset", title="Share of final capacity")
     figure.write_html(OUT / "mix.html")
-    print(f"Draws: {DRAWS.name if draws else 'generated'}\n{table.to_string(index=False)}")
+    print(f"Draws: {DRAWS.name if GIVEN else 'generated'}\n{table.to_string(index=False)}")
 
 
-def measure() -> None:
-    """Whole processes, start-up and report included."""
-    plan = ["--plan", str(OUT / "100-draws" / "plan.csv")]
-    commands = {
-        "100-draws": ["run"],
-        "10000-fresh": ["evaluate", *plan, "--set", "scenarios.count=10000", "--set", "seed=1"],
-        "1000-benders": ["run", "--set", "scenarios.count=1000", "--set", "solve.method=benders"],
-    }
-    rows = []
-    for name, (verb, *arguments) in commands.items():
-        command = [sys.executable, "-m", "scengep", verb, str(STARTER), "--out", str(OUT / name), "--overwrite"]
-        started, used = time.monotonic(), _child_seconds()
-        subprocess.run([*command, *arguments], check=True, stdout=subprocess.DEVNULL)
-        row = {"case": name, "seconds": time.monotonic() - started, "cpu_seconds": _child_seconds() - used}
-        summary = load_summary(OUT / name)
-        rows.append(row | {key: summary[key] for key in ("objective", "gap", "infeasible_share")})
-    write_table(table := pd.DataFrame(rows), OUT / "timings.csv")
-    print(table.to_string(index=False))
+def show(title, run):
+    timing.row(title, run.cost, run.bounds, run.summary.get("infeasible_share", ""))
 
 
-def _child_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
+def exact() -> None:
+    show("100 draws", timing.scengep("denmark-100", "run", STARTER, keys=GIVEN))
+    plan, keys = timing.OUT / "denmark-100" / "plan.csv", {"scenarios.count": 10_000, "seed": 1}
+    show(
+        "That plan on 10,000 fresh draws",
+        timing.scengep("denmark-fresh", "evaluate", STARTER, "--plan", plan, keys=keys),
+    )
 
+
+def hedging() -> None:
+    for weight in (0.0, 0.5):
+        keys = GIVEN | {"risk.weight": weight, "solve.method": "ph", "solve.gap": 0.005}
+        show(
+            f"Hedging on 2 ranks, risk weight {weight}",
+            timing.scengep("denmark-ph", "run", STARTER, keys=keys, ranks=2),
+        )
+
+
+def benders() -> None:
+    keys = {"scenarios.count": 1000, "solve.method": "benders"}
+    show("1,000 draws by Benders", timing.scengep("denmark-1000", "run", STARTER, keys=keys))
+
+
+SECTIONS = {each.__name__: each for each in (reproduce, exact, hedging, benders)}
 
 if __name__ == "__main__":
-    reproduce()
-    measure()
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()

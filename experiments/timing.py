@@ -33,11 +33,13 @@ class Measured:
         if not self.summary:
             return "no plan"
         objective, bound = self.summary["objective"], self.summary["bound"]
-        return f"{objective:.7g}" if bound is None else f"{bound:.7g} to {objective:.7g} ({self.summary['gap']:.3%})"
+        return (
+            f"{objective:.7g}" if bound is None else f"{objective:.7g}, bound {bound:.7g} ({self.summary['gap']:.3%})"
+        )
 
 
 def measure(command: list[str], limit: float = float("inf"), result: Path | None = None) -> Measured:
-    OUT.mkdir(exist_ok=True)
+    OUT.mkdir(parents=True, exist_ok=True)
     log = OUT / f"{result.name if result else 'peer'}.log"
     lines, peak, started = [], 0, time.monotonic()
     with log.open("w") as sink, log.open() as source:

@@ -40,7 +40,7 @@ class Draft:
 
     def add(self, table: str, name: str, **columns: Any) -> dict[str, Any]:
         """Add a row, which stays open to change. Arrays among its columns become profiles."""
-        row = {"name": name}
+        row: dict[str, Any] = {"name": name}
         for column, value in columns.items():
             row[column] = self.profile(f"{name} {column}", value) if isinstance(value, np.ndarray) else value
         self.rows[table].append(row)

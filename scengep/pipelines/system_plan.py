@@ -3,6 +3,7 @@
 from difflib import get_close_matches
 from math import isnan
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -17,7 +18,7 @@ _COLUMNS = ["asset", "year", "kind", "technology", "zone", "to_zone", *_AMOUNTS,
 
 
 def plan_table(system: System, capacities: Capacities, year: int | None) -> pd.DataFrame:
-    rows = {
+    rows: dict[str, dict[str, Any]] = {
         asset.name: dict(zip(("zone", "to_zone"), (*asset.zones, ""), strict=False))
         | {"asset": asset.name, "year": year, "kind": asset.table, "technology": asset.data.technology}
         | {"investment_cost": 0.0, "fixed_cost": 0.0}

@@ -95,7 +95,7 @@ class _Benders:
 
     def _make_whole(self, domain: Domain) -> tuple[Domain, Estimate]:
         """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them."""
-        search, tried = self.search, set()
+        search, tried = self.search, set[bytes]()
         while True:
             centre = search.centre(domain)
             allowed = self.gap * abs(search.merit(centre))
@@ -107,16 +107,16 @@ class _Benders:
                 break
             if point is None:
                 raise NoPlanError("No plan in whole units was found in the time given.")
-            counts = point.plan[self.first_stage.integer].tobytes()
+            counts = point.plan[self.first_stage.is_whole].tobytes()
             search.attempt(point)
-            search.descend(domain.holding(self.first_stage.integer, point.plan), self.gap / 3, self._carry_on_whole)
+            search.descend(domain.holding(self.first_stage.is_whole, point.plan), self.gap / 3, self._carry_on_whole)
             if search.best is None:
-                search.settle(search.centre(domain.holding(self.first_stage.integer, point.plan)))
+                search.settle(search.centre(domain.holding(self.first_stage.is_whole, point.plan)))
             last = point.plan
             if self._is_closed() or self._must_stop() or counts in tried:
                 break
             tried.add(counts)
-        chosen = domain.holding(self.first_stage.integer, search.best.plan if search.best else last)
+        chosen = domain.holding(self.first_stage.is_whole, search.best.plan if search.best else last)
         return chosen, search.estimate(chosen, self.gap)
 
     def _carry_on_relaxed(self, estimate: Estimate) -> bool:

@@ -7,6 +7,7 @@ solvers spend seconds on those dense rows; batched matrix products and cyclic re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -115,7 +116,7 @@ class ChainRows:
         scenario_link = -by_scenario[:, :, :outer]
         scenario_link[:, :, :width] += self.scenario_shared
         scenario_inverse = np.linalg.inv(-by_scenario[:, :, outer:] - np.eye(slots) / scenarios[:, :, None])
-        scenario_gain = scenario_inverse @ scenario_link
+        scenario_gain = np.matmul(scenario_inverse, scenario_link)
         corner -= _flat(scenario_link).T @ _flat(scenario_gain)
         balance = 1 / np.sqrt(np.abs(corner.diagonal()) + 1e-300)
         corner_inverse = balance[:, None] * np.linalg.inv(balance[:, None] * corner * balance) * balance
@@ -197,7 +198,7 @@ def join(*parts: Floats) -> Floats:
     return np.concatenate([np.ravel(part) for part in parts])
 
 
-def _flat(array: Floats) -> Floats:
+def _flat(array: Any) -> Any:
     return array.reshape(array.shape[0] * array.shape[1], array.shape[2])
 
 

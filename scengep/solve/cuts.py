@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from scengep.solve.subproblem import Answer
-from scengep.values import Floats
+from scengep.values import Flags, Floats
 
 
 class Cuts:
@@ -24,7 +24,7 @@ class Cuts:
         self.prices: list[list[Floats]] = [[] for _ in range(period_count)]
 
     @property
-    def used(self) -> Floats:
+    def used(self) -> Flags:
         return np.arange(self.intercepts.shape[1]) < self.counts[:, None]
 
     def add(self, answers: Mapping[int, Answer], plan: Floats, targets: Floats) -> None:

@@ -9,7 +9,7 @@ from scengep.models.decomposition import FirstStage
 from scengep.solve.compiled import compile_first_stage
 from scengep.solve.conflict import conflicting_rows, describe_conflict
 from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load, new_highs
-from scengep.values import Floats
+from scengep.values import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Domain:
         """One plan, whether or not the first stage allows it."""
         return cls(np.zeros((len(plan), 0)), np.eye(len(plan)), plan, plan, np.maximum(np.abs(plan), 1.0))
 
-    def holding(self, held: Floats, plan: Floats) -> "Domain":
+    def holding(self, held: Flags, plan: Floats) -> "Domain":
         """The plans that agree with this one where `held` is true."""
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[: len(plan)][held] = upper[: len(plan)][held] = plan[held]
@@ -77,7 +77,7 @@ class Domain:
         """The first stage's constraints, bounds aside, that the plan breaks."""
         return np.flatnonzero(self._broken(plan)[len(plan) :]).tolist()
 
-    def _broken(self, plan: Floats) -> Floats:
+    def _broken(self, plan: Floats) -> Flags:
         values, tolerance = self.rows @ plan, 1e-7 * (np.abs(self.rows) @ np.maximum(np.abs(plan), self.scales))
         return (values < self.lower - tolerance) | (values > self.upper + tolerance)
 

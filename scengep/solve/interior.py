@@ -45,7 +45,7 @@ def iterates(rows: ChainRows, rhs: Floats, cost: Floats, curvature: Floats) -> I
         shortfall = rhs + slacks - rows.times(x)
         residual = cost + curvature * x - rows.transposed_times(multipliers)
         violation = (shortfall - slacks).max(initial=0.0)
-        yield Iterate(x, multipliers, slacks @ multipliers, violation, np.abs(residual).max())
+        yield Iterate(x, multipliers, float(slacks @ multipliers), violation, np.abs(residual).max())
         try:
             with np.errstate(all="ignore"):
                 step = _Newton(rows, curvature, slacks, multipliers, shortfall, residual).best_step()

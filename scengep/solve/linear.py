@@ -6,9 +6,9 @@ from typing import Any
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from scengep.values import Floats, Ints
+from scengep.values import Flags, Floats, Ints
 
 Status = highspy.HighsModelStatus
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
@@ -46,16 +46,20 @@ class LinearProgram:
     matrix: Matrix
     row_lower: Floats
     row_upper: Floats
-    integer: NDArray[np.bool_] | None = None
+    integer: Flags | None = None
     offset: float = 0.0
 
     @property
+    def is_whole(self) -> Flags:
+        return np.zeros(len(self.cost), bool) if self.integer is None else self.integer
+
+    @property
     def has_integers(self) -> bool:
-        return self.integer is not None and bool(self.integer.any())
+        return bool(self.is_whole.any())
 
     def with_integers_at(self, point: Floats) -> "LinearProgram":
         """The linear program left when the integers are held at a solution. Unlike this one, it has duals."""
-        lower, upper = (np.where(self.integer, np.round(point), each) for each in (self.lower, self.upper))  # type: ignore[arg-type]
+        lower, upper = (np.where(self.is_whole, np.round(point), each) for each in (self.lower, self.upper))
         return replace(self, lower=lower, upper=upper, integer=None)
 
 
@@ -93,7 +97,7 @@ class Builder:
         """Place a program, but not its cost. Its first columns are the `shared` ones. Returns its columns and rows."""
         shared = np.empty(0, np.intp) if shared is None else shared
         own = slice(len(shared), None)
-        integer = False if program.integer is None else program.integer[own]
+        integer = program.is_whole[own]
         columns = np.concatenate(
             [shared, self.columns(len(program.cost[own]), program.lower[own], program.upper[own], integer)]
         )
@@ -135,7 +139,7 @@ def set_options(highs: Any, options: Mapping[str, Any]) -> None:
 
 def load(highs: Any, program: LinearProgram) -> None:
     matrix, width = program.matrix, len(program.cost)
-    integrality = np.zeros(width, np.int32) if program.integer is None else program.integer.astype(np.int32)
+    integrality = program.is_whole.astype(np.int32)
     row_wise, minimise = 2, 1
     status = highs.passModel(
         *(width, matrix.height, len(matrix.values), row_wise, minimise, program.offset),

@@ -11,10 +11,9 @@ from typing import Literal
 
 import numpy as np
 import pyomo.core as pyo
-from numpy.typing import NDArray
 
 from scengep.models.decomposition import State
-from scengep.values import Floats
+from scengep.values import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -77,7 +76,9 @@ class Links:
                 self.market[first : first + length, self.starts] = markets
                 self.market[first : first + length - 1, self.ends] = markets[1:]
                 self.market[first + length - 1, self.ends] = np.where(wraps, markets[0], 0)
-                given += [(markets[0, place], states[place].initial) for place in np.flatnonzero(~wraps & ~is_free)]
+                given += [
+                    (markets[0, place], states[place].initial) for place in np.flatnonzero(~wraps & ~is_free).tolist()
+                ]
             self.following[first + length - 1] = first
             first += length
 
@@ -107,14 +108,14 @@ class Links:
     def imbalance_costs(self, imbalances: Floats, low: Floats, high: Floats) -> Floats:
         """What each scenario pays to clear its markets at these prices."""
         prices = np.where(imbalances > 0, high, np.where(imbalances < 0, low, 0.0))
-        return np.bincount(self.scenario_of_market, prices * imbalances, self.scenario_count)
+        return np.bincount(self.scenario_of_market, prices * imbalances, self.scenario_count).astype(float)
 
-    def forbidden(self, imbalances: Floats) -> NDArray[np.bool_]:
+    def forbidden(self, imbalances: Floats) -> Flags:
         """The markets whose imbalance the model does not allow."""
         return ((imbalances > 0) & np.isinf(self.ceiling)) | ((imbalances < 0) & np.isinf(self.floor))
 
     def by_scenario(self, per_period: Floats) -> Floats:
-        return np.bincount(self.scenario_of_period, per_period, self.scenario_count)
+        return np.bincount(self.scenario_of_period, per_period, self.scenario_count).astype(float)
 
     def name(self, market: int) -> str:
         if self.is_state[market]:

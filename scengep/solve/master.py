@@ -71,17 +71,27 @@ class Master:
         self._is_artificial = np.ones((2, *shape), bool)
         limit_shared, is_limited = self._limit_states()
         self._limit_budgets(fleet.least_uses)
-        *cut_rows, cut_rhs = self._cut_rows()
+        cut_own, cut_next, cut_shared, cut_rhs = self._cut_rows()
         far = 30 * reach * self.lengths.max(axis=1)  # no cut moves a cost further than this within reach
         furthest = links.by_scenario(far).max()
         self._lower[:, _COST], self._upper[:, _COST] = -far, far
         self._lower[:, _EXCESS], self._upper[:, _EXCESS] = -furthest, furthest
-        *scenario_rows, scenario_rhs = self._price_scenarios(probabilities, risk)
+        scenario_own, scenario_shared, scenario_rhs = self._price_scenarios(probabilities, risk)
 
         plan_rows, plan_rhs, is_far = domain.inequalities(centre.plan, reach)
         threshold_rows = np.outer([1, -1], np.eye(self._basis.shape[1])[-1])
         self.rows = ChainRows(
-            *(links.following, self._firsts, *cut_rows, limit_shared, is_limited, *scenario_rows),
+            *(
+                links.following,
+                self._firsts,
+                cut_own,
+                cut_next,
+                cut_shared,
+                limit_shared,
+                is_limited,
+                scenario_own,
+                scenario_shared,
+            ),
             shared=np.vstack([np.pad(plan_rows, ((0, 0), (0, 1))), threshold_rows]),
             dense=np.zeros((0, len(self.cost))),
         )
@@ -177,7 +187,7 @@ class Master:
             return self._minimum_by_highs()
         slack = 1e-7 * max(np.abs(self.cost).max(), 1.0)
         for step in iterates(self.rows, self.rhs, self.cost, np.zeros(len(self.cost))):
-            allowed = max(tolerance / self.money, 1e-3 * abs(self.cost @ step.x))
+            allowed = max(tolerance / self.money, 1e-3 * abs(float(self.cost @ step.x)))
             if step.complementarity < allowed and step.violation < 1e-6 and step.dual_violation < slack:
                 # Weak duality, without the artificial limits. What they and rounding leave over is charged in full.
                 real = np.where(self.is_artificial, 0.0, step.multipliers)
@@ -185,7 +195,7 @@ class Master:
                 if residual.max() < slack and (charge := residual @ (2 * np.abs(step.x) + 1)) < allowed:
                     return self._estimate(real @ self.rhs - charge, True, step.x, step.multipliers)
                 if (step.multipliers - real) @ -self.rhs > 100 * allowed:
-                    return self._estimate(self.cost @ step.x, False, step.x, step.multipliers)
+                    return self._estimate(float(self.cost @ step.x), False, step.x, step.multipliers)
         return self._minimum_by_highs()
 
     def _minimum_by_highs(self) -> Estimate:
@@ -197,7 +207,7 @@ class Master:
             if highs.getModelStatus() == Status.kOptimal:
                 solution = highs.getSolution()
                 x, multipliers = as_array(solution.col_value), np.maximum(as_array(solution.row_dual), 0.0)
-                return self._estimate(self.cost @ x, rhs is not self.rhs, x, multipliers)
+                return self._estimate(float(self.cost @ x), rhs is not self.rhs, x, multipliers)
         raise NoPlanError(
             f"HiGHS could not solve the Benders master: {highs.modelStatusToString(highs.getModelStatus())}."
         )
@@ -212,7 +222,7 @@ class Master:
     def integer_minimum(self, tolerance: float, seconds: float) -> tuple[float, Point | None]:
         """A proved bound over whole-numbered plans, and the best one found. The domain must not be `interior`."""
         builder = self._builder(np.where(self.is_artificial, -np.inf, self.rhs))
-        places = np.flatnonzero(self.first_stage.integer)  # type: ignore[arg-type]
+        places = np.flatnonzero(self.first_stage.is_whole)
         counts = builder.columns(len(places), self.first_stage.lower[places], self.first_stage.upper[places], True)
         rows = builder.rows(len(places), self.centre.plan[places], self.centre.plan[places])
         builder.put(rows, counts, 1.0)
@@ -228,7 +238,7 @@ class Master:
             return bound, None
         point = self._point(as_array(highs.getSolution().col_value)[: len(self.cost)])
         point.plan[places] = np.round(point.plan[places])
-        whole = self.domain.holding(self.first_stage.integer, point.plan)
+        whole = self.domain.holding(self.first_stage.is_whole, point.plan)
         return bound, Point(whole.without_dust(point.plan), point.targets)
 
     def nearest(self, level: float, margins: Floats, lowest: Estimate) -> Point:

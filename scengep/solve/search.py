@@ -114,7 +114,7 @@ class Search:
         return trial
 
     def _keep_if_better(self, trial: Trial) -> None:
-        links, counts = self.links, trial.plan[self.first_stage.integer]
+        links, counts = self.links, trial.plan[self.first_stage.is_whole]
         costs = np.where(links.by_scenario(trial.slack) > 0, inf, self.costs(trial))
         if self.best is not None and np.array_equal(trial.plan, self.best.plan):
             periods = (costs < self.costs(self.best))[links.scenario_of_period]
@@ -257,7 +257,9 @@ class Search:
         above = costs - self.fleet.library.first_stage_cost(trial.plan) - floor.scenario_costs
         forbidden = links.forbidden(imbalances)
         faults = dict.fromkeys(range(links.scenario_count), "")
-        faults |= {links.scenario_of_market[market]: links.name(market) for market in np.flatnonzero(forbidden)}
+        faults |= {
+            links.scenario_of_market[market]: links.name(market) for market in np.flatnonzero(forbidden).tolist()
+        }
         faults |= {links.scenario_of_period[period]: fault for period, fault in trial.faults.items()}
         unjoined = np.bincount(links.scenario_of_market, np.abs(imbalances) * forbidden, links.scenario_count)
         return trial.plan, Operation(
@@ -284,7 +286,11 @@ class Search:
         self.cuts.restore(arrays)
         self.trading.low, self.trading.high = arrays["low"], arrays["high"]
         self.trading.slack_price, self.stride, self.reach = arrays["scalars"].tolist()
-        self.trials.append(Trial(*(arrays[f"centre_{part}"] for part in _STORED), faults={}))  # type: ignore[misc]
+        self.trials.append(_stored_trial(arrays, "centre"))
         if "best_plan" in arrays:
             # Its hourly solution is not stored, so it is operated once more.
-            self.settle(Trial(*(arrays[f"best_{part}"] for part in _STORED), faults={}))  # type: ignore[misc]
+            self.settle(_stored_trial(arrays, "best"))
+
+
+def _stored_trial(arrays: Mapping[str, Floats], name: str) -> Trial:
+    return Trial(faults={}, **{part: arrays[f"{name}_{part}"] for part in _STORED})

@@ -8,13 +8,12 @@ on offer. They start close together and move apart where needed. Trading never r
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scengep.models.decomposition import Decomposition
 from scengep.solve.links import Links
 from scengep.solve.subproblem import Terms
 from scengep.solve.trial import Trial
-from scengep.values import Floats
+from scengep.values import Flags, Floats
 
 _MOST_GROWTH = 1e6  # a price that must rise this much is taken to mean that no price is enough
 
@@ -106,7 +105,7 @@ class Trading:
         high[:, links.starts] += 2 * spread[links.market[:, links.starts]]
         return Terms(targets, low, high, self.slack_price)
 
-    def widen(self, imbalances: Floats, chosen: NDArray[np.bool_], factor: float | Floats) -> bool:
+    def widen(self, imbalances: Floats, chosen: Flags, factor: float | Floats) -> bool:
         """Move the price on the side that was traded. Returns whether any could still move."""
         spread = (self.high - self.low) * factor
         high = np.where(

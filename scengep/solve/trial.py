@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from scengep.solve.links import Links
 from scengep.solve.subproblem import Answer
-from scengep.values import Floats
+from scengep.values import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Trial:
         faults = {period: fault for period, fault in faults.items() if fault}
         return replace(self, costs=costs, slack=slack, draws=draws, targets=targets, faults=faults)
 
-    def with_periods(self, other: "Trial", periods: NDArray[np.bool_]) -> "Trial":
+    def with_periods(self, other: "Trial", periods: Flags) -> "Trial":
         """This feasible trial, with whole feasible scenarios taken from another trial of the same plan."""
         rows = periods[:, None]
         draws, targets = np.where(rows, other.draws, self.draws), np.where(rows, other.targets, self.targets)
@@ -81,7 +80,7 @@ def reached_targets(links: Links, trial: Trial, follow_starts: bool) -> Floats:
     return state_targets(links, ends, trial.draws[:, links.uses])
 
 
-def share_out_excess(links: Links, trial: Trial, targets: Floats, willing: NDArray[np.bool_], margin: float) -> Floats:
+def share_out_excess(links: Links, trial: Trial, targets: Floats, willing: Flags, margin: float) -> Floats:
     """Take what exceeds a firm yearly limit, and `margin` times as much, from the willing ports."""
     imbalances = links.imbalances(trial.draws)
     excess = np.where(links.forbidden(imbalances) & ~links.is_state, imbalances, 0.0)
