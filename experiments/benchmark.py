@@ -8,7 +8,7 @@ import shutil
 import sys
 
 import pandas as pd
-from timing import DATA, OUT, imported, measure, row, scengep
+from timing import DATA, OUT, imported, measure, row, scengep, wait_for_idle_cores
 
 OPTIMA = {"ne3": 1.68322453e10, "ne6": 1.67992556e10, "ne17": 1.687005e10, "ne3-4y": 1.63673395e10}
 PYPSA_LIMIT = 2400
@@ -35,26 +35,20 @@ def encloses(run, name):
     return "yes" if run.summary["bound"] <= OPTIMA[name] <= run.summary["objective"] else "NO"
 
 
-def beside_pypsa(name):
-    run = ours(name)
-    peer = measure([sys.executable, "-c", PYPSA, str(DATA / "pypsa" / f"{name}.nc")], PYPSA_LIMIT)
-    steps = [
-        (seconds, [*map(float, found.groups())]) for seconds, line in peer.lines if (found := _HIPO_STEP.match(line))
-    ]
-    near = next(
-        (f"{seconds:.0f} s" for seconds, (primal, dual, *_) in steps if 0 <= primal - dual <= 1e-3 * primal), "never"
-    )
-    ended = next((line.split()[1] for _, line in peer.lines if line.startswith("optimum")), "unfinished")
+def pypsa():
+    """PyPSA runs once, since it takes many minutes. Ours is the middle of three runs."""
+    peers = {
+        name: measure([sys.executable, "-c", PYPSA, str(DATA / "pypsa" / f"{name}.nc")], PYPSA_LIMIT)
+        for name in ("ne3", "ne6")
+    }
     row("Case", "scengep", "Bounds", "Enclose the optimum", "PyPSA", "Its optimum", "PyPSA to 0.1%", "Ratio")
-    row(name, run.cost, run.bounds, encloses(run, name), peer.cost, ended, near, f"{peer.seconds / run.seconds:.1f}")
-
-
-def ne3():
-    beside_pypsa("ne3")
-
-
-def ne6():
-    beside_pypsa("ne6")
+    for name, peer in peers.items():
+        steps = [(at, [*map(float, found.groups())]) for at, line in peer.lines if (found := _HIPO_STEP.match(line))]
+        near = next((f"{at:.0f} s" for at, (primal, dual, *_) in steps if 0 <= primal - dual <= 1e-3 * primal), "never")
+        ended = next((line.split()[1] for _, line in peer.lines if line.startswith("optimum")), "unfinished")
+        wait_for_idle_cores()
+        run = sorted((ours(name) for _ in range(3)), key=lambda each: each.seconds)[1]
+        row(name, run.cost, run.bounds, encloses(run, name), peer.cost, ended, near, f"{peer.seconds / run.seconds:.1f}")
 
 
 def large():
@@ -126,7 +120,7 @@ def integers():
         row(f"{weeks} weeks", *(part for run in runs for part in (run.cost, run.bounds)))
 
 
-SECTIONS = {each.__name__: each for each in (ne3, ne6, large, genx, jpong, scenarios, hours, methods, integers)}
+SECTIONS = {each.__name__: each for each in (pypsa, large, genx, jpong, scenarios, hours, methods, integers)}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

@@ -38,6 +38,11 @@ class Measured:
         )
 
 
+def wait_for_idle_cores() -> None:
+    while psutil.cpu_percent(2) > 10:
+        pass
+
+
 def measure(command: list[str], limit: float = float("inf"), result: Path | None = None) -> Measured:
     OUT.mkdir(parents=True, exist_ok=True)
     log = OUT / f"{result.name if result else 'peer'}.log"
