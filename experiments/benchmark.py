@@ -48,7 +48,9 @@ def pypsa():
         ended = next((line.split()[1] for _, line in peer.lines if line.startswith("optimum")), "unfinished")
         wait_for_idle_cores()
         run = sorted((ours(name) for _ in range(3)), key=lambda each: each.seconds)[1]
-        row(name, run.cost, run.bounds, encloses(run, name), peer.cost, ended, near, f"{peer.seconds / run.seconds:.1f}")
+        row(
+            name, run.cost, run.bounds, encloses(run, name), peer.cost, ended, near, f"{peer.seconds / run.seconds:.1f}"
+        )
 
 
 def large():

@@ -87,6 +87,10 @@ class Aggregation:
     def merges_zones(self) -> bool:
         return len(set(self.zone_clusters.values())) < len(self.zone_clusters)
 
+    @property
+    def reduces(self) -> bool:
+        return self.drops_periods or self.merges_zones or self.segments is not None
+
     def selection(self, scenario: int) -> Selection:
         return self.selections[scenario if len(self.selections) > 1 else 0]
 

@@ -1,11 +1,12 @@
 """Choosing the aggregation of a case."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from scengep.aggregation.adaptive import Adapter
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.case_network import network_of
 from scengep.aggregation.clustering import Clustering, Years
@@ -20,16 +21,23 @@ from scengep.values import Floats
 
 def check_aggregation(case: Case, options: AggregationOptions, folder: Path) -> list[Problem]:
     """Everything that can be found wrong without clustering or training."""
-    if options.enabled:
-        clustering = Clustering(network_of(case).network, case.timeline, options, folder)
-        return [*clustering.problems(), *check_years(case, options)]
-    if "method" in options.model_fields_set or options == AggregationOptions():
+    if not options.enabled:
         return []
-    message = "the other keys of [aggregation] do nothing without a method"
-    return [Problem(message, key="aggregation.method", remedy="Name one, such as `kmedoids`, or `none`.")]
+    clustering = Clustering(network_of(case).network, case.timeline, options, folder)
+    problems = [*clustering.problems(), *check_years(case, options)]
+    if options.segments and (case.tables["generators"]["commitment"] != "none").any():
+        message = "segments differ in length, and committed plant needs steps of one length"
+        problems.append(Problem(message, key="aggregation.segments", remedy="Remove this key."))
+    return problems
 
 
-def choose_aggregation(
+@dataclass(frozen=True)
+class Choice:
+    aggregation: Aggregation
+    adapter: Adapter | None  # for `adaptive`, which only starts from `aggregation`
+
+
+def choose(
     case: Case,
     conditions: Sequence[Conditions],
     probabilities: Floats,
@@ -37,12 +45,12 @@ def choose_aggregation(
     seed: int,
     folder: Path,
     progress: Progress,
-) -> Aggregation:
+) -> Choice:
     """`conditions` is read one scenario at a time. With aggregation off, every period and zone stands for itself."""
     if problems := check_aggregation(case, options, folder):
         raise InputError(problems)
     if not options.enabled:
-        options = AggregationOptions(periods="all")
+        options = AggregationOptions(method="kmedoids", periods="all")
     view = network_of(case)
     clustering = Clustering(view.network, case.timeline, options, folder)
     years = Years(lambda scenario: view.signals(conditions[scenario]), np.asarray(probabilities, dtype=float))
@@ -52,8 +60,12 @@ def choose_aggregation(
             return train(case, options, seed, progress)
         return train_on_years(clustering, years, seed, progress)
 
-    aggregation = clustering.run(years, train_now, seed, progress)
-    return replace(aggregation, notes=(*aggregation.notes, *_losses(case, aggregation)))
+    model = clustering.model(train_now)
+    aggregation = clustering.run(years, model, seed, progress)
+    aggregation = replace(aggregation, notes=(*aggregation.notes, *_losses(case, aggregation)))
+    if options.method != "adaptive" or not (aggregation.drops_periods or aggregation.merges_zones):
+        return Choice(aggregation, None)
+    return Choice(aggregation, Adapter.of(clustering, years, clustering.embedding(model), aggregation))
 
 
 def _losses(case: Case, aggregation: Aggregation) -> list[str]:

@@ -58,7 +58,7 @@ class Clustering:
     def learns_periods(self) -> bool:
         existing = len(self.cut)
         has_series = bool(self.network.channels)
-        return self.options.method == "autoencoder" and has_series and self.options.period_count(existing) < existing
+        return self.options.is_learned and has_series and self.options.period_count(existing) < existing
 
     @property
     def learns_zones(self) -> bool:
@@ -81,19 +81,25 @@ class Clustering:
                 problems += error.problems
         return problems
 
-    def run(self, years: Years, train: Callable[[], TrainedModel], seed: int, progress: Progress) -> Aggregation:
+    def model(self, train: Callable[[], TrainedModel]) -> TrainedModel | None:
         """`train` is called only if an autoencoder is needed and no saved one is named."""
+        if not (self.learns_periods or self.learns_zones):
+            return None
+        return self._read_model(self.folder / self.options.model) if self.options.model else train()
+
+    def embedding(self, model: TrainedModel | None) -> Embed:
+        if model and self.learns_periods:
+            return model.embed_periods
+        return standardised(self.network, self.network.channel_weights(self.options))
+
+    def run(self, years: Years, model: TrainedModel | None, seed: int, progress: Progress) -> Aggregation:
+        """For `adaptive`, this is where it starts."""
         options, network, cut = self.options, self.network, self.cut
-        model = None
-        if self.learns_periods or self.learns_zones:
-            model = self._read_model(self.folder / options.model) if options.model else train()
         if options.file:
             aggregation = read_mapping(self.folder / options.file, network, cut)
             _check_fit(aggregation, self.timeline, years, options.file)
         else:
-            learned = model.embed_periods if model and self.learns_periods else None
-            embed = learned or standardised(network, network.channel_weights(options))
-            selections, notes = self._select(years, embed, seed, progress)
+            selections, notes = self._select(years, self.embedding(model), seed, progress)
             zones = name_clusters(network.nodes, network.nodes)
             aggregation = Aggregation(cut.boundaries, selections, zones, notes=notes)
         if options.segments:
@@ -150,7 +156,7 @@ class Clustering:
         """Keys that would have no effect."""
         options = self.options
         has_zones = options.zones != "all"
-        is_learned = "autoencoder" in (options.method, options.zone_method)
+        is_learned = options.is_learned or options.zone_method == "autoencoder"
         conflicts = (
             ("file", options.method == "mapping" and not options.file, "the method `mapping` needs a file"),
             ("file", options.method != "mapping" and options.file, "only the method `mapping` reads a file"),
@@ -161,7 +167,19 @@ class Clustering:
                 is_saved_aggregation(options.file) and (has_zones or options.zone_file),
                 "a saved aggregation already says which zones there are",
             ),
-            ("model", options.model and not is_learned, "only the method or zone_method `autoencoder` reads a model"),
+            ("model", options.model and not is_learned, "no autoencoder is used, so no model is read"),
+            (
+                "encoder",
+                options.encoder != "auto"
+                and options.method != "adaptive"
+                and is_learned == (options.encoder == "none"),
+                f"the method `{options.method}` cannot use this encoder",
+            ),
+            (
+                "rounds",
+                "rounds" in options.model_fields_set and options.method != "adaptive",
+                "only `adaptive` has rounds",
+            ),
         )
         return [Problem(message, key=f"aggregation.{key}") for key, applies, message in conflicts if applies]
 

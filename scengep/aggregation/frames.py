@@ -40,7 +40,11 @@ class NetworkSeries:
         """`options` are the keys of a study's [aggregation] section. The method defaults to k-medoids."""
         clustering = self._clustering(options if "file" in options else {"method": "kmedoids", **options})
         years = self._signals(clustering.network)
-        return clustering.run(years, lambda: train_on_years(clustering, years, seed, Progress()), seed, Progress())
+        if clustering.options.method == "adaptive":
+            remedy = "Choose another method, or run a study."
+            raise InputError(Problem("`adaptive` needs a model to solve", key="aggregation.method", remedy=remedy))
+        model = clustering.model(lambda: train_on_years(clustering, years, seed, Progress()))
+        return clustering.run(years, model, seed, Progress())
 
     def train(self, *, seed: int = 0, **options: Any) -> TrainedModel:
         """Autoencoders to save, and to name as `model` when other years are aggregated."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from scengep.aggregation.cutting import Cut
-from scengep.aggregation.medoids import distances, k_medoids
+from scengep.aggregation.medoids import fill_quotas, k_medoids
 from scengep.values import Floats, Ints
 
 _BINS = 8
@@ -32,7 +32,7 @@ def match_histograms(points: Floats, frequencies: Floats, weights: Floats, count
     if fitted is None:
         raise RuntimeError("HiGHS found no selection of periods, though any choice of them is feasible")
     chosen = np.sort(np.argsort(-fitted, kind="stable")[:count])
-    return _fill_quotas(points, shares, shortlist[chosen], fitted[chosen])
+    return fill_quotas(points, shares, shortlist[chosen], fitted[chosen])
 
 
 def _fit(frequencies: Floats, target: Floats, own_shares: Floats, count: int | None) -> Floats | None:
@@ -63,20 +63,3 @@ def _fit(frequencies: Floats, target: Floats, own_shares: Floats, count: int | N
         options={"node_limit": _MOST_NODES, "mip_rel_gap": 0.02},
     )
     return None if result.x is None else result.x[:periods]
-
-
-def _fill_quotas(points: Floats, shares: Floats, chosen: Ints, quotas: Floats) -> Ints:
-    """Give each chosen period its nearest periods until it has its weight, so that calendar and weights agree."""
-    stand_ins = np.full(len(points), -1)
-    stand_ins[chosen] = chosen
-    room = quotas - shares[chosen]
-    for pair in np.argsort(distances(points, points[chosen]), axis=None, kind="stable"):
-        period, position = divmod(pair, len(chosen))
-        if stand_ins[period] < 0 and room[position] >= shares[period] / 2:
-            stand_ins[period] = chosen[position]
-            room[position] -= shares[period]
-    for period in np.flatnonzero(stand_ins < 0):
-        position = room.argmax()
-        stand_ins[period] = chosen[position]
-        room[position] -= shares[period]
-    return stand_ins

@@ -51,3 +51,20 @@ def _best_swap(cost: Floats, medoids: list[int]) -> tuple[int, int] | None:
     totals[:, medoids] = np.inf
     position, candidate = divmod(int(totals.argmin()), cost.shape[1])
     return (position, candidate) if totals[position, candidate] < nearest.sum() * (1 - 1e-10) else None
+
+
+def fill_quotas(points: Floats, shares: Floats, chosen: Ints, quotas: Floats) -> Ints:
+    """Give each chosen period its nearest periods until it has its weight, so that calendar and weights agree."""
+    stand_ins = np.full(len(points), -1)
+    stand_ins[chosen] = chosen
+    room = quotas - shares[chosen]
+    for pair in np.argsort(distances(points, points[chosen]), axis=None, kind="stable"):
+        period, position = divmod(pair, len(chosen))
+        if stand_ins[period] < 0 and room[position] >= shares[period] / 2:
+            stand_ins[period] = chosen[position]
+            room[position] -= shares[period]
+    for period in np.flatnonzero(stand_ins < 0):
+        position = room.argmax()
+        stand_ins[period] = chosen[position]
+        room[position] -= shares[period]
+    return stand_ins

@@ -15,14 +15,18 @@ Weight = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 class AggregationOptions(Options):
     """The `[aggregation]` section: how the year and the network are made smaller before planning."""
 
-    method: Literal["none", "kmedoids", "kmeans", "hierarchical", "pca", "histogram", "autoencoder", "mapping"] = "none"
-    """How representative periods are chosen. `none` switches the whole section off; `mapping` reads `file`."""
+    method: Literal[
+        "adaptive", "none", "kmedoids", "kmeans", "hierarchical", "pca", "histogram", "autoencoder", "mapping"
+    ] = "adaptive"
+    """How representative periods are chosen. `none` switches the whole section off; `mapping` reads `file`.
+    A study without this section is solved whole if it is small."""
     periods: Count | Literal["all"] | None = None
     """Representative periods in each scenario, extreme and disrupted ones included. Default: 12, or all if fewer."""
     period_hours: float = Field(default=24.0, gt=0, allow_inf_nan=False)
     """Length of a period: 24 for days, 168 for weeks."""
     extreme_periods: int | None = Field(default=None, ge=0)
-    """How many of `periods` are the hardest of the year, each standing for itself alone. Default: one in six."""
+    """How many of `periods` are the hardest of the year, each standing for itself alone. Default: one in six;
+    `adaptive` then keeps only those that it finds useful."""
     segments: Count | None = None
     """Join neighbouring steps until each period has this many. Default: keep every step."""
     shared: bool = False
@@ -30,13 +34,19 @@ class AggregationOptions(Options):
     zones: Count | Literal["all"] = "all"
     """Zones left after merging, over all carriers."""
     zone_method: Literal["auto", "geographic", "spectral", "autoencoder"] = "auto"
-    """How zones are clustered. `auto`: the autoencoder if it chooses the periods too, else by position if known."""
+    """How zones are clustered. `auto`: the autoencoder if it chooses the periods too, else by position if
+    known; `adaptive` goes on from there by nodal prices."""
     merge_tolerance: float = Field(default=0.05, ge=0, lt=1)
     """Like assets of a cluster become one if their costs and profiles differ by no more than this share."""
     file: str | None = None
     """For `mapping`: a saved aggregation (.json), or a table with the columns `period` and `representative`."""
     zone_file: str | None = None
     """Your own clusters, in place of `zones`: a table with the columns `zone` and `cluster`."""
+    rounds: Count = 8
+    """Most times that `adaptive` solves the reduced model and operates its plan all year."""
+    encoder: Literal["auto", "graph", "nodes", "none"] = "auto"
+    """What compares periods and zones for `adaptive` and `autoencoder`: the graph autoencoders, the same without
+    their edges, or no network. `auto`: `graph` for `autoencoder` or if `model` is given, else `none`."""
     model: str | None = None
     """Autoencoders saved by `scengep train`. Default: train them on the spot."""
     training_years: tuple[str, ...] = ()
@@ -62,6 +72,13 @@ class AggregationOptions(Options):
     @property
     def enabled(self) -> bool:
         return self.method != "none"
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether an autoencoder compares the periods."""
+        if self.method == "adaptive":
+            return bool(self.model) if self.encoder == "auto" else self.encoder != "none"
+        return self.method == "autoencoder"
 
     def period_count(self, existing: int) -> int:
         """How many representatives are asked for, in a year of `existing` periods."""

@@ -100,7 +100,7 @@ def _cluster(points: Floats, frequencies: Floats, weights: Floats, count: int, m
     if method == "histogram":
         return match_histograms(points, frequencies, weights, count)
     if method == "pca":
-        points = _principal_components(points, weights)
+        points = principal_components(points, weights)
     if method in ("kmeans", "hierarchical"):
         labels = _k_means(points, weights, count, seed) if method == "kmeans" else _ward(points, count)
         if len(np.unique(labels)) == count:  # fewer only if fewer periods differ, and k-medoids then loses nothing
@@ -108,7 +108,7 @@ def _cluster(points: Floats, frequencies: Floats, weights: Floats, count: int, m
     return nearest(points, k_medoids(points, weights, count))
 
 
-def _principal_components(points: Floats, weights: Floats) -> Floats:
+def principal_components(points: Floats, weights: Floats) -> Floats:
     centred = points - np.average(points, axis=0, weights=weights)
     _, spreads, directions = np.linalg.svd(centred * np.sqrt(weights)[:, None], full_matrices=False)
     explained = np.cumsum(spreads**2)

@@ -56,3 +56,8 @@ def _without_initial_level(frame: pd.DataFrame) -> pd.DataFrame:
     """Every representative period would start from that level anew, which would make energy out of nothing."""
     is_linked = frame["long_duration"] | frame["initial_level_mwh"].notna()
     return frame.assign(long_duration=is_linked, initial_level_mwh=np.nan)
+
+
+def unlinked(conditions: Sequence[Conditions]) -> list[Conditions]:
+    """The same periods with no storage carried between them, so that each can be solved alone."""
+    return [replace(each, timeline=replace(each.timeline, calendar=())) for each in conditions]

@@ -46,7 +46,7 @@ def _keep_representatives(conditions: Conditions, cut: Cut, selection: Selection
     weights, policy_weights = spread(year.weight_hours), spread(year.policy_hours)
     timeline = Timeline(year.step_hours[steps], weights, policy_weights, cycles, _calendar(cut, selection))
     series = {key: _rows(values, steps) for key, values in conditions.series.items()}
-    if _FUEL_PRICE in series and not is_constant(series[_FUEL_PRICE]):
+    if _FUEL_PRICE in series and not is_constant(series[_FUEL_PRICE]) and not selection.weights:
         factors = _price_factors(conditions.series[_FUEL_PRICE], cut, selection)
         series[_FUEL_PRICE] = series[_FUEL_PRICE] * np.repeat(factors, lengths, axis=0)
     disrupted = np.flatnonzero(np.isin(steps, conditions.disrupted_steps))
@@ -69,7 +69,8 @@ def _calendar(cut: Cut, selection: Selection) -> tuple[int, ...]:
 def _price_factors(prices: Floats, cut: Cut, selection: Selection) -> Floats:
     """Representatives x fuels: what brings a price to its mean over the periods that are stood for.
 
-    Periods are chosen for their weather, so without this a scenario's dear months could go unseen.
+    Periods are chosen for their weather, so without this a scenario's dear months could go unseen. Fitted
+    weights have already allowed for them.
     """
     weights = cut.timeline.weight_hours
     totals = cut.totals(prices * weights[:, None])

@@ -1,8 +1,8 @@
 """Training the autoencoders on historical years."""
 
 from collections.abc import Iterable, Sequence
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +42,9 @@ def train(case: Case, options: AggregationOptions, seed: int, progress: Progress
     """Train on the case's recorded years, in all demand cases: for periods, and for zones if some are to merge."""
     view = network_of(case)
     # A study may already name the model that is about to be made.
-    options = options.model_copy(update={"method": "autoencoder", "model": None, "file": None, "zone_file": None})
+    options = options.model_copy(update={"model": None, "file": None, "zone_file": None})
+    encoder = "nodes" if options.encoder == "nodes" else "graph"
+    options = options.model_copy(update={"method": "adaptive", "encoder": encoder})
     clustering = Clustering(view.network, case.timeline, options, Path())
     if problems := [*clustering.problems(), *check_years(case, options)]:
         raise InputError(problems)
@@ -90,7 +92,10 @@ def _train(
             from scengep.aggregation.autoencoders import AUTOENCODERS
             from scengep.aggregation.fitting import fit
 
-            build = partial(AUTOENCODERS[part], network, slots, network.channel_weights(options), size)
+            def build(part: str = part, size: int = size) -> Any:
+                module = AUTOENCODERS[part](network, slots, network.channel_weights(options), size)
+                return module.forget_edges() if options.encoder == "nodes" else module
+
             weights[part], losses[part] = fit(build, network, examples, held_out, options.training_rounds, seed, task)
     return TrainedModel(network, slots, float(cut.hours.max()), sizes, weights, losses)
 

@@ -14,7 +14,7 @@ from scengep.values import Floats, Ints
 def zone_method(options: AggregationOptions, network: Network) -> str:
     if options.zone_method != "auto":
         return options.zone_method
-    if options.method == "autoencoder":
+    if options.is_learned:
         return "autoencoder"
     return "spectral" if network.unplaced else "geographic"
 

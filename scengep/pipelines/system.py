@@ -90,6 +90,8 @@ def _result(inputs: Inputs, planned: Planned, control: Control) -> Result:
     if claim:
         summary["surrogate_bound"] = claim.bound
         tables["outcomes"]["claimed_cost"] = claim.outcomes
+    if planned.rounds is not None:
+        tables["adaptive_rounds"] = planned.rounds
     if solution.history:
         tables["convergence"] = convergence_table(solution.history)
     figures, found = analyse(

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from scengep.aggregation.choose import check_aggregation
+from scengep.aggregation.options import AggregationOptions
 from scengep.analysis.analyse import check_analysis
 from scengep.case.case import DEMAND, Case, Conditions
 from scengep.case.read import read_case
@@ -74,6 +75,8 @@ class _OnDemand(Sequence[Conditions]):
 def load(settings: StudyFile, folder: Path) -> Inputs:
     case = read_case(settings.case, folder)
     problems: list[Problem] = check_aggregation(case, settings.aggregation, folder)
+    if problems and not settings.aggregation.model_fields_set:  # the default does not suit, and was not asked for
+        settings, problems = settings.model_copy(update={"aggregation": AggregationOptions(method="none")}), []
     try:
         scenarios = system_scenarios(case, settings.scenarios, settings.seed, folder)
         problems += check_analysis(settings.analysis, scenarios)

@@ -1,15 +1,18 @@
 """One system study's way to a plan and its tables: aggregate, solve, replay."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import pandas as pd
+
 from scengep.aggregation.aggregation import Aggregation
-from scengep.aggregation.choose import choose_aggregation
+from scengep.aggregation.choose import Choice, choose
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT
 from scengep.models.system.program import System
+from scengep.pipelines.system_adaptive import Round, adapt, rounds_table
 from scengep.pipelines.system_inputs import Inputs
 from scengep.pipelines.system_plan import plan_table
 from scengep.pipelines.system_planning import (
@@ -19,9 +22,9 @@ from scengep.pipelines.system_planning import (
     is_small,
     method_for,
     replay_options,
-    solve_reduced,
     solve_system,
 )
+from scengep.pipelines.system_reduced import Reduced, solve_reduced
 from scengep.pipelines.system_tables import Tables
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
@@ -32,6 +35,7 @@ from scengep.values import Floats
 from scengep.world import world
 
 _REPAIR_GAP = 0.02
+_WORTH_A_REPLAY = 0.01  # what a second plan must promise to save
 
 
 class InoperableError(NoPlanError):
@@ -44,6 +48,7 @@ class Planned:
     tables: Tables
     claim: Solution | None = None  # the reduced model's own
     aggregation: Aggregation | None = None
+    rounds: pd.DataFrame | None = None  # of adaptive aggregation
     notes: tuple[str, ...] = ()
 
 
@@ -64,35 +69,57 @@ class Job:
         return decompose(self.system, self.inputs.settings.solve)
 
     def aggregate(self) -> Aggregation:
+        choice = self._choose()
+        return self._reduced_plans(choice)[0][0].aggregation if choice.adapter else choice.aggregation
+
+    def _choose(self) -> Choice:
         inputs, settings = self.inputs, self.inputs.settings
         choice = (inputs.scenarios.probabilities, settings.aggregation, settings.seed, inputs.folder)
-        return world().on_root(
-            lambda: choose_aggregation(inputs.case, inputs.conditions, *choice, self.control.progress)
-        )
+        return world().on_root(lambda: choose(inputs.case, inputs.conditions, *choice, self.control.progress))
 
     def plan(self) -> Planned:
         settings = self.inputs.settings
-        if not settings.aggregation.enabled:
-            if settings.solve.method == "auto":
-                self.control.progress.note(
-                    f"Method chosen from the study's size: {method_for(self.system, settings.solve)}"
-                )
-            return self._operate(self._solve())
+        is_wanted = bool(settings.aggregation.model_fields_set) or not is_small(self.system, settings.solve)
+        choice = self._choose() if settings.aggregation.enabled and is_wanted else None
+        if choice and choice.aggregation.reduces:
+            return self._plan_reduced(choice)
+        if settings.solve.method == "auto":
+            self.control.progress.note(
+                f"Method chosen from the study's size: {method_for(self.system, settings.solve)}"
+            )
+        planned = self._operate(self._solve())
+        return replace(planned, claim=planned.solution, aggregation=choice.aggregation) if choice else planned
 
-        aggregation = self.aggregate()
-        guess, claim = solve_reduced(self.system, aggregation, settings.risk, settings.solve, self.control)
-        notes, gap = aggregation.notes, settings.solve.gap
-        if gap is None:
+    def _reduced_plans(self, choice: Choice) -> tuple[list[Reduced], Sequence[Round]]:
+        """The plans worth replaying, the most promising first, and the rounds that led to them."""
+        settings, system, control = self.inputs.settings, self.system, self.control
+        if not choice.adapter:
+            return [solve_reduced(system, choice.aggregation, settings.risk, settings.solve, control)], ()
+        rounds = adapt(system, self.decomposition, choice.adapter, settings.risk, settings.solve, control)
+        safest, boldest = min(rounds, key=lambda each: each.cost), min(rounds, key=lambda each: each.hope)
+        if method_for(system, settings.solve) in ("ef", "ph"):
+            return [solve_reduced(system, safest.reduced.aggregation, settings.risk, settings.solve, control)], rounds
+        is_rival = boldest.hope < safest.cost - _WORTH_A_REPLAY * abs(safest.cost) and boldest is not safest
+        return [safest.reduced, *[boldest.reduced] * is_rival], rounds
+
+    def _plan_reduced(self, choice: Choice) -> Planned:
+        settings = self.inputs.settings
+        plans, rounds = self._reduced_plans(choice)
+        notes, gap, replayed = choice.aggregation.notes, settings.solve.gap, []
+        for reduced in plans if gap is None else ():
+            found = replace(reduced.claim, decisions={ROOT: reduced.guess.plan}, bound=None, history=())
             try:
-                found = replace(claim, decisions={ROOT: guess.plan}, bound=None, history=())
-                return replace(
-                    self._tabulate(found, self.replay(guess)), claim=claim, aggregation=aggregation, notes=notes
-                )
+                replayed.append((self._tabulate(found, self.replay(reduced.guess)), reduced))
             except InoperableError as error:
-                notes, gap = (*notes, f"The reduced model's plan was repaired at full resolution. {error}"), _REPAIR_GAP
-        method = "benders" if settings.solve.method == "benders" else "auto"
-        refined = self._operate(self._solve(guess, method=method, solver="highs", gap=gap))
-        return replace(refined, claim=claim, aggregation=aggregation, notes=notes)
+                if len(replayed) == 0 and reduced is plans[-1]:
+                    notes = (*notes, f"The reduced model's plan was repaired at full resolution. {error}")
+        if not replayed:
+            method = "benders" if settings.solve.method == "benders" else "auto"
+            solved = self._solve(plans[0].guess, method=method, solver="highs", gap=_REPAIR_GAP if gap is None else gap)
+            replayed.append((self._operate(solved), plans[0]))
+        planned, reduced = min(replayed, key=lambda pair: pair[0].solution.objective)
+        table = rounds_table(rounds, reduced.aggregation) if rounds else None
+        return replace(planned, claim=reduced.claim, aggregation=reduced.aggregation, rounds=table, notes=notes)
 
     def evaluate(self, plan: Floats) -> Planned:
         given = Solution("evaluate", "feasible", {ROOT: plan}, plan[:0], 0.0, None)

@@ -38,6 +38,9 @@ class StateFacts:
             *(state.limit, state.limit_factor, state.initial, state.stored),
         )
 
+    def most(self, plan: Floats) -> float:
+        return self.upper if self.limit is None else self.limit_factor * plan[self.limit]
+
 
 @dataclass(frozen=True)
 class AccountFacts:

@@ -77,12 +77,7 @@ class Search:
     def begin(self, plan: Floats, stride_share: float, is_final: bool = False) -> None:
         """A first trial, with stores half full. If the plan `is_final`, its accounts' prices are looked for at once."""
         links = self.links
-        limits = [
-            state.upper if state.limit is None else state.limit_factor * plan[state.limit] for state in links.states
-        ]
-        halves = np.array(
-            [state.stored * limit / 2 for state, limit in zip(links.states, limits, strict=True)] or [0.0]
-        )
+        halves = np.array([state.stored * state.most(plan) / 2 for state in links.states] or [0.0])
         if is_final:
             self.trading.hold_stores_firmly()
         trial = self.attempt(Point(plan, state_targets(links, halves[links.state_of_market], np.zeros(1))))

@@ -24,9 +24,7 @@ class Trading:
         self.first_account_price = min(decomposition.account_price, slack_price)
         self.links, self.slack_price = links, slack_price
         self.first_slack_price = slack_price
-        self._is_stored = is_stored = np.array([state.stored for state in links.states] or [True])[
-            links.state_of_market
-        ]
+        self.is_stored = is_stored = np.array([state.stored for state in links.states] or [True])[links.state_of_market]
         # Stored energy is seldom worth less than nothing. A memory of recent operation can cost either way.
         self.high = links.is_state * slack_price / np.where(is_stored, 100, 10_000)
         self.low = np.where(is_stored, -self.high / 1000, -self.high)
@@ -38,7 +36,7 @@ class Trading:
 
     def hold_stores_firmly(self) -> None:
         """A fixed plan may be short of anything, and buying stored energy would hide by how much."""
-        self.high[self.links.is_state & self._is_stored] = self.slack_price
+        self.high[self.links.is_state & self.is_stored] = self.slack_price
 
     def open_accounts(self, trial: Trial) -> None:
         """After a first pass at one price for each account, offer a range round it."""

@@ -29,9 +29,14 @@ def tie_to_clusters(investment: Investment, members: Members, capacities: Totals
             model.cluster_total.add(pyo.quicksum(investment.capacities[size.key] for size in sizes) >= least)
 
 
-def spread_over_members(investment: Investment, members: Members, totals: Totals) -> dict[tuple[str, str], float]:
-    """A first guess: each total shared out evenly, as far as each member's limits allow."""
-    capacities = {size.key: min(max(size.existing, size.lowest), size.highest) for size in investment.sizes}
+def totals_of_members(investment: Investment, members: Members, capacities: Totals) -> Totals:
+    return {key: sum(capacities[size.key] for size in sizes) for key, sizes in _groups(investment, members)}
+
+
+def spread_over_members(investment: Investment, members: Members, totals: Totals, earlier: Totals | None) -> Totals:
+    """A first guess: each total's difference from an `earlier` plan shared out, as far as each member's limits allow."""
+    unchanged = {size.key: min(max(size.existing, size.lowest), size.highest) for size in investment.sizes}
+    capacities = dict(earlier or unchanged)
     for key, sizes in _groups(investment, members):
         start = np.array([capacities[size.key] for size in sizes])
         change = totals[key] - start.sum()
