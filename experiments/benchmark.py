@@ -8,9 +8,8 @@ import shutil
 import sys
 
 import pandas as pd
-from timing import DATA, OUT, imported, measure, row, scengep, wait_for_idle_cores
+from timing import DATA, OPTIMA, OUT, imported, measure, row, scengep, wait_for_idle_cores
 
-OPTIMA = {"ne3": 1.68322453e10, "ne6": 1.67992556e10, "ne17": 1.687005e10, "ne3-4y": 1.63673395e10}
 PYPSA_LIMIT = 2400
 PYPSA = """
 import sys, pypsa

@@ -14,6 +14,7 @@ import psutil
 ROOT = Path(__file__).resolve().parents[1]
 DATA = (ROOT / os.environ.get("SCENGEP_DATA", "../shared/data")).resolve()
 OUT = ROOT / "experiments" / "out"
+OPTIMA = {"ne3": 1.68322453e10, "ne6": 1.67992556e10, "ne17": 1.687005e10, "ne3-4y": 1.63673395e10}
 
 
 @dataclass(frozen=True)

@@ -51,9 +51,10 @@ class Adapter:
     clustering: Clustering
     aggregation: Aggregation
     groups: tuple[Group, ...]
+    seed: int
 
     @classmethod
-    def of(cls, clustering: Clustering, years: Years, embed: Embed, first: Aggregation) -> "Adapter":
+    def of(cls, clustering: Clustering, years: Years, embed: Embed, first: Aggregation, seed: int) -> "Adapter":
         cut, options, groups = clustering.cut, clustering.options, []
         is_hit = [disrupted_shares(cut, years.signals(each).disrupted_steps) > 0 for each in range(len(years))]
         calm = tuple(each for each in range(len(years)) if options.shared and not is_hit[each].any())
@@ -63,12 +64,12 @@ class Adapter:
             kept = tuple(each for each in selection.extremes if options.extreme_periods or is_hit[members[0]][each])
             points = principal_components(features.points, np.ones(len(cut)))
             groups.append(Group(members, selection, _unit_spread(points), kept, np.empty(0, np.intp)))
-        return cls(clustering, first, tuple(groups) if first.drops_periods else ())
+        return cls(clustering, first, tuple(groups) if first.drops_periods else (), seed)
 
     def shortlisting(self, prices: Sequence[Floats]) -> "Adapter":
         """Add the dearest periods, given each scenario's prices as steps x rows.
 
-        The first time, also add periods that between them cover the year's weather and prices.
+        The first time, also add periods that between them cover the year's weather and prices, from a sample.
         """
         cut, groups = self.clustering.cut, []
         for group in self.groups:
@@ -79,7 +80,8 @@ class Adapter:
             if not len(group.shortlist):
                 points = np.hstack([group.points, _unit_spread(cut.stack(_damped(hourly)).reshape(len(cut), -1))])
                 count = min(60 + 2 * len(chosen), len(free))
-                found.append(free[k_medoids(points[free], np.ones(len(free)), count)])
+                drawn = np.random.default_rng(self.seed).permutation(free)[: max(2 * len(free) // 3, count)]
+                found.append(drawn[k_medoids(points[drawn], np.ones(len(drawn)), count)])
             groups.append(replace(group, shortlist=np.unique(np.concatenate(found))))
         return replace(self, groups=tuple(groups))
 
@@ -118,7 +120,8 @@ class Adapter:
 
     def _zones(self, prices: Sequence[Floats]) -> Mapping[str, str]:
         """Zones whose prices move together have no congestion between them. Where all do, the clusters stay."""
-        network, options, clusters = self.clustering.network, self.clustering.options, self.aggregation.zone_clusters
+        network, options = self.clustering.network.zones, self.clustering.options
+        clusters = self.aggregation.zone_clusters
         count = self.clustering.zone_count
         if options.zone_method != "auto" or options.zone_file or not has_choice(network, count):
             return clusters

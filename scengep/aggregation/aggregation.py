@@ -66,6 +66,7 @@ class Aggregation:
     segments: int | None = None
     merge_tolerance: float = 0.05
     notes: tuple[str, ...] = field(default=(), compare=False)
+    gas_days: str = "all"  # or "representative"
 
     def __post_init__(self) -> None:
         if self.boundaries[:1] != (0,) or not all(self.periods):
@@ -113,6 +114,7 @@ class Aggregation:
                 None if content["segments"] is None else int(content["segments"]),
                 float(content["merge_tolerance"]),
                 tuple(map(str, content["notes"])),
+                str(content["gas_days"]),
             )
         except InputError as error:
             raise InputError(Problem(str(error), str(path), remedy=remedy)) from None

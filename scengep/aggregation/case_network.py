@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from scengep.aggregation.network import Channel, Edge, Network, Role, Signals, undirected
-from scengep.case.case import DEMAND, Case, Conditions
+from scengep.case.case import DEMAND, GAS_DEMAND, Case, Conditions
 from scengep.case.schema import ASSET_TABLES, CAPACITY_RULES, DEMAND_SEGMENTS, POLICY_TABLES
 
 # A capacity rule is missing here because it can be restated through groups, whatever zones merge.
@@ -59,14 +59,26 @@ def network_of(case: Case) -> CaseNetwork:
         for end in (link.to_zone, getattr(link, "second_zone", ""))
         if end and (link.existing_mw > 0 or not isnan(link.investment_cost_per_mw_year)) and link.max_mw > 0
     )
-    coordinates = zones[["latitude", "longitude"]].to_numpy(float)
-    network = Network(tuple(node), tuple(zones["carrier"]), coordinates, channels, edges, _barriers(case, edges))
+    gas = case.tables["gas_nodes"]
+    gas_node = {name: len(node) + position for position, name in enumerate(gas.index)}
+    pipes = ((gas_node[pipe.from_node], gas_node[pipe.to_node]) for pipe in case.tables["pipelines"].itertuples())
+    plants = case.tables["generators"].itertuples()
+    feeds = ((node[plant.zone], gas_node[name]) for plant in plants for name in plant.gas_nodes)
+    network = Network(
+        (*node, *(f"gas node {name}" for name in gas_node)),
+        (*zones["carrier"], *["gas network"] * len(gas)),
+        np.vstack([each[["latitude", "longitude"]].to_numpy(float) for each in (zones, gas)]),
+        channels,
+        undirected((*edges, *pipes, *feeds)),
+        _barriers(case, edges),
+        len(gas),
+    )
     return CaseNetwork(network, sources)
 
 
 def counts_towards(asset: Any, rule: Any) -> bool:
     """Whether a capacity rule adds up this row of an asset table."""
-    zones = (asset.zone,) if hasattr(asset, "zone") else (asset.from_zone, asset.to_zone)
+    zones = [getattr(asset, end) for end in ("zone", "from_zone", "to_zone") if hasattr(asset, end)]
     in_groups = any(label in rule.groups for label in (asset.technology, *asset.groups))
     return in_groups and (not rule.zones or any(zone in rule.zones for zone in zones))
 
@@ -79,6 +91,8 @@ def _sources(case: Case, node: dict[str, int]) -> Iterator[_Source]:
     for zone, carrier in zip(case.demand.columns, loaded, strict=True):
         role: Role = "demand" if carrier == main else "other_demand"
         yield _Source(f"demand:{carrier}", role, node[zone], DEMAND, node[zone])
+    for position in case.tables["gas_nodes"].index.get_indexer(list(case.gas_demand.columns)).tolist():
+        yield _Source("gas demand", "other_demand", len(node) + position, GAS_DEMAND, position)
     fuels = case.tables["fuels"]
     for table in ASSET_TABLES:
         series = [column.name for column in table.columns if column.kind == "series"]

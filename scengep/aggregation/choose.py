@@ -65,7 +65,7 @@ def choose(
     aggregation = replace(aggregation, notes=(*aggregation.notes, *_losses(case, aggregation)))
     if options.method != "adaptive" or not (aggregation.drops_periods or aggregation.merges_zones):
         return Choice(aggregation, None)
-    return Choice(aggregation, Adapter.of(clustering, years, clustering.embedding(model), aggregation))
+    return Choice(aggregation, Adapter.of(clustering, years, clustering.embedding(model), aggregation, seed))
 
 
 def _losses(case: Case, aggregation: Aggregation) -> list[str]:

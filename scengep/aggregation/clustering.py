@@ -52,7 +52,7 @@ class Clustering:
 
     @property
     def zone_count(self) -> int:
-        return self.options.zone_count(len(self.network.nodes))
+        return self.options.zone_count(len(self.network.zones.nodes))
 
     @property
     def learns_periods(self) -> bool:
@@ -62,15 +62,16 @@ class Clustering:
 
     @property
     def learns_zones(self) -> bool:
-        return zone_method(self.options, self.network) == "autoencoder" and has_choice(self.network, self.zone_count)
+        zones = self.network.zones
+        return zone_method(self.options, zones) == "autoencoder" and has_choice(zones, self.zone_count)
 
     def problems(self) -> list[Problem]:
         """All that is wrong with the options and their files. Nothing is clustered or trained."""
         options = self.options
-        problems = [*self._conflicts(), *self._period_problems(), *check_zone_count(self.network, options)]
+        problems = [*self._conflicts(), *self._period_problems(), *check_zone_count(self.network.zones, options)]
         readers: list[tuple[str | None, Callable[[Path], object]]] = [
-            (options.file, lambda path: read_mapping(path, self.network, self.cut)),
-            (options.zone_file, lambda path: read_clusters(path, self.network)),
+            (options.file, lambda path: read_mapping(path, self.network.zones, self.cut)),
+            (options.zone_file, lambda path: read_clusters(path, self.network.zones)),
             (options.model, self._read_model),
         ]
         for file, read in readers:
@@ -94,7 +95,7 @@ class Clustering:
 
     def run(self, years: Years, model: TrainedModel | None, seed: int, progress: Progress) -> Aggregation:
         """For `adaptive`, this is where it starts."""
-        options, network, cut = self.options, self.network, self.cut
+        options, network, cut = self.options, self.network.zones, self.cut
         if options.file:
             aggregation = read_mapping(self.folder / options.file, network, cut)
             _check_fit(aggregation, self.timeline, years, options.file)
@@ -106,7 +107,8 @@ class Clustering:
             aggregation = replace(aggregation, segments=options.segments)
         if is_saved_aggregation(options.file):
             return aggregation
-        return replace(aggregation, zone_clusters=self._clusters(years, model), merge_tolerance=options.merge_tolerance)
+        kept = {"merge_tolerance": options.merge_tolerance, "gas_days": options.gas_days}
+        return replace(aggregation, zone_clusters=self._clusters(years, model), **kept)
 
     def _select(
         self, years: Years, embed: Embed, seed: int, progress: Progress
@@ -137,7 +139,7 @@ class Clustering:
         return selections, (note,) if options.shared and own else ()
 
     def _clusters(self, years: Years, model: TrainedModel | None) -> dict[str, str]:
-        network, count = self.network, self.zone_count
+        network, count = self.network.zones, self.zone_count
         if self.options.zone_file:
             return read_clusters(self.folder / self.options.zone_file, network)
         if model and self.learns_zones:
@@ -204,6 +206,12 @@ class Clustering:
                 "extreme_periods",
                 options.extreme_count(count) >= count and count < len(cut),
                 f"they count within the {count} periods, and at least one must be left for the rest of the year",
+            ),
+            (
+                "period_hours",
+                bool(self.network.gas_nodes)
+                and (options.period_hours % 24 or (options.segments and options.period_hours > 24)),
+                "with a gas network, a period must be whole days, and just one day if it has segments",
             ),
             (
                 "segments",

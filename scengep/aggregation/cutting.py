@@ -10,7 +10,6 @@ from scengep.case.case import Timeline
 from scengep.values import Floats, Ints
 
 _MOST_SLOTS = 336
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,12 @@ class Cut:
     def totals(self, per_step: np.ndarray) -> Floats:
         """Sums over each period, along the first axis."""
         return np.add.reduceat(per_step, self.boundaries[:-1], axis=0, dtype=float)
+
+    def means(self, values: Floats, weights: Floats) -> Floats:
+        """Of steps x columns. Taken from each period's first value, so that a constant comes back to the last digit."""
+        first = values[list(self.boundaries[:-1])]
+        offsets = values - np.repeat(first, np.diff(self.boundaries), axis=0)
+        return first + self.totals(offsets * weights[:, None]) / self.totals(weights)[:, None]
 
     def peaks(self, per_step: Floats) -> Floats:
         return np.maximum.reduceat(per_step, self.boundaries[:-1])
@@ -57,13 +62,8 @@ class Cut:
 
 
 def cut_timeline(timeline: Timeline, period_hours: float) -> Cut:
-    """Periods never split a step or cross the end of a cycle, so the last of each cycle may be short."""
-    firsts: list[int] = []
-    for cycle in timeline.cycles:
-        hours = timeline.step_hours[cycle.start : cycle.stop]
-        period = np.floor((np.cumsum(hours) - hours) / period_hours + _ROUNDING)
-        firsts += (cycle.start + np.flatnonzero(np.diff(period, prepend=-1))).tolist()
-    return Cut(timeline, (*firsts, len(timeline)))
+    """The last period of each cycle may be short."""
+    return Cut(timeline, timeline.boundaries(period_hours))
 
 
 def splits_steps(timeline: Timeline, period_hours: float) -> bool:

@@ -11,7 +11,7 @@ import pandas as pd
 from scengep.aggregation.case_network import ZONE_LIMITED_TABLES, counts_towards
 from scengep.aggregation.reduce_time import is_constant
 from scengep.case.case import DEMAND, Case, Conditions, complete_table
-from scengep.case.schema import ASSET_TABLES, LINES, Column, Table
+from scengep.case.schema import LINES, SIZE_UNITS, SIZED_TABLES, Column, Table
 from scengep.values import Floats
 
 Row = dict[str, Any]
@@ -51,7 +51,7 @@ def merge_zones(case: Case, clusters: Mapping[str, str], tolerance: float) -> Me
     merged = {name for name, column in zip(names, is_member.T, strict=True) if column.sum() > 1}
     recorded = case.conditions(case.weather_years[0], case.demand_cases[0]).series
     members: dict[str, tuple[str, ...]] = {}
-    for table in ASSET_TABLES:
+    for table in SIZED_TABLES:
         rows = _relocated(table, tables[table.name], clusters)
         groups = _groups(table, rows, merged, recorded, tolerance)
         series = [column for column in table.columns if column.kind == "series"]
@@ -76,7 +76,7 @@ def _rules_through_groups(case: Case) -> dict[str, pd.DataFrame]:
     tables = dict(case.tables)
     rules = tables["capacity_rules"]
     group_of = {rule: f"capacity_rules;{rule.Index}" for rule in rules.itertuples() if rule.zones}  # no user's has a ;
-    for table in ASSET_TABLES:
+    for table in SIZED_TABLES:
         frame = tables[table.name]
         groups = [
             (*asset.groups, *(group for rule, group in group_of.items() if counts_towards(asset, rule)))
@@ -103,7 +103,8 @@ def _relocated(table: Table, frame: pd.DataFrame, clusters: Mapping[str, str]) -
         if "from_zone" in row and row["from_zone"] == row["to_zone"] and not is_loop:
             continue
         if table is LINES:
-            row["from_zone"], row["to_zone"] = sorted((row["from_zone"], row["to_zone"]))
+            if row["backward_share"] == 1 and row["forward_cost_per_mwh"] == row["backward_cost_per_mwh"]:
+                row["from_zone"], row["to_zone"] = sorted((row["from_zone"], row["to_zone"]))
             row["reactance"] = np.nan
         rows.append(row | {"name": name, "position": position})
     return rows
@@ -159,7 +160,7 @@ def _is_near(one: Any, other: Any, tolerance: float) -> bool:
 
 
 def _units(row: Row) -> list[str]:
-    return [unit for unit in ("mw", "mwh") if f"existing_{unit}" in row]
+    return [unit for unit in SIZE_UNITS if f"existing_{unit}" in row]
 
 
 def _largest(row: Row, unit: str) -> float:

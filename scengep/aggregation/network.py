@@ -1,7 +1,7 @@
 """The graph that clustering works on, and the series on its nodes. Nothing here knows of cases or assets."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -39,6 +39,19 @@ class Network:
     channels: tuple[Channel, ...]
     edges: tuple[Edge, ...]  # every connection, also between carriers
     barriers: Mapping[Edge, str] = field(default_factory=dict)  # edges whose ends must not merge, and why
+    gas_nodes: int = 0  # the last nodes, which describe periods but are never clustered
+
+    @cached_property
+    def zones(self) -> "Network":
+        """The network without its gas nodes."""
+        if not self.gas_nodes:
+            return self
+        count = len(self.nodes) - self.gas_nodes
+        channels = tuple(replace(each, nodes=tuple(n for n in each.nodes if n < count)) for each in self.channels)
+        edges = tuple(edge for edge in self.edges if max(edge) < count)
+        return Network(
+            self.nodes[:count], self.carriers[:count], self.coordinates[:count], channels, edges, self.barriers
+        )
 
     @cached_property
     def merge_edges(self) -> tuple[Edge, ...]:

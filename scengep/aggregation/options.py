@@ -31,8 +31,11 @@ class AggregationOptions(Options):
     """Join neighbouring steps until each period has this many. Default: keep every step."""
     shared: bool = False
     """Use the same dates and weights in every scenario. Default: each scenario chooses its own."""
+    gas_days: Literal["all", "representative"] = "all"
+    """`all`: gas runs on every day, and plant draws alike on the days that one stands for. `representative`: gas runs
+    on those days alone, which is far faster and gives LNG storage no value."""
     zones: Count | Literal["all"] = "all"
-    """Zones left after merging, over all carriers."""
+    """Zones left after merging, over all carriers. Gas nodes never merge, and do not count."""
     zone_method: Literal["auto", "geographic", "spectral", "autoencoder"] = "auto"
     """How zones are clustered. `auto`: the autoencoder if it chooses the periods too, else by position if
     known; `adaptive` goes on from there by nodal prices."""

@@ -8,11 +8,12 @@ import pandas as pd
 
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.case_network import network_of
+from scengep.aggregation.gas_days import with_gas_year
 from scengep.aggregation.merge_zones import merge_zones
 from scengep.aggregation.reduce_time import reduce_time
 from scengep.aggregation.zones import check_clusters
 from scengep.case.case import Case, Conditions, SeriesTable
-from scengep.case.schema import ASSET_TABLES
+from scengep.case.schema import SIZED_TABLES
 from scengep.errors import InputError, Problem
 
 
@@ -27,7 +28,7 @@ def reduce(
     case: Case, conditions: Sequence[Conditions], aggregation: Aggregation, *, keep_zones: bool = False
 ) -> Reduction:
     """`conditions` is read one scenario at a time. `keep_zones` gives the same periods on the original network."""
-    problems = check_clusters(network_of(case).network, aggregation.zone_clusters)
+    problems = check_clusters(network_of(case).network.zones, aggregation.zone_clusters)
     if aggregation.boundaries[-1] != len(case.timeline) or len(aggregation.selections) not in (1, len(conditions)):
         problems.append(Problem("the aggregation was made for another number of steps or scenarios"))
     if problems:
@@ -36,7 +37,7 @@ def reduce(
     merger = None
     tables = dict(case.tables)
     members: Mapping[str, tuple[str, ...]] = {
-        name: (name,) for table in ASSET_TABLES for name in tables[table.name].index
+        name: (name,) for table in SIZED_TABLES for name in tables[table.name].index
     }
     if aggregation.merges_zones and not keep_zones:
         merger = merge_zones(case, aggregation.zone_clusters, aggregation.merge_tolerance)
@@ -46,9 +47,12 @@ def reduce(
 
     reduced = []
     for scenario in range(len(conditions)):
-        shorter = reduce_time(conditions[scenario], aggregation, scenario)
+        year = conditions[scenario]
+        shorter = reduce_time(year, aggregation, scenario)
+        if aggregation.gas_days == "all":
+            shorter = with_gas_year(shorter, year, aggregation, scenario)
         reduced.append(merger.conditions(shorter) if merger else shorter)
-    bare = replace(case, tables=tables, demand=SeriesTable(), profiles=SeriesTable())
+    bare = replace(case, tables=tables, demand=SeriesTable(), profiles=SeriesTable(), gas_demand=SeriesTable())
     return Reduction(bare, reduced, members)
 
 
@@ -59,5 +63,7 @@ def _without_initial_level(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def unlinked(conditions: Sequence[Conditions]) -> list[Conditions]:
-    """The same periods with no storage carried between them, so that each can be solved alone."""
-    return [replace(each, timeline=replace(each.timeline, calendar=())) for each in conditions]
+    """The same periods with no storage or gas carried between them, so that each can be solved alone."""
+    return [
+        replace(each, timeline=replace(each.timeline, calendar=(), gas_days=()), gas_year={}) for each in conditions
+    ]

@@ -96,7 +96,7 @@ def _join_steps(conditions: Conditions, periods: Sequence[range], segments: int)
     joined = Cut(timeline, (*firsts, len(timeline)))
     shape = timeline.weight_hours + 1e-12 * timeline.step_hours
     series = {
-        key: _rows(values, np.array(firsts)) if is_constant(values) else _mean_of_runs(values, shape, joined)
+        key: _rows(values, np.array(firsts)) if is_constant(values) else joined.means(values, shape)
         for key, values in conditions.series.items()
     }
     cycles = tuple(range(*np.searchsorted(firsts, (cycle.start, cycle.stop))) for cycle in timeline.cycles)
@@ -105,13 +105,6 @@ def _join_steps(conditions: Conditions, periods: Sequence[range], segments: int)
     )
     disrupted = np.flatnonzero(joined.totals(is_disrupted))
     return replace(conditions, timeline=shorter, series=series, disrupted_steps=disrupted)
-
-
-def _mean_of_runs(values: Floats, weights: Floats, runs: Cut) -> Floats:
-    """Taken from each run's first value, so that a constant comes back to the last digit."""
-    first = values[list(runs.boundaries[:-1])]
-    offsets = values - np.repeat(first, np.diff(runs.boundaries), axis=0)
-    return first + runs.totals(offsets * weights[:, None]) / runs.totals(weights)[:, None]
 
 
 def _step_points(series: Mapping[str, Floats], steps: int) -> Floats:

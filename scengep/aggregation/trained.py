@@ -50,7 +50,7 @@ class TrainedModel:
         shares = np.concatenate([self._encode("zones", stacked)[1].softmax(dim=-1).numpy() for stacked in years])
         clusters = np.eye(self.sizes["zones"])
         votes = clusters[shares.argmax(axis=2)].sum(axis=0)
-        grid = spectral_points(self.network, len(clusters))
+        grid = spectral_points(self.network.zones, len(clusters))
         return np.hstack([clusters[votes.argmax(axis=1)], 0.1 * shares.mean(axis=0), 0.01 * grid])
 
     def _encode(self, part: str, stacked: np.ndarray) -> Any:
@@ -58,7 +58,7 @@ class TrainedModel:
 
         with reproducible():
             module = self._modules[part]
-            return module.encode(module.prepare(stacked))
+            return module.encode(module.prepare(stacked[:, : len(module.present)]))
 
     @cached_property
     def _modules(self) -> dict[str, Any]:
@@ -68,7 +68,8 @@ class TrainedModel:
 
         modules = {}
         for part, weights in self.weights.items():
-            module = AUTOENCODERS[part](self.network, self.slots, np.ones(len(self.network.channels)), self.sizes[part])
+            graph = self.network.zones if part == "zones" else self.network
+            module = AUTOENCODERS[part](graph, self.slots, np.ones(len(graph.channels)), self.sizes[part])
             try:
                 module.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
             except RuntimeError:

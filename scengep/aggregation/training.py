@@ -9,7 +9,7 @@ import numpy as np
 from scengep.aggregation.case_network import network_of
 from scengep.aggregation.clustering import Clustering, Years
 from scengep.aggregation.cutting import Cut
-from scengep.aggregation.network import Signals
+from scengep.aggregation.network import Network, Signals
 from scengep.aggregation.options import AggregationOptions
 from scengep.aggregation.trained import TrainedModel
 from scengep.aggregation.zones import has_choice
@@ -55,7 +55,7 @@ def train(case: Case, options: AggregationOptions, seed: int, progress: Progress
         keys = [(year, demand_case) for year in labels for demand_case in case.demand_cases]
         return Years(lambda index: view.signals(case.conditions(*keys[index])), np.ones(len(keys)))
 
-    parts = ["periods", "zones"] if has_choice(view.network, clustering.zone_count) else ["periods"]
+    parts = ["periods", "zones"] if has_choice(view.network.zones, clustering.zone_count) else ["periods"]
     training, validation = recorded(_training_years(case, options)), recorded(options.validation_years)
     return _train(clustering, parts, training, validation, seed, progress)
 
@@ -92,11 +92,14 @@ def _train(
             from scengep.aggregation.autoencoders import AUTOENCODERS
             from scengep.aggregation.fitting import fit
 
-            def build(part: str = part, size: int = size) -> Any:
-                module = AUTOENCODERS[part](network, slots, network.channel_weights(options), size)
+            graph = network.zones if part == "zones" else network
+
+            def build(part: str = part, size: int = size, graph: Network = graph) -> Any:
+                module = AUTOENCODERS[part](graph, slots, network.channel_weights(options), size)
                 return module.forget_edges() if options.encoder == "nodes" else module
 
-            weights[part], losses[part] = fit(build, network, examples, held_out, options.training_rounds, seed, task)
+            seen, unseen = (each[:, : len(graph.nodes)] for each in (examples, held_out))
+            weights[part], losses[part] = fit(build, graph, seen, unseen, options.training_rounds, seed, task)
     return TrainedModel(network, slots, float(cut.hours.max()), sizes, weights, losses)
 
 

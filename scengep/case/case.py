@@ -1,7 +1,7 @@
 """A checked case in memory, and the view of it that one scenario has."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,8 @@ from scengep.case.schema import TABLES, CaseOptions, Table
 from scengep.values import Floats, Ints
 
 DEMAND = "zones.demand_mw"  # the key of demand in `Conditions.series`; every other key is "<table>.<column>"
+GAS_DEMAND = "gas_nodes.demand_mmbtu_per_day"  # each day's, repeated in all its steps
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -22,9 +24,19 @@ class Timeline:
     policy_hours: Floats  # the same for yearly policies; differs from `weight_hours` only where a case says so
     cycles: tuple[range, ...]  # consecutive runs of steps, each of which wraps round on itself
     calendar: tuple[int, ...] = ()  # for long-duration storage: the cycle that stands for each period of the year
+    gas_days: tuple[int, ...] = ()  # if gas runs on more days than these: the day that stands for each of its days
 
     def __len__(self) -> int:
         return len(self.step_hours)
+
+    def boundaries(self, period_hours: float) -> tuple[int, ...]:
+        """The first step of each period, then the number of steps. No period splits a step or crosses a cycle's end."""
+        firsts: list[int] = []
+        for cycle in self.cycles:
+            hours = self.step_hours[cycle.start : cycle.stop]
+            period = np.floor((np.cumsum(hours) - hours) / period_hours + _ROUNDING)
+            firsts += (cycle.start + np.flatnonzero(np.diff(period, prepend=-1))).tolist()
+        return (*firsts, len(self))
 
 
 @dataclass(frozen=True)
@@ -52,6 +64,18 @@ class Conditions:
     series: Mapping[str, Floats]
     co2_price_per_t: float = 0.0
     disrupted_steps: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # aggregation must not lose these
+    gas_year: Mapping[str, Floats] = field(default_factory=dict)  # the gas series on `timeline.gas_days`
+
+
+@dataclass(frozen=True)
+class Change:
+    """A cell that takes another value from some year on."""
+
+    table: str
+    name: str
+    column: str
+    year: int
+    value: float | str
 
 
 @dataclass(frozen=True)
@@ -69,6 +93,24 @@ class Case:
     profiles: SeriesTable
     time_labels: tuple[str, ...] = ()  # the user's own name for each step
     notes: tuple[str, ...] = ()  # rules applied while reading, which the user should know of
+    gas_demand: SeriesTable = field(default_factory=SeriesTable)  # days x gas nodes
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def has_gas(self) -> bool:
+        return len(self.tables["gas_nodes"]) > 0
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        """The investment years of a pathway."""
+        return tuple(sorted(map(int, self.tables["years"].index)))
+
+    def in_year(self, year: int) -> "Case":
+        """One year of a pathway, as a case of its own."""
+        price = self.tables["years"]["co2_price_per_t"].rename(int)[year]
+        options = self.options if np.isnan(price) else self.options.model_copy(update={"co2_price_per_t": price})
+        tables = changed_tables(self.tables, self.changes, year) | {"years": complete_table("years", [])}
+        return replace(self, options=options, tables=tables, changes=())
 
     @property
     def weather_years(self) -> tuple[str, ...]:
@@ -81,7 +123,7 @@ class Case:
         return self._labels(1)
 
     def _labels(self, position: int) -> tuple[str, ...]:
-        found = (key[position] for table in (self.demand, self.profiles) for key in table.values)
+        found = (key[position] for table in (self.demand, self.profiles, self.gas_demand) for key in table.values)
         return tuple(dict.fromkeys(label for label in found if label)) or ("",)
 
     def conditions(self, weather_year: str = "", demand_case: str = "") -> Conditions:
@@ -96,6 +138,13 @@ class Case:
                 if column.kind == "series":
                     cells = self.tables[table.name][column.name].tolist()
                     series[f"{table.name}.{column.name}"] = self._expand(cells, weather_year, demand_case)
+        demand *= series.pop("zones.demand_scale")
+        if self.has_gas:
+            nodes, days = self.tables["gas_nodes"].index, np.diff(self.timeline.boundaries(24))
+            daily = np.zeros((len(days), len(nodes)))
+            if columns := list(self.gas_demand.columns):
+                daily[:, nodes.get_indexer(columns)] = self.gas_demand.select(weather_year, demand_case)
+            series[GAS_DEMAND] = np.repeat(daily, days, axis=0)
         return Conditions(self.timeline, series, self.options.co2_price_per_t)
 
     def _expand(self, cells: list[float | str], weather_year: str, demand_case: str) -> Floats:
@@ -106,6 +155,19 @@ class Case:
             values = values.copy()
             values[:, list(named)] = self.profiles.select(weather_year, demand_case)[:, list(named.values())]
         return values
+
+
+def changed_tables(tables: Mapping[str, pd.DataFrame], changes: Iterable[Change], year: int) -> dict[str, pd.DataFrame]:
+    cells: dict[tuple[str, str], dict[str, float | str]] = {}
+    for change in sorted(changes, key=lambda change: change.year):
+        if change.year <= year:
+            cells.setdefault((change.table, change.column), {})[change.name] = change.value
+    changed = dict(tables)
+    for (table, column), values in cells.items():
+        before = changed[table][column]
+        after = pd.Series([values.get(name, cell) for name, cell in before.items()], before.index, before.dtype)
+        changed[table] = changed[table].assign(**{column: after})
+    return changed
 
 
 def complete_table(table: Table | str, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:

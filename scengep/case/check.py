@@ -1,6 +1,7 @@
 """Whether a case's values lie in range and its names refer to something. `rules` relates columns to each other."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from itertools import product
 from math import inf, isinf, isnan
 from typing import Any
@@ -8,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scengep.case.case import Case, SeriesTable, Timeline
+from scengep.case.case import Case, SeriesTable, Timeline, changed_tables
 from scengep.case.findings import Findings
+from scengep.case.networks import check_networks
 from scengep.case.rules import TOLERANCE, check_rules
-from scengep.case.schema import ASSET_TABLES, TABLES, Column, Table
+from scengep.case.schema import SIZED_TABLES, TABLES, Column, Table
 from scengep.case.series import KEY_COLUMNS, TIME
 from scengep.errors import Problem
 from scengep.files.numbers import is_plain_number
@@ -19,14 +21,13 @@ from scengep.files.spelling import listing, suggest
 
 Tables = Mapping[str, pd.DataFrame]
 
-_SINGULAR = {"zones": "zone", "fuels": "fuel", "groups": "group or technology"}
+_SINGULAR = {"groups": "group or technology", "co2_stores": "CO2 store"}
 
 
 def check_case(case: Case) -> None:
     """Raise an InputError with every problem of a case that was built in memory. `read_case` checks its own."""
     findings = Findings()
-    check_tables(case.tables, case.profiles, case.timeline, findings)
-    check_series(case.tables, case.demand, case.profiles, findings)
+    check_contents(case, findings)
     for name, series in (("demand", case.demand), ("profiles", case.profiles)):
         shape = (len(case.timeline), len(series.columns))
         for key, values in series.values.items():
@@ -40,9 +41,33 @@ def check_case(case: Case) -> None:
     findings.raise_problems()
 
 
-def check_tables(tables: Tables, profiles: SeriesTable, timeline: Timeline, findings: Findings) -> None:
+def check_contents(case: Case, findings: Findings) -> None:
+    _check_tables(case.tables, case.profiles, case.timeline, findings)
+    _check_series(case, findings)
+    check_networks(case, findings)
+    _check_years(case, findings)
+
+
+def _check_years(case: Case, findings: Findings) -> None:
+    """Each changed cell on its own, and then each year's tables together."""
+    for name in case.tables["years"].index:
+        if not (name.isdecimal() and name == str(int(name))):
+            findings.add("years", name, "name", f"{name!r} is not a year", "Name it by its number, such as 2030.")
+    ranges, file = _profile_ranges(case.profiles), findings.files.get("changes", "changes")
+    for change in case.changes:
+        column, value = TABLES[change.table][change.column], change.value
+        if fault := _profile_fault(value, column, ranges) if isinstance(value, str) else _number_fault(value, column):
+            problem = Problem(fault[0], file, findings.change_rows.get(change), str(change.year), remedy=fault[1])
+            findings.problems += [problem] * (problem not in findings.problems)
+    for year in case.years if case.changes and not findings.problems else ():
+        found = Findings(files=findings.files, rows=findings.rows, faulty=findings.faulty)
+        check_rules(changed_tables(case.tables, case.changes, year), case.profiles, case.timeline, found)
+        findings.problems += [replace(each, message=f"in {year}, {each.message}") for each in found.problems]
+
+
+def _check_tables(tables: Tables, profiles: SeriesTable, timeline: Timeline, findings: Findings) -> None:
     _check_names(tables, findings)
-    targets = {"zones": tables["zones"].index, "fuels": tables["fuels"].index, "groups": _groups(tables, findings)}
+    targets = {name: frame.index for name, frame in tables.items()} | {"groups": _groups(tables, findings)}
     ranges = _profile_ranges(profiles)
     for table in TABLES.values():
         frame = tables[table.name]
@@ -67,7 +92,8 @@ def check_numbers(table: Table, frame: pd.DataFrame, findings: Findings) -> None
                 findings.add(table.name, name, column.name, *fault)
 
 
-def check_series(tables: Tables, demand: SeriesTable, profiles: SeriesTable, findings: Findings) -> None:
+def _check_series(case: Case, findings: Findings) -> None:
+    tables, demand, profiles = case.tables, case.demand, case.profiles
     zones = tables["zones"].index
     for name in demand.columns:
         if name not in zones and "zones" not in findings.unreadable:
@@ -78,10 +104,10 @@ def check_series(tables: Tables, demand: SeriesTable, profiles: SeriesTable, fin
             message = "a profile cannot be named like a number or a key column"
             findings.problems.append(Problem(message, findings.files.get("profiles", "profiles"), column=name))
     if "steps" not in findings.unreadable:
-        _check_combinations({"demand": demand, "profiles": profiles}, findings)
+        _check_combinations({"demand": demand, "profiles": profiles, "gas_demand": case.gas_demand}, findings)
     if idle := [name for name in zones if name not in demand.columns]:
         findings.notes.append(f"Zones with no demand column have no demand: {listing(idle)}.")
-    used = used_profiles(tables)
+    used = {*used_profiles(tables), *(change.value for change in case.changes)}
     if unused := [name for name in profiles.columns if name not in used]:
         findings.notes.append(f"No table uses these profiles: {listing(unused)}.")
 
@@ -104,7 +130,7 @@ def _check_names(tables: Tables, findings: Findings) -> None:
         findings.add("zones", name, "name", "this name is taken by a column of the demand table")
     assets: dict[str, str] = {}
     for table in TABLES.values():
-        seen = assets if table in ASSET_TABLES else {}
+        seen = assets if table in SIZED_TABLES else {}
         for name in tables[table.name].index:
             if name in seen:
                 findings.add(table.name, name, "name", f"this name is already used in {seen[name]}", "Rename one.")
@@ -113,7 +139,7 @@ def _check_names(tables: Tables, findings: Findings) -> None:
 
 def _groups(tables: Tables, findings: Findings) -> Collection[str]:
     labels: list[str] = []
-    for table in ASSET_TABLES:
+    for table in SIZED_TABLES:
         if table.name in findings.unreadable:
             findings.unreadable.add("groups")
         labels += tables[table.name]["technology"].tolist()
@@ -137,7 +163,8 @@ def _cell_fault(
         if column.kind == "list" and ";" in item:
             return f"{item!r} cannot be part of a list, whose names are separated by ';'", None
         if column.refers_to and column.refers_to not in unreadable and item not in targets[column.refers_to]:
-            return f"unknown {_SINGULAR[column.refers_to]} {item!r}", suggest(item, targets[column.refers_to])
+            what = _SINGULAR.get(column.refers_to, column.refers_to.replace("_", " ").removesuffix("s"))
+            return f"unknown {what} {item!r}", suggest(item, targets[column.refers_to])
     return None
 
 

@@ -17,6 +17,7 @@ class Findings:
     rows: dict[tuple[str, str], int] = field(default_factory=dict)  # by table and name
     unreadable: set[str] = field(default_factory=set)  # tables whose names are unknown, so cannot be checked against
     faulty: set[tuple[str, str, str]] = field(default_factory=set)  # table, name, column
+    change_rows: dict[object, int] = field(default_factory=dict)  # the row of each change
 
     def add(
         self, table: str, name: str, column: str, message: str, remedy: str | None = None, given: Iterable[str] = ()

@@ -7,7 +7,7 @@ from scengep.errors import Problem
 from scengep.files.spelling import closest, fold
 from scengep.files.tables import SUFFIXES
 
-TABLE_NAMES = (*TABLES, "demand", "profiles", "steps", "calendar")
+TABLE_NAMES = (*TABLES, "demand", "profiles", "gas_demand", "steps", "calendar", "changes")
 
 _TABLE_LIKE = (*SUFFIXES, ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".txt")
 

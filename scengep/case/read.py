@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from scengep.case.axis import Axis, align
-from scengep.case.case import Case, SeriesTable, Timeline, complete_table
-from scengep.case.check import check_series, check_tables, used_profiles
+from scengep.case.case import Case, Change, SeriesTable, Timeline, complete_table
+from scengep.case.changes import read_changes
+from scengep.case.check import check_contents, used_profiles
 from scengep.case.findings import Findings
 from scengep.case.folder import find_tables
 from scengep.case.rows import check_header, read_rows
@@ -48,11 +50,27 @@ def read_case(options: CaseOptions, base: Path) -> Case:
     demand, profiles = (
         files[name].table(axes[name]) if name in files else SeriesTable() for name in ("demand", "profiles")
     )
-    check_tables(tables, profiles, timeline, findings)
-    check_series(tables, demand, profiles, findings)
+    changes: tuple[Change, ...] = ()
+    if "changes" in paths:
+        with findings.reading("changes"):
+            changes = read_changes(paths["changes"], tables, profiles.columns, findings)
+    gas_demand = _read_gas_demand(paths, tuple(tables["gas_nodes"].index), findings)
+    case = Case(options, tables, timeline, demand, profiles, gas_demand=gas_demand, changes=changes)
+    check_contents(case, findings)
     findings.raise_problems()
     notes = tuple(dict.fromkeys(findings.notes + _dating_notes(axes)))
-    return Case(options, tables, timeline, demand, profiles, next(iter(axes["demand"].values())).labels, notes)
+    return replace(case, time_labels=next(iter(axes["demand"].values())).labels, notes=notes)
+
+
+def _read_gas_demand(paths: Mapping[str, Path], nodes: tuple[str, ...], findings: Findings) -> SeriesTable:
+    """It has a row for each day."""
+    for file in _read_wide("gas_demand", paths, nodes, findings).values():
+        axes = read_axes(file, (), 24.0, findings)
+        with findings.reading("gas_demand"):
+            return file.table(
+                dict(zip(axes, align(list(axes.values()), 24.0, findings.notes), strict=True)) if axes else {}
+            )
+    return SeriesTable()
 
 
 def _report_missing(table: str, reason: str, folder: Path, findings: Findings) -> None:

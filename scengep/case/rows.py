@@ -47,7 +47,7 @@ def read_rows(
             texts = raw.texts(column.name)
             for place, cells in rows.items():
                 try:
-                    cells[column.name] = _parse_cell(texts[place], column, raw, profiles)
+                    cells[column.name] = parse_cell(texts[place], column, raw, profiles)
                 except ValueError as error:
                     findings.add(table.name, cells["name"], column.name, str(error))
         elif column.default is None and rows:
@@ -73,7 +73,7 @@ def is_row_counter(raw: RawTable) -> bool:
     return "" in raw.columns and raw.texts("") == [str(place) for place in range(len(raw.rows))]
 
 
-def _parse_cell(text: str, column: Column, raw: RawTable, profiles: Collection[str]) -> Any:
+def parse_cell(text: str, column: Column, raw: RawTable, profiles: Collection[str]) -> Any:
     numeric = column.kind in ("number", "series")
     if not text or (numeric and text.lower() in NO_VALUE and text not in profiles):
         if column.default is None:

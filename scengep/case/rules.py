@@ -10,7 +10,7 @@ import pandas as pd
 
 from scengep.case.case import SeriesTable, Timeline
 from scengep.case.findings import Findings
-from scengep.case.schema import TABLES
+from scengep.case.schema import SIZE_UNITS, TABLES
 
 TOLERANCE = 1e-6  # for series and sizes that another program has rounded
 
@@ -46,9 +46,12 @@ def _size_rules(unit: str) -> Iterator[Rule]:
         f"{low} ({{0:g}}) exceeds {existing} ({{1:g}}), and nothing can be built",
         f"Give {cost}.",
     )
-    other = "mw" if unit == "mwh" else "mwh"
+
+
+def _pair_rule(unit: str, other: str) -> Rule:
+    existing, cost = f"existing_{unit}", f"investment_cost_per_{unit}_year"
     other_cost = f"investment_cost_per_{other}_year"
-    yield Rule(
+    return Rule(
         (cost, existing, other_cost),
         lambda cost, existing, other_cost: isnan(cost) and existing == 0 and not isnan(other_cost),
         f"{other_cost} is given, but with no {existing} and no {cost} it could never be used",
@@ -57,7 +60,10 @@ def _size_rules(unit: str) -> Iterator[Rule]:
 
 
 def _commitment_rules() -> Iterator[Rule]:
-    for column in ("start_cost_per_mw", "start_fuel_mmbtu_per_mw", "min_up_hours", "min_down_hours"):
+    for column in (
+        *("start_cost_per_mw", "stop_cost_per_mw", "start_fuel_mmbtu_per_mw", "no_load_mmbtu_per_mw_hour"),
+        *("min_up_hours", "min_down_hours", "start_output", "stop_output"),
+    ):
         yield Rule(
             (column, "commitment"),
             lambda value, commitment: value > 0 and commitment == "none",
@@ -67,8 +73,8 @@ def _commitment_rules() -> Iterator[Rule]:
 
 
 _RULES = (
-    *_size_rules("mw"),
-    *_size_rules("mwh"),
+    *(rule for unit in SIZE_UNITS for rule in _size_rules(unit)),
+    *(_pair_rule(*pair) for sizes in (("mw", "mwh"), ("mmbtu_per_day", "mmbtu")) for pair in (sizes, sizes[::-1])),
     *_commitment_rules(),
     Rule(
         ("heat_rate_mmbtu_per_mwh", "fuel", "start_fuel_mmbtu_per_mw"),
@@ -77,7 +83,12 @@ _RULES = (
     ),
     *(
         Rule(("fuel", column), lambda fuel, value: value > 0 and not fuel, f"{column} is given, but no fuel")
-        for column in ("heat_rate_mmbtu_per_mwh", "start_fuel_mmbtu_per_mw", "capture_share")
+        for column in (
+            "heat_rate_mmbtu_per_mwh",
+            "start_fuel_mmbtu_per_mw",
+            "no_load_mmbtu_per_mw_hour",
+            "capture_share",
+        )
     ),
     Rule(("min_duration_hours", "max_duration_hours"), _exceeds, "the least duration exceeds the largest ({1:g} h)"),
     Rule(
@@ -96,6 +107,13 @@ _RULES = (
         for column in ("reservoir_investment_cost_per_mwh_year", "reservoir_fixed_cost_per_mwh_year")
     ),
     Rule(("to_zone", "from_zone"), lambda to, start: to == start, "the line ends where it starts", tables=("lines",)),
+    Rule(("to_node", "from_node"), lambda to, start: to == start, "the pipeline ends where it starts"),
+    Rule(
+        ("exclusive", "max_mw", "investment_cost_per_mw_year"),
+        lambda exclusive, most, cost: exclusive and most == inf and not isnan(cost),
+        "the choice between charging and discharging needs a largest size",
+        "Give max_mw.",
+    ),
     Rule(("reactance",), lambda value: value == 0, "a reactance cannot be 0", "Leave it blank for a controlled line."),
     Rule(
         ("second_zone", "second_efficiency"),
@@ -141,7 +159,12 @@ def _series_rules(profiles: SeriesTable, timeline: Timeline) -> tuple[Rule, ...]
             above_availability,
             "Lower min_output, or set commitment so that the plant can be switched off.",
         ),
-        Rule(("min_output", "availability"), ever_exceeds, above_availability, tables=("converters",)),
+        Rule(("min_output", "availability"), ever_exceeds, above_availability, tables=("converters", "gas_supplies")),
+        Rule(("min_generation", "availability"), ever_exceeds, "min_generation ({0}) exceeds availability ({1})"),
+        *(
+            Rule((column, "min_output"), lambda most, least: ever_exceeds(least, most), "it is below min_output ({1})")
+            for column in ("start_output", "stop_output")
+        ),
         Rule(("min_level", "max_level"), ever_exceeds, "min_level ({0}) exceeds max_level ({1}) in some step"),
         Rule(
             ("min_output", "commitment"),

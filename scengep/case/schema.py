@@ -4,6 +4,7 @@ Reading, checking, aggregation and the manual's reference page are all driven fr
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, nan
 from typing import Literal
 
@@ -12,6 +13,7 @@ from pydantic import Field
 from scengep.values import Options
 
 FORMAT_VERSION = 1
+SIZE_UNITS = {"mw": "MW", "mwh": "MWh", "mmbtu_per_day": "MMBtu/day", "mmbtu": "MMBtu", "t_per_hour": "t/h"}
 
 Kind = Literal[
     "text",
@@ -50,6 +52,11 @@ class Table:
     about: str
     columns: tuple[Column, ...]
 
+    @cached_property
+    def units(self) -> tuple[str, ...]:
+        """Those of the `SIZE_UNITS` in which its assets are sized."""
+        return tuple(unit for unit in SIZE_UNITS if any(column.name == f"existing_{unit}" for column in self.columns))
+
     def __getitem__(self, name: str) -> Column:
         return {column.name: column for column in self.columns}[name]
 
@@ -62,9 +69,14 @@ def _zone(name: str = "zone", about: str = "Where it is connected.") -> Column:
     return Column(name, "text", "", about, refers_to="zones")
 
 
-def _size(unit: str) -> tuple[Column, ...]:
-    """The columns that size an asset, in MW or in MWh."""
-    u, money = unit.lower(), f"money/{unit}/year"
+def _gas_node(name: str, about: str) -> Column:
+    return Column(name, "text", "", about, refers_to="gas_nodes")
+
+
+def _size(u: str) -> tuple[Column, ...]:
+    """The columns that size an asset in one of the `SIZE_UNITS`."""
+    unit = SIZE_UNITS[u]
+    money = f"money/({unit})/year" if "/" in unit else f"money/{unit}/year"
     return (
         Column(f"existing_{u}", "number", unit, "Capacity in place.", 0.0, low=0, merge="sum"),
         Column(f"min_{u}", "number", unit, "Least total capacity.", 0.0, low=0, merge="sum"),
@@ -88,6 +100,7 @@ _ASSET = (
     Column("groups", "list", "", "Further labels that policies can name.", ()),
     Column("can_retire", "flag", "", "Existing capacity may be retired.", False),
     Column("whole_units", "flag", "", "Build and retire whole units only.", False),
+    Column("lifetime_years", "number", "years", "With `years`: how long what is built lasts.", inf, 0, inf, True),
 )
 _ENDS = (_zone("from_zone", "Where positive flow starts."), _zone("to_zone", "Where positive flow ends."))
 _VARIABLE_COST = Column(
@@ -98,7 +111,23 @@ _RAMPS = (
     Column("ramp_up_per_hour", "number", "share/h", "Largest rise of output, as a share of capacity.", inf, low=0),
     Column("ramp_down_per_hour", "number", "share/h", "Largest fall of output, as a share of capacity.", inf, low=0),
 )
-_CREDIT = _share("capacity_credit", "Share that counts towards reserve margins.", 0.0, merge="mean")
+_CREDIT = _share("capacity_credit", "Share that counts towards reserve and planning margins.", 0.0, merge="mean")
+_ELCC_AXIS = Column(
+    "elcc_axis",
+    "text",
+    "",
+    "Planning margins count it on this axis of their ELCC surfaces, times `capacity_credit`.",
+    "none",
+    choices=("none", "wind", "solar", "storage"),
+)
+_LEVEL_LIMITS = (
+    _share("min_level", "Lowest level, as a share of capacity.", 0.0, "series", "mean"),
+    _share("max_level", "Highest level, as a share of capacity.", 1.0, "series", "mean"),
+)
+_POSITION = (
+    Column("latitude", "number", "degrees north", "For maps and clustering.", nan, -90, 90, merge="mean"),
+    Column("longitude", "number", "degrees east", "For maps and clustering.", nan, -180, 180, merge="mean"),
+)
 _LEVEL = (
     _share("self_discharge_per_hour", "Share of the level lost each hour.", 0.0),
     Column("holding_cost_per_mwh_hour", "series", "money/MWh/h", "Cost of keeping energy stored.", 0.0),
@@ -125,9 +154,9 @@ ZONES = Table(
     "zones",
     "Nodes of the network. Supply meets demand in each, in every step.",
     (
-        Column("latitude", "number", "degrees north", "For maps and clustering.", nan, -90, 90, merge="mean"),
-        Column("longitude", "number", "degrees east", "For maps and clustering.", nan, -180, 180, merge="mean"),
+        *_POSITION,
         Column("carrier", "text", "", "What flows there. Zones of different carriers never merge.", "electricity"),
+        Column("demand_scale", "series", "factor", "Multiplies its demand, as for growth by year.", 1.0, low=0),
     ),
 )
 FUELS = Table(
@@ -136,6 +165,7 @@ FUELS = Table(
     (
         Column("price_per_mmbtu", "series", "money/MMBtu", "Price."),
         Column("co2_t_per_mmbtu", "number", "t/MMBtu", "CO2 released by burning it.", 0.0),
+        Column("piped", "flag", "", "It comes through the gas network, and is paid for where it enters.", False),
     ),
 )
 GENERATORS = Table(
@@ -144,9 +174,10 @@ GENERATORS = Table(
     (
         _zone(),
         *_ASSET,
-        *_size("MW"),
+        *_size("mw"),
         _VARIABLE_COST,
         Column("fuel", "text", "", "What it burns.", "", refers_to="fuels"),
+        Column("gas_nodes", "list", "", "Where it can draw a piped fuel.", (), refers_to="gas_nodes"),
         Column("heat_rate_mmbtu_per_mwh", "number", "MMBtu/MWh", "Fuel burnt per unit of output.", 0.0, low=0),
         _share("capture_share", "Share of the fuel's CO2 that is captured.", 0.0),
         Column("co2_t_per_mwh", "series", "t/MWh", "CO2 besides that of `fuel`.", 0.0),
@@ -172,10 +203,16 @@ GENERATORS = Table(
         ),
         Column("start_cost_per_mw", "number", "money/MW", "Cost of starting.", 0.0, low=0),
         Column("start_fuel_mmbtu_per_mw", "number", "MMBtu/MW", "Fuel burnt in starting.", 0.0, low=0),
+        Column("stop_cost_per_mw", "number", "money/MW", "Cost of stopping.", 0.0, low=0),
+        Column("no_load_mmbtu_per_mw_hour", "number", "MMBtu/MW/h", "Fuel burnt by capacity that is on.", 0.0),
+        _share("start_output", "Largest output in a unit's first step. Blank: its least output or one ramp.", nan),
+        _share("stop_output", "The same for its last step.", nan),
         Column("min_up_hours", "number", "h", "Least time on after a start.", 0.0, low=0),
         Column("min_down_hours", "number", "h", "Least time off after a stop.", 0.0, low=0),
         Column("renewable", "flag", "", "Counts towards renewable shares, and its curtailment is reported.", False),
+        Column("curtailment_cost_per_mwh", "series", "money/MWh", "Cost of available output left unused.", 0.0),
         _CREDIT,
+        _ELCC_AXIS,
     ),
 )
 STORAGE = Table(
@@ -184,8 +221,8 @@ STORAGE = Table(
     (
         _zone(),
         *_ASSET,
-        *_size("MW"),
-        *_size("MWh"),
+        *_size("mw"),
+        *_size("mwh"),
         Column("min_duration_hours", "number", "h", "Least ratio of energy to power.", 0.0, low=0),
         Column("max_duration_hours", "number", "h", "Largest ratio of energy to power.", inf, low=0),
         _share("charge_efficiency", "Share of the energy drawn that is stored.", 1.0),
@@ -207,6 +244,7 @@ STORAGE = Table(
             "charge_availability", "series", "share", "Largest charge, as a share of capacity.", 1.0, 0, merge="mean"
         ),
         Column("shared_power", "flag", "", "Charge and discharge together stay within the power capacity.", False),
+        Column("exclusive", "flag", "", "It never charges and discharges in one step: a yes/no decision.", False),
         Column(
             "limited_by_level",
             "text",
@@ -217,8 +255,10 @@ STORAGE = Table(
         ),
         Column("inflow_mw", "series", "MW", "Natural inflow, which may be spilled.", 0.0, low=0, merge="sum"),
         Column("spill_cost_per_mwh", "series", "money/MWh", "Cost of spilling inflow.", 0.0),
+        *_LEVEL_LIMITS,
         *_LEVEL,
         _CREDIT,
+        _ELCC_AXIS,
     ),
 )
 STORES = Table(
@@ -227,11 +267,10 @@ STORES = Table(
     (
         _zone(),
         *_ASSET,
-        *_size("MWh"),
+        *_size("mwh"),
         _VARIABLE_COST,
         Column("co2_t_per_mwh", "series", "t/MWh", "CO2 per MWh taken out. Filling the store takes it back.", 0.0),
-        _share("min_level", "Lowest level, as a share of capacity.", 0.0, "series", "mean"),
-        _share("max_level", "Highest level, as a share of capacity.", 1.0, "series", "mean"),
+        *_LEVEL_LIMITS,
         *_LEVEL,
     ),
 )
@@ -241,7 +280,7 @@ HYDRO = Table(
     (
         _zone(),
         *_ASSET,
-        *_size("MW"),
+        *_size("mw"),
         Column("duration_hours", "number", "h", "Reservoir size per MW. Blank: unlimited.", inf, low=0),
         Column("reservoir_investment_cost_per_mwh_year", "number", "money/MWh/year", "Annuity of new reservoir.", 0.0),
         Column("reservoir_fixed_cost_per_mwh_year", "number", "money/MWh/year", "Paid on the whole reservoir.", 0.0),
@@ -253,6 +292,7 @@ HYDRO = Table(
         _VARIABLE_COST,
         _AVAILABILITY,
         _share("min_output", "Least output plus spill, as a share of capacity.", 0.0, "series", "mean"),
+        _share("min_generation", "Least output itself, as a share of capacity.", 0.0, "series", "mean"),
         *_RAMPS,
         Column("long_duration", "flag", "", "Carries water between representative periods.", False),
         Column("renewable", "flag", "", "Counts towards renewable shares.", False),
@@ -265,9 +305,13 @@ LINES = Table(
     (
         *_ENDS,
         *_ASSET,
-        *_size("MW"),
+        *_size("mw"),
         _AVAILABILITY,
         _share("loss_share", "Share of the flow that is lost, half at each end.", 0.0, merge="mean"),
+        Column("backward_share", "number", "factor", "Largest backward flow, over the largest forward.", 1.0, low=0),
+        Column("forward_cost_per_mwh", "series", "money/MWh", "Wheeling charge on positive flow.", 0.0, low=0),
+        Column("backward_cost_per_mwh", "series", "money/MWh", "Wheeling charge on negative flow.", 0.0, low=0),
+        Column("import_co2_t_per_mwh", "number", "t/MWh", "CO2 of flow into a cap's zones from outside.", 0.0, low=0),
         Column("reactance", "number", "any one unit", "Makes flow obey DC power flow. Blank: freely controlled.", nan),
         _CREDIT,
     ),
@@ -278,7 +322,7 @@ CONVERTERS = Table(
     (
         *_ENDS,
         *_ASSET,
-        *_size("MW"),
+        *_size("mw"),
         Column("efficiency", "series", "MWh/MWh", "Output per unit of input.", 1.0),
         Column("second_zone", "text", "", "Where a second output goes.", "", refers_to="zones"),
         Column("second_efficiency", "series", "MWh/MWh", "Second output per unit of input. Negative: an input.", 0.0),
@@ -288,6 +332,81 @@ CONVERTERS = Table(
             "min_output", "series", "share", "Least input. Negative: it can run backwards.", 0.0, -1, 1, merge="mean"
         ),
         *_RAMPS,
+    ),
+)
+CO2_STORES = Table(
+    "co2_stores",
+    "Sites that take captured CO2.",
+    (
+        Column("cost_per_t", "number", "money/t", "Cost of storing.", 0.0),
+        Column("max_t", "number", "t/year", "Most that it takes in a year, in every scenario.", inf, low=0),
+    ),
+)
+CO2_PIPELINES = Table(
+    "co2_pipelines",
+    "They carry all that a zone's plant captures to a store. Without this table, captured CO2 costs nothing.",
+    (
+        _zone(),
+        Column("co2_store", "text", "", "Where it ends.", refers_to="co2_stores"),
+        *_ASSET,
+        *_size("t_per_hour"),
+        Column("electricity_mwh_per_t", "number", "MWh/t", "Drawn from the zone to compress what flows.", 0.0, low=0),
+        Column("standing_mw_per_t_per_hour", "number", "MW/(t/h)", "Always drawn, per unit of capacity.", 0.0, low=0),
+    ),
+)
+GAS_NODES = Table(
+    "gas_nodes",
+    "Nodes of the gas network. Supply meets demand in each, on every day.",
+    (
+        *_POSITION,
+        Column("unserved_cost_per_mmbtu", "number", "money/MMBtu", "Price of unserved gas demand.", 10_000.0, low=0),
+    ),
+)
+GAS_SUPPLIES = Table(
+    "gas_supplies",
+    "Injection points: border crossings, LNG terminals, wells.",
+    (
+        _gas_node("gas_node", "Where it enters."),
+        *_ASSET,
+        *_size("mmbtu_per_day"),
+        _AVAILABILITY,
+        _share("min_output", "Least injection, as a share of capacity.", 0.0, "series"),
+        Column("extra_cost_per_mmbtu", "series", "money/MMBtu", "Paid on top of the piped fuel's price.", 0.0),
+        Column(
+            "renewable_price_per_mmbtu",
+            "number",
+            "money/MMBtu",
+            "Price of carbon-neutral gas, which shares its capacity. Blank: there is none.",
+            nan,
+        ),
+    ),
+)
+PIPELINES = Table(
+    "pipelines",
+    "Gas pipelines, which carry gas one way. A yes/no candidate has `whole_units`, and one unit as its largest size.",
+    (
+        _gas_node("from_node", "Where gas enters."),
+        _gas_node("to_node", "Where it leaves."),
+        *_ASSET,
+        *_size("mmbtu_per_day"),
+        _AVAILABILITY,
+    ),
+)
+LNG_STORES = Table(
+    "lng_stores",
+    "LNG tanks (MMBtu) with their vaporisers (MMBtu/day) and liquefiers. A tank ends each cycle where it began.",
+    (
+        Column("gas_nodes", "list", "", "The nodes that it draws from and feeds.", refers_to="gas_nodes"),
+        *_ASSET,
+        *_size("mmbtu_per_day"),
+        *_size("mmbtu"),
+        Column("liquefaction_mmbtu_per_day", "number", "MMBtu/day", "Most gas that it can draw.", low=0),
+        _share("liquefaction_efficiency", "Share of the gas drawn that is stored.", 1.0),
+        Column(
+            "vaporisation_efficiency", "number", "share", "Share of what is released that arrives.", 1.0, 0, 1, True
+        ),
+        _share("boil_off_per_day", "Share of the level lost each day.", 0.0),
+        _AVAILABILITY,
     ),
 )
 DEMAND_SEGMENTS = Table(
@@ -305,6 +424,14 @@ CO2_CAPS = Table(
     "Yearly limits on CO2, each met in every scenario: emissions <= max_t + max_t_per_mwh x served demand.",
     (
         _ZONES,
+        Column(
+            "sector",
+            "text",
+            "",
+            "`gas` is what gas demand emits outside power plant. With `zones`, only power counts.",
+            "all",
+            choices=("all", "power", "gas"),
+        ),
         Column("max_t", "number", "t/year", "The limit as a mass.", nan),
         Column("max_t_per_mwh", "number", "t/MWh", "The limit as a rate.", nan, low=0),
         _LOSSES,
@@ -348,10 +475,68 @@ RESERVE_MARGINS = Table(
         _penalty("penalty_per_mwh", "money/MWh"),
     ),
 )
+RESERVES = Table(
+    "reserves",
+    "Operating reserves: room to raise or lower output, held in every step.",
+    (
+        _ZONES,
+        Column("direction", "text", "", "Which way output must be able to move.", choices=("up", "down")),
+        Column("requirement_mw", "series", "MW", "What must be held.", 0.0, low=0),
+        _share("demand_share", "Held on top of that, as a share of the zones' demand.", 0.0),
+        Column(
+            "groups",
+            "list",
+            "",
+            "Groups or technologies that may hold it. Blank: committed plant, hydro and storage.",
+            (),
+            refers_to="groups",
+        ),
+        Column("response_minutes", "number", "min", "Time to deliver, by ramping. Blank: no ramp limit.", inf, low=0),
+        Column("output_share", "number", "share", "Most that thermal plant holds, over its output.", inf, low=0),
+        _share("renewable_share", "Most of it that `renewable` generators hold together.", 1.0),
+        Column("sustain_hours", "number", "h", "How long storage must be able to keep it up.", 1.0, low=0),
+        _penalty("penalty_per_mwh", "money/MWh"),
+    ),
+)
+PLANNING_MARGINS = Table(
+    "planning_margins",
+    "Qualifying capacity, and the effective load-carrying capability (ELCC) of the rest, must reach a total.",
+    (_ZONES, Column("required_mw", "number", "MW", "Peak demand with its margin, less firm imports.", low=0)),
+)
+ELCC_FACETS = Table(
+    "elcc_facets",
+    "Planes in the capacities on each `elcc_axis`. A surface is worth the lowest of its facets.",
+    (
+        Column("planning_margin", "text", "", "The margin that it counts towards.", refers_to="planning_margins"),
+        Column("surface", "text", "", "Any label, such as `renewables` or `storage`."),
+        Column("intercept_mw", "number", "MW", "Its value with no capacity.", 0.0),
+        Column("wind_slope", "number", "MW/MW", "Value of the wind axis.", 0.0, low=0),
+        Column("solar_slope", "number", "MW/MW", "Value of the solar axis.", 0.0, low=0),
+        Column("storage_slope", "number", "MW/MW", "Value of the storage axis: power that lasts four hours.", 0.0, 0),
+    ),
+)
+YEARS = Table(
+    "years",
+    "Investment years, named by their number. With this table the study plans a pathway; see `changes`.",
+    (
+        Column(
+            "weight", "number", "years", "Discounted years it stands for. Blank: from `[model]`.", nan, 0, inf, True
+        ),
+        Column("co2_price_per_t", "number", "money/t", "Price of all CO2. Blank: that of `[case]`.", nan),
+    ),
+)
 
-ASSET_TABLES = (GENERATORS, STORAGE, STORES, HYDRO, LINES, CONVERTERS)  # asset names are unique across all of them
-POLICY_TABLES = (CO2_CAPS, RENEWABLE_SHARES, CAPACITY_RULES, RESERVE_MARGINS)
-TABLES = {table.name: table for table in (ZONES, FUELS, *ASSET_TABLES, DEMAND_SEGMENTS, *POLICY_TABLES)}
+ASSET_TABLES = (GENERATORS, STORAGE, STORES, HYDRO, LINES, CONVERTERS, CO2_PIPELINES)  # connected to zones
+GAS_ASSET_TABLES = (GAS_SUPPLIES, PIPELINES, LNG_STORES)
+SIZED_TABLES = (*ASSET_TABLES, *GAS_ASSET_TABLES)  # names are unique across all of them
+POLICY_TABLES = (CO2_CAPS, RENEWABLE_SHARES, CAPACITY_RULES, RESERVE_MARGINS, RESERVES, PLANNING_MARGINS)
+TABLES = {
+    table.name: table
+    for table in (
+        *(ZONES, FUELS, *ASSET_TABLES, CO2_STORES, GAS_NODES, *GAS_ASSET_TABLES),
+        *(DEMAND_SEGMENTS, *POLICY_TABLES, ELCC_FACETS, YEARS),
+    )
+}
 
 
 class CaseOptions(Options):

@@ -18,7 +18,7 @@ from scengep.values import Floats
 KEY_COLUMNS = ("weather_year", "demand_case")
 TIME = "time"
 
-_OTHER_TIME_NAMES = ("timestamp", "datetime", "date", "snapshot", "timeindex", "step", "hour", "")
+_OTHER_TIME_NAMES = ("timestamp", "datetime", "date", "snapshot", "timeindex", "step", "hour", "day", "")
 
 Key = tuple[str, str]
 

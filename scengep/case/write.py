@@ -10,6 +10,7 @@ import tomli_w
 
 from scengep.case.axis import Axis, order_steps
 from scengep.case.case import Case, SeriesTable
+from scengep.case.changes import changes_table
 from scengep.case.schema import FORMAT_VERSION, TABLES, CaseOptions, Table
 from scengep.case.series import KEY_COLUMNS, TIME
 from scengep.case.timeline import REPLACED_OPTIONS, default_timeline
@@ -37,6 +38,11 @@ def write_study(case: Case, sections: Mapping[str, Any], folder: Path, comment: 
     frames["demand"] = _wide(case.demand, labels)
     if case.profiles.columns:
         frames["profiles"] = _wide(case.profiles, labels)
+    if case.gas_demand.columns:
+        days = len(case.timeline.boundaries(24)) - 1
+        frames["gas_demand"] = _wide(case.gas_demand, tuple(str(day + 1) for day in range(days)))
+    if case.changes:
+        frames["changes"] = changes_table(case.changes, case.years)
     if steps is not None:
         frames["steps"] = steps
     if calendar := case.timeline.calendar:

@@ -31,10 +31,7 @@ def import_study(
         imported = genx.genx_case(source, drop_unsupported=drop_unsupported)
     elif source_format == "rts-gmlc":
         imported = rts_gmlc.rts_case(source)
-    elif power_only:
-        imported = jpong.jpong_case(source)
     else:
-        remedy = "Pass --power-only to import the power system, with gas bought at a fixed price."
-        raise InputError(Problem("the gas network is not supported yet", str(source), remedy=remedy))
+        imported = jpong.jpong_case(source, power_only)
     write_imported(imported, folder, source.resolve().stem, source_format)
     return list(imported.notes)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from scengep.case.case import Case, SeriesTable, Timeline, complete_table
+from scengep.case.case import Case, Change, SeriesTable, Timeline, complete_table
 from scengep.case.check import check_case
 from scengep.case.read import read_case
 from scengep.case.schema import TABLES, CaseOptions
@@ -34,6 +34,8 @@ class Draft:
         self.rows: dict[str, list[dict[str, Any]]] = {name: [] for name in TABLES}
         self.notes: list[str] = []
         self._demand: dict[str, dict[str, Floats]] = defaultdict(dict)  # by demand case, then zone
+        self._gas_demand: dict[str, dict[str, Floats]] = defaultdict(dict)
+        self._changes: list[Change] = []
         self._profiles: dict[str, Floats] = {}
         self._profile_names: dict[bytes, str] = {}
         self._unsupported: dict[tuple[str, str], list[str]] = defaultdict(list)
@@ -58,6 +60,22 @@ class Draft:
     def add_demand(self, zone: str, demand_mw: Floats, demand_case: str = "") -> None:
         zones = self._demand[demand_case]
         zones[zone] = zones.get(zone, 0.0) + demand_mw.reshape(len(demand_mw), len(self.weather_years))
+
+    def add_gas_demand(self, node: str, mmbtu_per_day: Floats, demand_case: str = "") -> None:
+        self._gas_demand[demand_case][node] = mmbtu_per_day.reshape(len(mmbtu_per_day), len(self.weather_years))
+
+    def add_by_year(self, table: str, name: str, years: Sequence[int], **columns: Any) -> None:
+        """Add a row of a pathway. A list among its columns has a value for each year."""
+        first = {column: value for column, value in columns.items() if not isinstance(value, list)}
+        for column in [column for column in columns if column not in first]:
+            cells = [
+                self.profile(f"{name} {column} {year}", value) if isinstance(value, np.ndarray) else float(value)
+                for year, value in zip(years, columns[column], strict=True)
+            ]
+            first[column] = cells[0]
+            for year, before, cell in zip(years[1:], cells, cells[1:], strict=False):
+                self._changes += [Change(table, name, column, year, cell)] * (str(cell) != str(before))
+        self.add(table, name, **first)
 
     def refuse(self, what: str, name: str = "", instead: str = "it is left out") -> None:
         """Record something that would change the optimum but cannot be stated, and what dropping it does."""
@@ -92,6 +110,8 @@ class Draft:
             self._series(self._demand),
             self._series({"": self._profiles} if self._profiles else {}),
             tuple(time_labels),
+            gas_demand=self._series(self._gas_demand),
+            changes=tuple(self._changes),
         )
         check_case(case)
         return Imported(case, sections, (*notes, *self.notes))

@@ -1,4 +1,4 @@
-"""The power system of JPoNG (Khorramfar and others): New England in 2050."""
+"""JPoNG (Khorramfar and others): New England's power and gas in 2050."""
 
 import re
 from collections import defaultdict
@@ -14,11 +14,12 @@ from scengep.case.timeline import default_timeline
 from scengep.errors import InputError, Problem
 from scengep.files.spelling import listing
 from scengep.importers.draft import Draft, Imported
+from scengep.importers.jpong_gas import add_co2_transport, add_gas_network
 from scengep.importers.source import Record, Source
 from scengep.importers.technologies import annuity
 from scengep.values import Floats
 
-POWER_CO2_1990_T = 43.9e6
+POWER_CO2_1990_T, GAS_CO2_1990_T = 43.9e6, 23.6e6
 CO2_REDUCTION = 0.8
 RENEWABLE_SHARE = 0.5
 DECOMMISSIONING_YEARS = 10
@@ -39,6 +40,15 @@ _RESOURCE_OF = {
 _SHORTFALL_PRICE = 1000  # per MWh: far above any certificate's price, so the share is met wherever it can be
 _FUEL_OF = {"gas": "gas", "nuclear": "uranium"}
 _MULTIPLIER_ROW = {"OCGT": "CT", "CCGT": "CC", "CCGT-CCS": "CC-CCS"}
+_POWER_ONLY = (
+    "The gas network is left out: plant buys any amount of gas at one price. So are the transport of captured CO2 and"
+    " the yearly limit on storing it, which favours CCGT-CCS. Plant and lines are built in any amount."
+)
+_WHOLE_SYSTEM = (
+    "Thermal plant comes in whole units, and new lines and pipelines are yes/no; `model.whole_units = false` lifts"
+    " that. Pipelines cannot be decommissioned. Renewable gas enters wherever gas does. The costs and electricity use"
+    " of CO2 transport are taken as CCS_params.csv states them, and are very small."
+)
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,7 @@ class Zone:
         return tuple(node for node in self.nodes if node.number("Offshore_wind_allowed"))
 
 
-def jpong_case(source: Path) -> Imported:
+def jpong_case(source: Path, power_only: bool) -> Imported:
     """`source` is the repository's folder, or its Power_System_Data."""
     root = source.resolve().parent if (source / "Power_Nodes.csv").is_file() else source
     folder = root / "Power_System_Data"
@@ -93,28 +103,30 @@ def jpong_case(source: Path) -> Imported:
                 availability[zone.name, resource] = gather(paths, members, np.mean)
     zone_of = {node.number("node_num"): zone.name for zone in zones for node in zone.nodes}
     rate = other[0].number("WACC")
-    draft.add(
-        "fuels", "gas", price_per_mmbtu=other[0].number("NG_price*"), co2_t_per_mmbtu=other[0].number("NG_emission*")
-    )
+    gas = {"price_per_mmbtu": other[0].number("NG_price*"), "co2_t_per_mmbtu": other[0].number("NG_emission*")}
+    draft.add("fuels", "gas", piped=not power_only, **gas)
     draft.add("fuels", "uranium", price_per_mmbtu=other[0].number("Uranium_price*"))
-    _add_plants(draft, folder, zones, zone_of, availability, rate)
+    _add_plants(draft, folder, zones, zone_of, availability, rate, is_whole=not power_only)
     _add_storage(draft, folder, zones, rate)
-    _add_lines(draft, folder, zone_of, other[0])
-    _add_policies(draft, other)
+    _add_lines(draft, folder, zone_of, other[0], is_whole=not power_only)
+    _add_policies(draft, other, power_only)
+    if not power_only:
+        add_gas_network(draft, root / "Gas_System_Data", cases, zone_of, other[0])
+        add_co2_transport(draft, folder, other[0])
     draft.notes += [
         *notes,
         *(["Load is given by state, so each state is one zone."] if by_state else []),
-        "The gas network is left out: plant buys any amount of gas at one price. So are the transport of captured CO2"
-        " and the yearly limit on storing it, which favours CCGT-CCS.",
-        "Plant and lines are built in any amount, and flow is freely controlled. Least outputs, ramp limits and"
-        " commitment are left off, so the model is a linear program. Hydro can run at full power all year.",
+        _POWER_ONLY if power_only else _WHOLE_SYSTEM,
+        "Flow on lines is freely controlled. Least outputs, ramp limits and commitment are left off. Hydro can run at"
+        " full power all year.",
     ]
     options = CaseOptions()
     sections = {
         "model": {"kind": "system", "year": 2050},
         "scenarios": {"weather_years": years, "demand_cases": cases},
         "risk": {"weight": 0.5, "tail": 0.1},
-        "aggregation": {"method": "autoencoder", "periods": 12, "period_hours": 24, "zones": min(6, len(zones))},
+        "aggregation": {"method": "adaptive", "periods": 12, "period_hours": 24, "zones": min(6, len(zones))}
+        | ({} if power_only else {"gas_days": "representative"}),
     }
     return draft.finish(options, default_timeline(np.ones(len(next(iter(series.values())))), options), sections)
 
@@ -177,6 +189,7 @@ def _add_plants(
     zone_of: Mapping[float, str],
     availability: Mapping[tuple[str, str], Floats],
     rate: float,
+    is_whole: bool,
 ) -> None:
     existing: dict[tuple[str, str], float] = defaultdict(float)
     for plant in Source(folder / "Plants_Nodes.csv").records():
@@ -190,6 +203,8 @@ def _add_plants(
         resource = _RESOURCE_OF[kind]
         for zone in zones:
             columns = _operation(data, resource)
+            if is_whole and resource in _FUEL_OF:
+                columns["whole_units"], columns["unit_mw"] = True, data.number("Nameplate capacity*")
             if data.number("is existing"):
                 if not existing.get((zone.name, kind)):
                     continue
@@ -251,7 +266,7 @@ def _add_storage(draft: Draft, folder: Path, zones: Sequence[Zone], rate: float)
         draft.notes.append(f"Metal-air storage has its middle cost case; left out are {listing(unused)}.")
 
 
-def _add_lines(draft: Draft, folder: Path, zone_of: Mapping[float, str], other: Record) -> None:
+def _add_lines(draft: Draft, folder: Path, zone_of: Mapping[float, str], other: Record, is_whole: bool) -> None:
     corridors: dict[tuple[str, ...], list[Record]] = defaultdict(list)
     for line in Source(folder / "Transmission_Lines.csv").records():
         ends = sorted({_zone_at(line, end, zone_of) for end in ("from_node", "to_node")})
@@ -261,11 +276,13 @@ def _add_lines(draft: Draft, folder: Path, zone_of: Mapping[float, str], other: 
     for (start, end), lines in corridors.items():
         sizes, lengths = (np.array([line.number(name) for line in lines]) for name in ("maxFlow", "length"))
         built = np.array([bool(line.number("is_existing")) for line in lines])
-        columns = {}
+        columns: dict[str, Any] = {}
         if sizes[~built].any():
             miles = np.average(lengths[~built], weights=sizes[~built])
             columns["investment_cost_per_mw_year"] = factor * other.number("trans_line_inv_cost*") * miles
             columns["max_mw"] = sizes.sum()
+            if is_whole:
+                columns["whole_units"], columns["unit_mw"] = True, sizes[~built].mean()
         if sizes.any():
             draft.add(
                 "lines",
@@ -280,18 +297,19 @@ def _add_lines(draft: Draft, folder: Path, zone_of: Mapping[float, str], other: 
     draft.notes.append("The lines between two zones are one line, which can grow by the size of their candidates.")
 
 
-def _add_policies(draft: Draft, other: Sequence[Record]) -> None:
+def _add_policies(draft: Draft, other: Sequence[Record], power_only: bool) -> None:
     present = {row["groups"][0] for row in draft.rows["generators"]}
     for resource, row in zip(_RESOURCES, other, strict=False):
         if resource in present:
             draft.add(
                 "capacity_rules", f"{resource} potential", groups=(resource,), max_mw=row.number("resource_avail*")
             )
-    cap_t = round((1 - CO2_REDUCTION) * POWER_CO2_1990_T)
-    draft.add("co2_caps", "power sector", max_t=cap_t)
+    sectors = "power sector" if power_only else "power and gas"
+    cap_t = round((1 - CO2_REDUCTION) * (POWER_CO2_1990_T + GAS_CO2_1990_T * (not power_only)))
+    draft.add("co2_caps", sectors, max_t=cap_t)
     draft.add("renewable_shares", "wind and solar", min_share=RENEWABLE_SHARE, penalty_per_mwh=_SHORTFALL_PRICE)
     draft.notes.append(
-        f"CO2 is capped at {cap_t / 1e6:g} Mt, {CO2_REDUCTION:.0%} below the power sector's in 1990. Wind and solar"
+        f"CO2 is capped at {cap_t / 1e6:g} Mt, {CO2_REDUCTION:.0%} below 1990 ({sectors}). Wind and solar"
         f" must supply {RENEWABLE_SHARE:.0%} of demand; a shortfall, which no dispatch can prevent in a calm year,"
         f" costs {_SHORTFALL_PRICE:,} $/MWh."
     )

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, Literal
 
-from scengep.values import Floats
+from scengep.values import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class State:
     limit_factor: float = 1.0  # ... after multiplying that variable by this
     initial: float | Literal["wrap", "free"] = "wrap"  # its value at the start of a cycle
     stored: bool = True  # energy in store, which has a value, as against a memory of recent operation
+    key: tuple[str, str] = ("", "")  # its owner and its own name, by which another decomposition can know it
 
 
 @dataclass(frozen=True)
@@ -77,4 +78,5 @@ class Decomposition:
     suits_simplex: bool = False  # its extensive form solves faster by dual simplex than by an interior point method
     account_price: float = inf  # the most that a unit of a yearly limit is first taken to be worth
     shrink: Callable[[Floats, float], Floats] | None = None  # (plan, most slack) -> a plan nearby that needs none
+    drawn_accounts: Callable[[int], Flags] | None = None  # scenario -> periods x accounts, if not all draw on all
     compiled: list[Any] = field(default_factory=list, init=False, repr=False)  # where solvers keep its compiled form

@@ -22,7 +22,7 @@ from scengep.pipelines.yearly import Futures, solve_program
 from scengep.risk import Risk, Sense
 from scengep.scenarios.operations import mean_scenario, subset
 from scengep.scenarios.scenario_set import ScenarioSet
-from scengep.solve.benders import solve_benders
+from scengep.solve.benders import Start, solve_benders
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
@@ -85,8 +85,9 @@ class PortfolioPlanner:
             return Search(solve_program(portfolio_program(self.portfolio, scenarios), risk, options, control))
         decomposition = portfolio_decomposition(self.portfolio, scenarios)
         if method == "benders":
+            plan = self._start(scenarios, risk, control)
             solution, operation = solve_benders(
-                decomposition, risk, options, control, self._start(scenarios, risk, control)
+                decomposition, risk, options, control, None if plan is None else Start(plan)
             )
             return Search(_as_profit(solution), operation)
         solution, operation = solve_stacked(decomposition, risk, options, control)

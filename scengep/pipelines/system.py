@@ -1,6 +1,5 @@
 """The commands on a system study."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -11,40 +10,29 @@ from scengep.analysis.analyse import analyse
 from scengep.files.atomic import atomic_folder
 from scengep.files.tables import write_table
 from scengep.models.program import Program
-from scengep.models.system.program import system_program
+from scengep.pipelines.planned import Planned
 from scengep.pipelines.summary import convergence_table, summarise
 from scengep.pipelines.system_inputs import Inputs, load
-from scengep.pipelines.system_job import Job, Planned
-from scengep.pipelines.system_plan import read_plan
-from scengep.pipelines.system_planner import SystemPlanner
+from scengep.pipelines.system_job import Job
+from scengep.pipelines.system_planner import SystemPlanner, job_for
 from scengep.result import Result
 from scengep.scenarios.operations import scenario_tables
 from scengep.solve.control import Control
-from scengep.solve.domain import Domain
-from scengep.solve.fleet import Library
 from scengep.world import world
 
 __all__ = ["Inputs", "aggregate", "evaluate", "load", "program", "run", "train"]
 
 
 def run(inputs: Inputs, control: Control) -> Result:
-    return _result(inputs, Job(inputs, control).plan(), control)
+    return _result(inputs, job_for(inputs, control).plan(), control)
 
 
 def evaluate(inputs: Inputs, plan_file: Path, control: Control) -> Result:
-    job = Job(inputs, control)
-    capacities, notes = read_plan(job.system, plan_file)
-    plan, library = job.system.investment.plan_of(capacities), Library.of(job.decomposition)
-    if broken := Domain.of(library.first_stage, job.decomposition.first_stage.scales).broken_rows(plan):
-        rules = ", ".join(library.first_stage_rows[row].name for row in broken)
-        notes.append(f"The plan was replayed as given, but breaks these limits on what is built: {rules}.")
-    if (abs(plan - plan.round())[library.first_stage.integer] > 1e-4).any():
-        notes.append("The plan was replayed as given, but is not in whole units.")
-    return _result(inputs, replace(job.evaluate(plan), notes=tuple(notes)), control)
+    return _result(inputs, job_for(inputs, control).evaluate(plan_file), control)
 
 
 def program(inputs: Inputs) -> Program:
-    return system_program(Job(inputs, Control()).system)
+    return job_for(inputs, Control()).program()
 
 
 def train(inputs: Inputs, out: Path, control: Control) -> None:
@@ -57,7 +45,7 @@ def train(inputs: Inputs, out: Path, control: Control) -> None:
 
 
 def aggregate(inputs: Inputs, out: Path, control: Control) -> None:
-    aggregation = Job(inputs, control).aggregate()
+    aggregation = Job(inputs.in_year(len(inputs.case.years) - 1) if inputs.case.years else inputs, control).aggregate()
 
     def write() -> None:
         with atomic_folder(out) as folder:
@@ -70,10 +58,12 @@ def aggregate(inputs: Inputs, out: Path, control: Control) -> None:
 
 def _aggregation_tables(inputs: Inputs, aggregation: Aggregation | None) -> dict[str, pd.DataFrame]:
     zones = inputs.case.tables["zones"][["latitude", "longitude"]].rename_axis("zone").reset_index()
+    gas = inputs.case.tables["gas_nodes"][["latitude", "longitude"]].rename_axis("gas_node").reset_index()
+    places = {"gas_nodes": gas} if len(gas) else {}
     if aggregation is None:
-        return {"zones": zones.assign(cluster=zones["zone"])}
+        return {"zones": zones.assign(cluster=zones["zone"]), **places}
     clustered = zones.assign(cluster=zones["zone"].map(aggregation.zone_clusters))
-    return {"zones": clustered, **aggregation_tables(aggregation, inputs.case, inputs.scenarios.names)}
+    return {"zones": clustered, **places, **aggregation_tables(aggregation, inputs.case, inputs.scenarios.names)}
 
 
 def _result(inputs: Inputs, planned: Planned, control: Control) -> Result:

@@ -84,7 +84,12 @@ class _Judge:
         self.year = Probe(decomposition, workers)
         self.links, self.first_stage = self.year.links, self.year.fleet.library.first_stage
         every = Selection(tuple(range(self.period_count)), weights=self._hours(first))
-        days = reduce(system.case, system.conditions, replace(first, selections=(every,)), keep_zones=True)
+        days = reduce(
+            system.case,
+            system.conditions,
+            replace(first, selections=(every,), gas_days="representative"),
+            keep_zones=True,
+        )
         alone = replace(system, case=days.case, conditions=unlinked(days.conditions))
         self.periods = Probe(system_decomposition(alone, np.inf), workers)
 

@@ -10,11 +10,13 @@ from scengep.aggregation.options import AggregationOptions
 from scengep.analysis.analyse import check_analysis
 from scengep.case.case import DEMAND, Case, Conditions
 from scengep.case.read import read_case
-from scengep.case.schema import ASSET_TABLES
+from scengep.case.schema import SIZED_TABLES
 from scengep.errors import InputError, Problem
 from scengep.models.system.options import SystemOptions
+from scengep.models.system.program import System
+from scengep.scenarios.operations import subset
 from scengep.scenarios.scenario_set import ScenarioSet
-from scengep.scenarios.system import conditions_of, system_scenarios
+from scengep.scenarios.system import conditions_of, scenarios_in_year, system_scenarios
 from scengep.study_file import StudyFile
 
 
@@ -37,16 +39,27 @@ class Inputs:
     def conditions(self) -> Sequence[Conditions]:
         return _OnDemand(self)
 
+    def system(self) -> System:
+        scenarios = self.scenarios
+        return System(self.case, self.conditions, scenarios.names, scenarios.probabilities, self.options.whole_units)
+
+    def in_year(self, place: int, members: Sequence[int] | None = None) -> "Inputs":
+        """One year of a pathway, in all its scenarios or some."""
+        scenarios = scenarios_in_year(self.case, self.scenarios, place)
+        case = self.case.in_year(self.case.years[place])
+        return replace(self, case=case, scenarios=subset(scenarios, members) if members else scenarios)
+
     def describe(self) -> list[str]:
         tables, timeline = self.case.tables, self.case.timeline
         counts = ", ".join(
-            f"{table.name} {len(tables[table.name])}" for table in ASSET_TABLES if len(tables[table.name])
+            f"{table.name} {len(tables[table.name])}" for table in SIZED_TABLES if len(tables[table.name])
         )
         lines = [
             f"Zones {len(tables['zones'])}, {counts}",
             f"{len(timeline):,} steps that stand for {timeline.weight_hours.sum():,.0f} hours",
         ]
         for title, labels in (
+            ("Investment years", [*map(str, self.case.years)]),
             ("Weather years", self.scenarios.weather_years),
             ("Demand cases", self.scenarios.demand_cases),
         ):
@@ -73,15 +86,44 @@ class _OnDemand(Sequence[Conditions]):
 
 
 def load(settings: StudyFile, folder: Path) -> Inputs:
-    case = read_case(settings.case, folder)
+    options = cast(SystemOptions, settings.model)
+    case = _with_commitment(read_case(settings.case, folder), options.commitment)
     problems: list[Problem] = check_aggregation(case, settings.aggregation, folder)
-    if problems and not settings.aggregation.model_fields_set:  # the default does not suit, and was not asked for
+    if (problems or case.years) and not settings.aggregation.model_fields_set:  # the default was not asked for
         settings, problems = settings.model_copy(update={"aggregation": AggregationOptions(method="none")}), []
+    problems += _pathway_problems(case, settings)
     try:
         scenarios = system_scenarios(case, settings.scenarios, settings.seed, folder)
         problems += check_analysis(settings.analysis, scenarios)
+        if scenarios.paths and settings.solve.method in ("benders", "slblr"):
+            problems.append(Problem("this method cannot follow a tree", key="solve.method", remedy="Use `ef` or `ph`."))
     except InputError as error:
         problems += error.problems
     if problems:
         raise InputError(problems)
     return Inputs(settings, folder, case, scenarios)
+
+
+def _with_commitment(case: Case, commitment: str) -> Case:
+    if commitment == "case":
+        return case
+    plants, storage = case.tables["generators"], case.tables["storage"]
+    plants = plants.assign(commitment=plants["commitment"].where(plants["commitment"] == "none", commitment))
+    if commitment == "relaxed":
+        storage = storage.assign(exclusive=False, shared_power=storage["shared_power"] | storage["exclusive"])
+    return replace(case, tables={**case.tables, "generators": plants, "storage": storage})
+
+
+def _pathway_problems(case: Case, settings: StudyFile) -> list[Problem]:
+    aggregation, given = settings.aggregation, settings.model.model_fields_set
+    if not case.years:
+        remedy = "List investment years in years.csv, or remove this key."
+        keys = given & {"discount_rate", "end_years"}
+        return [Problem("this is for pathways", key=f"model.{key}", remedy=remedy) for key in sorted(keys)]
+    merges = aggregation.enabled and (aggregation.zones != "all" or aggregation.zone_file)
+    faults = (
+        ("model.year", "year" in given, "a pathway's years are those of years.csv", "Remove it."),
+        ("aggregation.method", aggregation.method == "adaptive", "a pathway cannot adapt", "Use `histogram`, for one."),
+        ("aggregation.zones", merges, "a pathway's zones cannot be merged", "Remove it."),
+    )
+    return [Problem(message, key=key, remedy=remedy) for key, applies, message, remedy in faults if applies]

@@ -3,20 +3,20 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 
-import pandas as pd
+import numpy as np
 
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.choose import Choice, choose
-from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
-from scengep.models.program import ROOT
-from scengep.models.system.program import System
+from scengep.models.program import ROOT, Program
+from scengep.models.system.program import System, system_program
+from scengep.pipelines.planned import InoperableError, Planned, plan_notes, refuse_faults, restated
 from scengep.pipelines.system_adaptive import Round, adapt, rounds_table
 from scengep.pipelines.system_inputs import Inputs
-from scengep.pipelines.system_plan import plan_table
+from scengep.pipelines.system_plan import plan_table, read_plan
 from scengep.pipelines.system_planning import (
-    Guess,
     Solved,
     decompose,
     is_small,
@@ -26,30 +26,17 @@ from scengep.pipelines.system_planning import (
 )
 from scengep.pipelines.system_reduced import Reduced, solve_reduced
 from scengep.pipelines.system_tables import Tables
+from scengep.solve.benders import Start
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
 from scengep.solve.replay import replay
-from scengep.solve.solution import Solution, Status, checked_bound, relative_gap
+from scengep.solve.solution import Solution
 from scengep.solve.stacked import solve_stacked
 from scengep.values import Floats
 from scengep.world import world
 
 _REPAIR_GAP = 0.02
 _WORTH_A_REPLAY = 0.01  # what a second plan must promise to save
-
-
-class InoperableError(NoPlanError):
-    """A plan cannot meet the study's firm constraints in some scenario."""
-
-
-@dataclass(frozen=True)
-class Planned:
-    solution: Solution  # on the full problem: its outcomes are those of the tables
-    tables: Tables
-    claim: Solution | None = None  # the reduced model's own
-    aggregation: Aggregation | None = None
-    rounds: pd.DataFrame | None = None  # of adaptive aggregation
-    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -59,10 +46,7 @@ class Job:
 
     @cached_property
     def system(self) -> System:
-        inputs, scenarios = self.inputs, self.inputs.scenarios
-        return System(
-            inputs.case, inputs.conditions, scenarios.names, scenarios.probabilities, inputs.options.whole_units
-        )
+        return self.inputs.system()
 
     @cached_property
     def decomposition(self) -> Decomposition:
@@ -79,13 +63,13 @@ class Job:
 
     def plan(self) -> Planned:
         settings = self.inputs.settings
-        is_wanted = bool(settings.aggregation.model_fields_set) or not is_small(self.system, settings.solve)
+        is_wanted = bool(settings.aggregation.model_fields_set) or not is_small([self.system], settings.solve)
         choice = self._choose() if settings.aggregation.enabled and is_wanted else None
         if choice and choice.aggregation.reduces:
             return self._plan_reduced(choice)
         if settings.solve.method == "auto":
             self.control.progress.note(
-                f"Method chosen from the study's size: {method_for(self.system, settings.solve)}"
+                f"Method chosen from the study's size: {method_for([self.system], settings.solve)}"
             )
         planned = self._operate(self._solve())
         return replace(planned, claim=planned.solution, aggregation=choice.aggregation) if choice else planned
@@ -97,7 +81,7 @@ class Job:
             return [solve_reduced(system, choice.aggregation, settings.risk, settings.solve, control)], ()
         rounds = adapt(system, self.decomposition, choice.adapter, settings.risk, settings.solve, control)
         safest, boldest = min(rounds, key=lambda each: each.cost), min(rounds, key=lambda each: each.hope)
-        if method_for(system, settings.solve) in ("ef", "ph"):
+        if method_for([system], settings.solve) in ("ef", "ph"):
             return [solve_reduced(system, safest.reduced.aggregation, settings.risk, settings.solve, control)], rounds
         is_rival = boldest.hope < safest.cost - _WORTH_A_REPLAY * abs(safest.cost) and boldest is not safest
         return [safest.reduced, *[boldest.reduced] * is_rival], rounds
@@ -121,11 +105,22 @@ class Job:
         table = rounds_table(rounds, reduced.aggregation) if rounds else None
         return replace(planned, claim=reduced.claim, aggregation=reduced.aggregation, rounds=table, notes=notes)
 
-    def evaluate(self, plan: Floats) -> Planned:
-        given = Solution("evaluate", "feasible", {ROOT: plan}, plan[:0], 0.0, None)
-        return self._tabulate(given, self.replay(Guess(plan, None)))
+    def program(self) -> Program:
+        return system_program(self.system)
 
-    def replay(self, guess: Guess, exact: bool = False) -> Iterator[Operation]:
+    def evaluate(self, plan_file: Path) -> Planned:
+        capacities, notes = read_plan(self.system, plan_file)
+        plan = self.system.investment.plan_of(capacities)
+        given = Solution("evaluate", "feasible", {ROOT: plan}, plan[:0], 0.0, None)
+        notes += plan_notes(self.system.investment.first_stage, plan)
+        return replace(self._tabulate(given, self.replay(Start(plan))), notes=tuple(notes))
+
+    def costs(self, solution: Solution) -> Floats:
+        """Each scenario's cost under these decisions; nan where they cannot be operated."""
+        operations = self.replay(Start(solution.decisions[ROOT]))
+        return np.array([np.nan if each.slack[0] else each.costs[0] for each in operations])
+
+    def replay(self, guess: Start, exact: bool = False) -> Iterator[Operation]:
         """Scenario after scenario, so that hourly results need never be held for all."""
         options, count = replay_options(self.system, self.inputs.settings.solve), len(self.system.names)
         with self.control.progress.task("Replaying every step", count) as task:
@@ -137,7 +132,7 @@ class Job:
                 yield operation
                 task.advance()
 
-    def _solve(self, guess: Guess | None = None, **changes: object) -> Solved:
+    def _solve(self, guess: Start | None = None, **changes: object) -> Solved:
         settings = self.inputs.settings
         options = settings.solve.model_copy(update=changes)
         return solve_system(self.system, self.decomposition, settings.risk, options, self.control, guess)
@@ -146,10 +141,10 @@ class Job:
         if solved.operation:
             return self._tabulate(solved.solution, [solved.operation])
         settings, is_whole = self.inputs.settings, solved.solution.method == "ef"
-        operation = Operation.join(list(self.replay(Guess(solved.plan, None), exact=is_whole)))
+        operation = Operation.join(list(self.replay(Start(solved.plan), exact=is_whole)))
         is_linear = all(variable.is_continuous() for variable in self.decomposition.first_stage.variables)
-        is_linear &= "integer" not in self.system.case.tables["generators"]["commitment"].to_numpy()
-        if is_whole and is_linear and solved.solution.status == "optimal" and is_small(self.system, settings.solve):
+        is_linear &= not self.system.has_integer_operations
+        if is_whole and is_linear and solved.solution.status == "optimal" and is_small([self.system], settings.solve):
             # A fixed plan leaves scarcity prices undetermined. The duals of the whole problem settle them.
             _, whole = solve_stacked(self.decomposition, settings.risk, settings.solve, Control())
             operation = replace(operation, prices=whole.prices, account_prices=whole.account_prices)
@@ -157,17 +152,10 @@ class Job:
 
     def _tabulate(self, found: Solution, operations: Iterable[Operation]) -> Planned:
         """The tables of a plan, and its solution restated from them."""
-        system, options, settings = self.system, self.inputs.options, self.inputs.settings
+        system, options = self.system, self.inputs.options
         capacities = system.investment.capacities_of(found.decisions[ROOT])
         tables = Tables(system, plan_table(system, capacities, options.year), options.hourly_outputs)
         for operation in operations:
-            for name, fault in zip(system.names[len(tables.outcomes) :], operation.faults, strict=False):
-                if fault:
-                    raise InoperableError(f"The plan cannot be operated in scenario {name}: it breaks {fault}.")
+            refuse_faults(operation, system.names[len(tables.outcomes) :])
             tables.add(operation)
-        objective = settings.risk.objective(tables.costs, system.probabilities, "minimize")
-        bound = checked_bound(found.bound, objective)
-        status: Status = "time_limit" if found.status == "time_limit" else "feasible"
-        if bound is not None and relative_gap(objective, bound) <= settings.solve.target_gap + 1e-8:
-            status = "optimal"
-        return Planned(replace(found, status=status, outcomes=tables.costs, objective=objective, bound=bound), tables)
+        return Planned(restated(found, tables.costs, self.inputs), tables)

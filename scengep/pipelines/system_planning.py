@@ -1,5 +1,6 @@
 """Finding a plan for a system, by the method that suits its size."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,11 +11,13 @@ from scengep.aggregation.options import AggregationOptions
 from scengep.aggregation.reduce import reduce, unlinked
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
-from scengep.models.program import ROOT
+from scengep.models.program import ROOT, Program
+from scengep.models.system.pooling import pooled
 from scengep.models.system.program import System, system_decomposition, system_program
+from scengep.pipelines.system_pooled import solve_through_pool
 from scengep.progress import Progress
 from scengep.risk import Risk
-from scengep.solve.benders import solve_benders
+from scengep.solve.benders import Start, solve_benders
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
@@ -24,18 +27,12 @@ from scengep.solve.stacked import solve_stacked
 from scengep.values import Floats
 
 STACKED_COLUMNS = 80_000  # up to here, one exact solve takes no more than some tens of seconds
+_EXACT_INTEGER_COLUMNS = 20_000  # the same with whole-numbered operations
+_SLBLR_STEPS = 336  # the longest cycle that SLBLR schedules in reasonable time
 _HUGE_COLUMNS = 5_000_000  # from here a pass takes long enough to repay a careful sketch
 _EXACT_GAP = 1e-5  # Benders is slow to get below this, so asking for it justifies a larger single solve
-_SKETCH = AggregationOptions(method="kmedoids", periods=8, extreme_periods=1)
+_SKETCH = AggregationOptions(method="kmedoids", periods=8, extreme_periods=1, gas_days="representative")
 _SKETCH_SCENARIOS = 3
-
-
-@dataclass(frozen=True)
-class Guess:
-    """A plan to start from, and the prices of the yearly limits that went with it."""
-
-    plan: Floats
-    account_prices: Floats | None
 
 
 @dataclass(frozen=True)
@@ -71,16 +68,24 @@ def columns(system: System) -> int:
     return system.columns_per_step * sum(map(len, system.timelines))
 
 
-def is_small(system: System, options: SolveOptions) -> bool:
-    return columns(system) <= STACKED_COLUMNS * (5 if options.target_gap < _EXACT_GAP else 1)
+def is_small(systems: Sequence[System], options: SolveOptions) -> bool:
+    """`systems` are a pathway's years, or the one year of any other study."""
+    return sum(map(columns, systems)) <= STACKED_COLUMNS * (5 if options.target_gap < _EXACT_GAP else 1)
 
 
-def method_for(system: System, options: SolveOptions) -> str:
+def method_for(systems: Sequence[System], options: SolveOptions) -> str:
     if options.method != "auto":
         return options.method
     if options.solver != "highs":
         return "ef"
-    return "stacked" if is_small(system, options) else "benders"
+    longest = max(len(cycle) for cycle in systems[0].timelines[0].cycles)
+    if (
+        systems[0].has_integer_operations
+        and longest <= _SLBLR_STEPS
+        and sum(map(columns, systems)) > _EXACT_INTEGER_COLUMNS
+    ):
+        return "slblr"
+    return "stacked" if is_small(systems, options) else "benders"
 
 
 def solve_system(
@@ -89,27 +94,50 @@ def solve_system(
     risk: Risk,
     options: SolveOptions,
     control: Control,
-    guess: Guess | None = None,
+    guess: Start | None = None,
     title: str = "Benders",
 ) -> Solved:
-    method = method_for(system, options)
-    if method == "stacked":
-        return Solved(*solve_stacked(decomposition, risk, options, control))
-    if method == "benders":
+    method = method_for([system], options)
+    if method in ("benders", "slblr"):
         guess = guess or (None if control.resume else _sketch(system, risk, options, control))
-        guess = guess or Guess(system.investment.naive_plan(system.peak_mw), None)
-        return Solved(*solve_benders(decomposition, risk, options, control, guess.plan, guess.account_prices, title))
+        guess = guess or Start(system.investment.naive_plan(system.peak_mw))
+    if method == "benders" and guess and max(decomposition.layout(0)) > 1 and (pool := pooled(system)):
+        decompositions = decompose(pool, options), decomposition
+        return Solved(*solve_through_pool((pool, system), decompositions, risk, options, control, guess))
+    if method == "slblr":
+        decomposition = system_decomposition(system, np.inf)
+    return solve_by(method, lambda: decomposition, lambda: system_program(system), risk, options, control, guess, title)
+
+
+def solve_by(
+    method: str,
+    decomposition: Callable[[], Decomposition],
+    program: Callable[[], Program],
+    risk: Risk,
+    options: SolveOptions,
+    control: Control,
+    start: Start | None,
+    title: str = "Benders",
+) -> Solved:
+    """Only the form of the model that the method needs is made, and only its libraries are imported."""
+    if method == "stacked":
+        return Solved(*solve_stacked(decomposition(), risk, options, control))
+    if method == "benders":
+        return Solved(*solve_benders(decomposition(), risk, options, control, start, title))
+    if method == "slblr":
+        from scengep.solve.slblr import solve_slblr
+
+        return Solved(*solve_slblr(decomposition(), risk, options, control, start))
     from scengep.solve.extensive import solve_extensive
     from scengep.solve.hedging import solve_hedging
 
-    solve = solve_extensive if method == "ef" else solve_hedging
-    return Solved(solve(system_program(system), risk, options, control), None)
+    return Solved((solve_extensive if method == "ef" else solve_hedging)(program(), risk, options, control), None)
 
 
-def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control) -> Guess | None:
+def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control) -> Start | None:
     """A rough plan from a few days of a few scenarios. It spares Benders its slow, wild first steps."""
     case, timeline = system.case, system.timelines[0]
-    if system.whole_shape(timeline).calendar:
+    if system.whole_shape(timeline).calendar or timeline.gas_days:
         return _roughly(replace(system, conditions=unlinked(system.conditions)), system, risk, 0.01, options, control)
     if timeline is not case.timeline or timeline.step_hours.sum() < 60 * 24 or check_aggregation(case, _SKETCH, Path()):
         return None
@@ -126,7 +154,7 @@ def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control)
 
 def _roughly(
     sketch: System, system: System, risk: Risk, gap: float, options: SolveOptions, control: Control
-) -> Guess | None:
+) -> Start | None:
     sketch = replace(sketch, whole_units=False)
     start = sketch.investment.naive_plan(sketch.peak_mw)
     decomposition = decompose(sketch, SolveOptions())
@@ -136,4 +164,4 @@ def _roughly(
         )
     except NoPlanError:
         return None  # the full problem will say what is wrong, if anything is
-    return Guess(system.investment.plan_of(sketch.investment.capacities_of(plan)), prices.mean(axis=0))
+    return Start(system.investment.plan_of(sketch.investment.capacities_of(plan)), prices.mean(axis=0))

@@ -7,8 +7,9 @@ from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.reduce import reduce, unlinked
 from scengep.models.system.clusters import spread_over_members, tie_to_clusters, totals_of_members
 from scengep.models.system.program import System
-from scengep.pipelines.system_planning import Guess, Solved, columns, decompose, method_for, solve_system
+from scengep.pipelines.system_planning import Solved, columns, decompose, method_for, solve_system
 from scengep.risk import Risk
+from scengep.solve.benders import Start
 from scengep.solve.control import Control
 from scengep.solve.domain import nearest_plan
 from scengep.solve.options import SolveOptions
@@ -22,7 +23,7 @@ _EXACT_COLUMNS = 6000  # above this, Benders gets within such a gap sooner than 
 @dataclass(frozen=True)
 class Reduced:
     aggregation: Aggregation
-    guess: Guess  # on the user's own assets
+    guess: Start  # on the user's own assets
     claim: Solution  # the reduced model's own
 
 
@@ -32,7 +33,7 @@ def solve_reduced(
     risk: Risk,
     options: SolveOptions,
     control: Control,
-    start: Guess | None = None,
+    start: Start | None = None,
     gap: float = _REDUCED_GAP,
 ) -> Reduced:
     """`start` is a plan on the user's own assets to search from."""
@@ -42,32 +43,34 @@ def solve_reduced(
     merged_start = None
     if start:
         totals = totals_of_members(system.investment, reduction.members, system.investment.capacities_of(start.plan))
-        merged_start = Guess(reduced.investment.plan_of(totals), start.account_prices)
+        merged_start = Start(reduced.investment.plan_of(totals), start.account_prices)
     solved = _solve(reduced, risk, options, control, merged_start, gap, "Reduced model")
     claim, capacities = solved.solution, reduced.investment.capacities_of(solved.plan)
     if aggregation.merges_zones:
         periods = reduce(system.case, system.conditions, aggregation, keep_zones=True)
         nodal = replace(system, case=periods.case, conditions=unlinked(periods.conditions))
-        first = Guess(_tie(nodal, reduction.members, capacities, start), solved.account_prices)
+        first = Start(_tie(nodal, reduction.members, capacities, start), solved.account_prices)
         unhurried = Control(control.progress)  # the plan is of no use until this is done
         solved = _solve(nodal, risk, SolveOptions(workers=options.workers), unhurried, first, 3 * gap, "Placing builds")
         capacities = nodal.investment.capacities_of(solved.plan)
-    return Reduced(aggregation, Guess(system.investment.plan_of(capacities), solved.account_prices), claim)
+    return Reduced(aggregation, Start(system.investment.plan_of(capacities), solved.account_prices), claim)
 
 
 def _solve(
-    system: System, risk: Risk, options: SolveOptions, control: Control, start: Guess | None, gap: float, title: str
+    system: System, risk: Risk, options: SolveOptions, control: Control, start: Start | None, gap: float, title: str
 ) -> Solved:
-    method, changes = method_for(system, options), dict[str, object](period_hours=None)
-    if method == "benders" or (method == "stacked" and columns(system) > _EXACT_COLUMNS):
+    method, changes = method_for([system], options), dict[str, object](period_hours=None)
+    if method == "benders" or (
+        method == "stacked" and columns(system) > _EXACT_COLUMNS and not system.has_integer_operations
+    ):
         changes |= {"method": "benders", "gap": max(options.target_gap, gap), "replay_gap": gap}
     options = options.model_copy(update=changes)
-    control.progress.note(f"{title}: solving by {method_for(system, options)}")
+    control.progress.note(f"{title}: solving by {method_for([system], options)}")
     return solve_system(system, decompose(system, options), risk, options, control, start, title)
 
 
 def _tie(
-    nodal: System, members: Mapping[str, tuple[str, ...]], totals: Mapping[tuple[str, str], float], start: Guess | None
+    nodal: System, members: Mapping[str, tuple[str, ...]], totals: Mapping[tuple[str, str], float], start: Start | None
 ) -> Floats:
     """Hold each cluster to its builds (Brenner et al., 2023, step 2). Returns a plan to search from."""
     investment = nodal.investment

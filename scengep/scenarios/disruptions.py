@@ -1,13 +1,14 @@
 """Supply disruptions: when they strike, how long they last and how deep they go."""
 
 from collections.abc import Mapping, Sequence
+from math import ceil
 
 import numpy as np
 
 from scengep.scenarios.options import Hazard
 from scengep.scenarios.sampling import Sampler
 from scengep.scenarios.scenario_set import Disruption
-from scengep.scenarios.setting import FUEL, Findings, Setting
+from scengep.scenarios.setting import FUEL, Findings, Setting, Weather
 from scengep.values import Floats
 
 
@@ -20,6 +21,8 @@ def resolve_hazards(hazards: Mapping[str, Hazard], setting: Setting, findings: F
         resolved[name] = hazard.model_copy(update={"targets": tuple(dict.fromkeys(t for ts in found for t in ts))})
         if hazard.onset_year and not _open_years(hazard, setting).any():
             findings.refuse(f"{key}.onset_year", "none of these years is in the horizon")
+        if hazard.cold_share and not setting.daily_load:
+            findings.refuse(f"{key}.cold_share", "only a system study has cold days", "Use `onset_day`.")
         if hazard.onset_day and 24 * (max(hazard.onset_day) - 1) > setting.year_hours:
             findings.refuse(f"{key}.onset_day", f"the year has only {setting.year_hours / 24:g} days")
     return resolved
@@ -45,16 +48,21 @@ def _open_years(hazard: Hazard, setting: Setting) -> np.ndarray:
     return np.array([first <= year <= last for year in setting.years] or [True])
 
 
-def _onset_hours(hazard: Hazard, setting: Setting, uniform: Floats) -> Floats:
-    """Hours into the year, at the start of a day."""
+def _onset_hour(hazard: Hazard, setting: Setting, weather: Weather, duration_days: float, uniform: float) -> float:
+    """Hours into the year, at the start of a day. The least `uniform` gives the earliest or the coldest."""
     days = int(np.ceil(setting.year_hours / 24 - 1e-6))
     first, last = hazard.onset_day or (1, days)
     choices = min(last - first + 1 if first <= last else days - first + 1 + last, days)
-    return 24.0 * ((first - 1 + np.floor(uniform * choices).clip(max=choices - 1)) % days)
+    if not (hazard.cold_share and setting.daily_load):
+        return 24.0 * ((first - 1 + min(int(uniform * choices), choices - 1)) % days)
+    onsets = (first - 1 + np.arange(choices)) % days
+    loads = setting.daily_load(weather)[(onsets[:, None] + np.arange(ceil(duration_days))) % days].sum(axis=1)
+    coldest = onsets[np.argsort(-loads, kind="stable")[: ceil(hazard.cold_share * choices)]]
+    return 24.0 * coldest[min(int(uniform * len(coldest)), len(coldest) - 1)]
 
 
 def draw_disruptions(
-    hazards: Mapping[str, Hazard], setting: Setting, sampler: Sampler
+    hazards: Mapping[str, Hazard], setting: Setting, sampler: Sampler, weathers: Sequence[Weather]
 ) -> tuple[tuple[Disruption, ...], ...]:
     struck: list[list[Disruption]] = [[] for _ in range(sampler.count)]
     for name, hazard in hazards.items():
@@ -65,21 +73,19 @@ def draw_disruptions(
                 sampler.uniform(f"disruption {name}/{group}/{part}", len(is_open))
                 for part in ("chance", "onset", "duration", "depth")
             )
-            hits = scenarios, years = np.nonzero((chance < hazard.probability) & is_open)
-            events = zip(
-                (years * setting.year_hours + _onset_hours(hazard, setting, onset[hits])).tolist(),
-                (24 * np.interp(duration[hits], (0, 1), hazard.duration_days)).tolist(),
-                np.interp(depth[hits], (0, 1), hazard.depth).tolist(),
-                strict=True,
-            )
-            for scenario, event in zip(scenarios, events, strict=True):
+            days, depth = np.interp(duration, (0, 1), hazard.duration_days), np.interp(depth, (0, 1), hazard.depth)
+            for scenario, year in np.argwhere((chance < hazard.probability) & is_open).tolist():
+                hit = scenario, year
+                hour = _onset_hour(hazard, setting, weathers[scenario], days[hit], onset[hit])
+                event = float(year * setting.year_hours + hour), float(24 * days[hit]), float(depth[hit])
                 struck[scenario] += (Disruption(target, *event) for target in targets)
     return tuple(map(tuple, struck))
 
 
-def worst_case(hazard: Hazard, setting: Setting) -> list[Disruption]:
-    """One strike at the earliest onset, with the longest duration and the greatest depth."""
-    start = _open_years(hazard, setting).argmax() * setting.year_hours + _onset_hours(hazard, setting, np.zeros(1))[0]
+def worst_case(hazard: Hazard, setting: Setting, weather: Weather) -> list[Disruption]:
+    """One strike at the earliest or coldest onset, with the longest duration and the greatest depth."""
+    hour = _onset_hour(hazard, setting, weather, hazard.duration_days[1], 0.0)
+    start = _open_years(hazard, setting).argmax() * setting.year_hours + hour
     return [Disruption(name, float(start), 24 * hazard.duration_days[1], hazard.depth[1]) for name in hazard.targets]
 
 

@@ -163,7 +163,8 @@ def _two_stage(recipe: Recipe, sampler: Sampler, findings: Findings) -> Scenario
     if not recipe.share_of_draws:
         findings.notes.append("The stress cases take all the probability, so there are no draws.")
         return subset(stress, range(len(stress)))
-    if total := options.count or (YEARLY_COUNT if recipe.is_random and recipe.setting.years else None):
+    is_yearly = recipe.setting.years and not recipe.setting.daily_load  # a pathway's scenarios are far dearer
+    if total := options.count or (YEARLY_COUNT if recipe.is_random and is_yearly else None):
         count = max(total - len(stress), 1)
     else:
         count = len(recipe.weather) * len(recipe.demand)
@@ -232,6 +233,7 @@ def _draw(recipe: Recipe, sampler: Sampler, chosen: Ints, branch_factors: Mappin
     blocks: tuple[tuple[tuple[str, int], ...], ...] = ((),) * sampler.count
     if options.bootstrap and not setting.years:
         blocks = seasonal_blocks(options.bootstrap, recipe.weather, setting.weight_hours, sampler)
+    weathers = [(*combinations[index], own) for index, own in zip(chosen, blocks, strict=True)]
     return ScenarioSet(
         tuple(map(str, range(sampler.count))),
         np.full(sampler.count, 1 / sampler.count),
@@ -239,6 +241,6 @@ def _draw(recipe: Recipe, sampler: Sampler, chosen: Ints, branch_factors: Mappin
         drivers,
         tuple(combinations[index][0] for index in chosen),
         tuple(combinations[index][1] for index in chosen),
-        draw_disruptions(recipe.hazards, setting, sampler),
+        draw_disruptions(recipe.hazards, setting, sampler, weathers),
         blocks,
     )

@@ -124,6 +124,9 @@ class Hazard(Options):
     """Share of availability that is lost."""
     onset_day: Annotated[tuple[Day, Day], _PAIR] | None = None
     """Day of the year on which it begins; [335, 59] runs over New Year. Default: any."""
+    cold_share: float | None = Field(default=None, gt=0, le=1)
+    """System: it begins on one of this share of those days, the ones that start the spells of highest gas demand
+    (or, with no gas network, of highest demand) in the scenario's weather."""
     onset_year: Annotated[tuple[int, int], _PAIR, _ORDER] | None = None
     """Years in which it can begin. Default: all."""
     together: bool = True
@@ -153,7 +156,7 @@ class Stress(Options):
     during: Annotated[tuple[int, int], _PAIR, _ORDER] | None = None
     """First and last year (system: month, 1 to 12) in which those hold. Default: throughout."""
     disruptions: Labels | None = None
-    """Names of disruptions that strike once: at their earliest onset, longest duration and greatest depth."""
+    """Names of disruptions that strike once, at their worst: earliest or coldest onset, longest and deepest."""
     weather_year: str | None = None
     """Default: the likeliest."""
     demand_case: str | None = None
@@ -231,7 +234,7 @@ class ScenarioOptions(Options):
     stress: dict[str, Stress] = Field(default_factory=dict)
     """Stress cases, by name."""
     tree: Tree | None = None
-    """A multi-stage tree, for yearly models."""
+    """A multi-stage tree, for yearly models and pathways."""
     sampling: Sampling = "random"
     """`antithetic` draws mirrored pairs; `sobol` a scrambled low-discrepancy sequence."""
     reduce_to: int | None = Field(default=None, ge=1)

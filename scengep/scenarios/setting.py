@@ -1,7 +1,7 @@
 """What a model family tells the generators, and how the study's names are matched against it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,17 +15,20 @@ FUEL = "fuel:"  # marks a disruption's target as a fuel
 MONTH_DAYS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
+Weather = tuple[str, str, tuple[tuple[str, int], ...]]  # a weather year, a demand case, and any resampled blocks
+
 
 @dataclass(frozen=True)
 class Setting:
     baselines: Mapping[str, Floats]  # every driver that the model reads, by step
     folder: Path  # where the study's files are
-    years: tuple[int, ...] = ()  # empty for a system, whose steps are the months of one year
+    years: tuple[int, ...] = ()  # empty for a system without a pathway, whose steps are the months of one year
     weight_hours: Floats = field(default_factory=lambda: np.array([8760.0]))  # the steps within a year
     targets: tuple[str, ...] = ()  # what can be disrupted
     target_groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     weather_years: tuple[str, ...] = ("",)
     demand_cases: tuple[str, ...] = ("",)
+    daily_load: Callable[[Weather], Floats] | None = None  # a system's: what tells its cold days
 
     @property
     def times(self) -> tuple[str, ...]:

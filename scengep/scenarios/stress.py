@@ -55,7 +55,8 @@ def stress_cases(
 
         patterns = case.disruptions or ()
         forced = (found for each in patterns for found in findings.match(each, hazards, key, "disruption"))
-        disruptions.append(tuple(event for hazard in forced for event in worst_case(hazards[hazard], setting)))
+        weather = weather_years[-1], demand_cases[-1], ()
+        disruptions.append(tuple(event for hazard in forced for event in worst_case(hazards[hazard], setting, weather)))
     return ScenarioSet(
         tuple(options.stress),
         np.array([case.probability for case in options.stress.values()]),

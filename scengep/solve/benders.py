@@ -1,7 +1,8 @@
 """Benders decomposition over (scenario, period), stabilised by the level method."""
 
 import time
-from dataclasses import astuple
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, replace
 from math import inf
 
 import numpy as np
@@ -19,10 +20,20 @@ from scengep.solve.master import Estimate
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.search import Search
-from scengep.solve.solution import Iteration, Solution, checked_bound, relative_gap
-from scengep.solve.solution import Status as SolutionStatus
+from scengep.solve.solution import Iteration, Solution, concluded, shown_bounds
 from scengep.values import Floats
 from scengep.world import world
+
+
+@dataclass(frozen=True)
+class Start:
+    """A plan to search from, and a guess at the prices of the yearly limits. A relaxation also gives the rest."""
+
+    plan: Floats
+    account_prices: Floats | None = None
+    states: Mapping[tuple[str, str], Floats] | None = None  # as in `Solution`
+    budgets: Floats | None = None
+    bound: float | None = None
 
 
 def solve_benders(
@@ -30,20 +41,27 @@ def solve_benders(
     risk: Risk,
     options: SolveOptions,
     control: Control,
-    start: Floats | None = None,
-    account_prices: Floats | None = None,
+    start: Start | None = None,
     title: str = "Benders",
 ) -> tuple[Solution, Operation]:
-    """`start` is a plan to begin from, and `account_prices` a guess at the prices of the yearly limits."""
     ranks = world()
     fleet = Fleet(Library.of(decomposition), range(len(decomposition.names)), ranks, ranks.cores(options.workers))
+    return fleet.lead(lambda: benders_on(fleet, risk, options, control, start, title))
 
-    def work() -> tuple[Solution, Operation]:
-        search = Search(fleet, decomposition.probabilities, risk, account_prices)
-        with control.progress.task(title) as task:
-            return _Benders(search, options, control, task).run(start)
 
-    return fleet.lead(work)
+def benders_on(
+    fleet: Fleet,
+    risk: Risk,
+    options: SolveOptions,
+    control: Control,
+    start: Start | None,
+    title: str,
+    is_relaxed: bool = False,
+) -> tuple[Solution, Operation]:
+    """For the rank that leads the fleet. If it `is_relaxed`, operations need not be whole-numbered at the end."""
+    search = Search(fleet, fleet.library.decomposition.probabilities, risk, start.account_prices if start else None)
+    with control.progress.task(title) as task:
+        return _Benders(search, options, control, task).run(start, fleet.has_integers and not is_relaxed)
 
 
 class _Benders:
@@ -55,25 +73,30 @@ class _Benders:
         self.saving_seconds = 0.0
         self.is_out_of_time = False
 
-    def run(self, start: Floats | None) -> tuple[Solution, Operation]:
+    def run(self, start: Start | None, is_whole: bool) -> tuple[Solution, Operation]:
         search = self.search
         scales = search.fleet.library.decomposition.first_stage.scales
+        domain, has_floor = Domain.of(self.first_stage, scales), bool(start and start.states is not None)
         if not (self.control.resume and self._restore()):
-            plan = nearest_plan(search.fleet.library.decomposition.first_stage, 0 * scales if start is None else start)
-            search.begin(plan, stride_share=0.5 if start is None else 0.05)
-        domain = Domain.of(self.first_stage, scales)
-        has_integers = self.first_stage.has_integers
-        estimate = search.descend(domain, self.gap / 2 if has_integers else self.gap, self._carry_on_relaxed)
-        if not estimate.is_proved and not self._must_stop():
-            raise NoPlanError("The study is unbounded: something with no upper limit earns more than it costs.")
-        if has_integers:
-            domain, estimate = self._make_whole(domain)
+            self._begin(start, domain)
+        if start and has_floor:
+            self.bound = search.floor = max(self.bound, -inf if start.bound is None else start.bound)
+        if start and has_floor and self.first_stage.has_integers:
+            domain = domain.holding(self.first_stage.is_whole, start.plan)
+            estimate = search.descend(domain, self.gap, lambda _: self._carry_on())
+        else:
+            has_integers = self.first_stage.has_integers
+            estimate = search.descend(domain, self.gap / 2 if has_integers else self.gap, self._carry_on_relaxed)
+            if not estimate.is_proved and not self._must_stop():
+                raise NoPlanError("The study is unbounded: something with no upper limit earns more than it costs.")
+            if has_integers:
+                domain, estimate = self._make_whole(domain)
 
         centre = search.centre(domain)
         if search.objective(search.best) - search.merit(centre) > self.gap * abs(search.merit(centre)):
             search.make_feasible(centre, domain)
         held = Domain.only((search.best or centre).plan)
-        if search.best and search.links.market.size and search.links.scenario_count > 1:
+        if search.best and search.links.market.size and search.links.scenario_count > 1 and not has_floor:
             # The objective hardly cares how the mild scenarios are operated, but the report does.
             probabilities, risk = search.probabilities, search.risk
             search.probabilities, search.risk = np.full(len(probabilities), 1 / len(probabilities)), Risk()
@@ -81,17 +104,26 @@ class _Benders:
             search.probabilities, search.risk = probabilities, risk
         else:
             floor = search.estimate(held, self.gap)
-        plan, operation = search.finish(held, floor, estimate, self.gap / 10)
+        plan, operation = search.finish(held, floor, estimate, self.gap / 10 if is_whole else None)
         if operation.slack.any():
             raise NoPlanError(self._why_none(operation))
         objective = search.risk.objective(operation.costs, search.probabilities, "minimize")
-        bound = checked_bound(self.bound, objective)
         self._record(objective)
         self._save()
-        is_proved = bound is not None and relative_gap(objective, bound) <= max(self.gap, 1e-9) * (1 + 1e-6)
-        status: SolutionStatus = "optimal" if is_proved else "time_limit" if self.is_out_of_time else "feasible"
-        solution = Solution("benders", status, {ROOT: plan}, operation.costs, objective, bound, tuple(self.history))
-        return solution, operation
+        found = Solution("benders", "feasible", {ROOT: plan}, operation.costs, objective, None, tuple(self.history))
+        solution = concluded(found, self.bound, self.gap, self.is_out_of_time)
+        links, draws = search.links, (search.best or centre).draws
+        states = {state.key: draws[:, place] for place, state in enumerate(links.states)}
+        return replace(solution, states=states, budgets=draws[:, links.uses]), operation
+
+    def _begin(self, start: Start | None, domain: Domain) -> None:
+        search, first_stage = self.search, self.search.fleet.library.decomposition.first_stage
+        if start and start.states is not None and start.budgets is not None:
+            trial = search.begin_at(start.plan, start.states, start.budgets, stride_share=self.gap)
+            search.make_feasible(trial, domain)
+        else:
+            plan = nearest_plan(first_stage, start.plan if start else 0 * first_stage.scales)
+            search.begin(plan, stride_share=0.05 if start else 0.5)
 
     def _make_whole(self, domain: Domain) -> tuple[Domain, Estimate]:
         """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them."""
@@ -147,10 +179,7 @@ class _Benders:
     def _record(self, objective: float) -> None:
         bound, value = (each if abs(each) < inf else None for each in (min(self.bound, objective), objective))
         self.history.append(Iteration(len(self.history) + 1, time.monotonic() - self.started, bound, value))
-        shown = [f"{name} {each:.6g}" for name, each in (("bound", bound), ("best", value)) if each is not None]
-        if bound is not None and value is not None:
-            shown.append(f"gap {relative_gap(value, bound):.3%}")
-        self.task.advance(detail="  ".join(shown) or "no bound yet")
+        self.task.advance(detail=shown_bounds(self.history[-1]))
 
     def _save(self) -> None:
         began = time.monotonic()

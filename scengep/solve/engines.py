@@ -13,7 +13,8 @@ from pyomo.common.log import LoggingIntercept
 from scengep.errors import InputError, Problem
 from scengep.solve.control import Control
 from scengep.solve.flatten import flatten
-from scengep.solve.linear import DEVEX, WARM, LinearProgram, Status, as_array, load, new_highs, set_options
+from scengep.solve.linear import DEVEX, LinearProgram, Status, as_array
+from scengep.solve.running import run_highs
 from scengep.values import Floats
 
 HIGHS = "highs"
@@ -92,23 +93,8 @@ class Engine:
         return self._read(highs, program)
 
     def _run(self, program: LinearProgram, control: Control, options: dict[str, Any], basis: Any = None) -> Any:
-        highs = new_highs({"mip_rel_gap": self.gap, "mip_abs_gap": 0.0, "small_matrix_value": 1e-12, **options})
-        set_options(highs, {"time_limit": max(control.seconds_left, 1e-3)})
-        load(highs, program)
-        if basis is not None and not program.has_integers:
-            highs.setBasis(basis)
-            set_options(highs, WARM)
-
-        def interrupt(event: Any) -> None:
-            if control.interrupted.is_set():
-                event.interrupt()
-
-        # A call to Python at every pivot would double the time of the short solves that start from a basis.
-        for callback in (highs.cbIpmInterrupt, highs.cbMipInterrupt, *[highs.cbSimplexInterrupt] * (basis is None)):
-            callback.subscribe(interrupt)
-        highs.run()
-        highs.clearCallbacks()
-        return highs
+        options = {"mip_rel_gap": self.gap, "mip_abs_gap": 0.0, **options}
+        return run_highs(program, options, control, None if program.has_integers else basis)
 
     def _read(self, highs: Any, program: LinearProgram) -> Answer:
         verdict, info = _VERDICTS.get(highs.getModelStatus(), "failed"), highs.getInfo()

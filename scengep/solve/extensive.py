@@ -15,12 +15,11 @@ from scengep.solve.engines import Answer, check_solver, solve_model
 from scengep.solve.fixed import evaluate_decisions
 from scengep.solve.joined import join, loss_unit, value_of
 from scengep.solve.options import SolveOptions
-from scengep.solve.solution import Iteration, Solution, Status, relative_gap
+from scengep.solve.solution import Iteration, Solution, concluded
 from scengep.values import Floats
 from scengep.world import world
 
 _LEAST_WEIGHT = 1e-6  # a scenario that counts for less in the objective may be left to operate anyhow
-ROUNDING_GAP = 1e-7
 
 
 def solve_extensive(program: Program, risk: Risk, options: SolveOptions, control: Control) -> Solution:
@@ -72,11 +71,5 @@ def conclude(
 ) -> Solution:
     """The solution at the end of a search. The last entry of `history` holds its bound."""
     objective, sign = risk.objective(outcomes, program.probabilities, program.sense), loss_sign(program.sense)
-    bound = history[-1].bound
-    if bound is not None and sign * (bound - objective) > 0:
-        # Rounding can put the bound a hair beyond a feasible plan. Any more than that, and it proves nothing.
-        is_rounding = abs(bound - objective) <= 1e-5 * max(abs(objective), abs(loss_unit(program)))
-        bound = objective if is_rounding else None
-    is_proved = bound is not None and relative_gap(objective, bound) <= options.target_gap + ROUNDING_GAP
-    status: Status = "optimal" if is_proved else "time_limit" if stopped else "feasible"
-    return Solution(method, status, decisions, outcomes, objective, bound, tuple(history))
+    found = Solution(method, "feasible", decisions, outcomes, objective, None, tuple(history))
+    return concluded(found, history[-1].bound, options.target_gap, stopped, sign)

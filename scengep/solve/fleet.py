@@ -84,7 +84,8 @@ class Fleet:
             for each in compiled
         ]
         states, accounts = max((each for found in world.gather(facts) for each in found), key=lambda each: len(each[0]))
-        self.links = Links(layouts, states, accounts)
+        drawn = decomposition.drawn_accounts
+        self.links = Links(layouts, states, accounts, np.vstack([*map(drawn, scenarios)]) if drawn else True)
         forms = [each.form for each in self.subproblems.values()]
         self.columns = sum(world.gather(sum(form.width for form in forms)))
         self.has_integers = any(world.gather(any(form.integer.any() for form in set(forms))))

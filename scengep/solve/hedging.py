@@ -18,10 +18,10 @@ from scengep.solve.consensus import Consensus, rebalanced, sizes_and_rho
 from scengep.solve.control import Control
 from scengep.solve.engines import Verdict, check_solver
 from scengep.solve.envelope import Envelope
-from scengep.solve.extensive import ROUNDING_GAP, conclude, solve_extensive, true_outcomes
+from scengep.solve.extensive import conclude, solve_extensive, true_outcomes
 from scengep.solve.joined import join, loss_unit
 from scengep.solve.options import SolveOptions
-from scengep.solve.solution import Iteration, Solution, relative_gap
+from scengep.solve.solution import ROUNDING_GAP, Iteration, Solution, relative_gap
 from scengep.values import Floats, Ints
 from scengep.world import World, world
 

@@ -27,6 +27,7 @@ class StateFacts:
     limit_factor: float
     initial: float | Literal["wrap", "free"]
     stored: bool
+    key: tuple[str, str]
 
     @classmethod
     def of(cls, state: State) -> "StateFacts":
@@ -35,7 +36,7 @@ class StateFacts:
             state.end.name,
             -np.inf if lower is None else pyo.value(lower),
             np.inf if upper is None else pyo.value(upper),
-            *(state.limit, state.limit_factor, state.initial, state.stored),
+            *(state.limit, state.limit_factor, state.initial, state.stored, state.key),
         )
 
     def most(self, plan: Floats) -> float:
@@ -53,7 +54,11 @@ class Links:
     """The markets of some scenarios. Arrays over ports are periods x (starts, ends, accounts)."""
 
     def __init__(
-        self, layouts: Sequence[Sequence[int]], states: Sequence[StateFacts], accounts: Sequence[AccountFacts]
+        self,
+        layouts: Sequence[Sequence[int]],
+        states: Sequence[StateFacts],
+        accounts: Sequence[AccountFacts],
+        is_drawn: Flags | bool,
     ) -> None:
         self.states, self.accounts = states, accounts
         self.scenario_count, size = len(layouts), len(states)
@@ -64,7 +69,7 @@ class Links:
         # Market 0 is free and takes the ports that nothing depends on. Then come the accounts, then the states.
         self.market = np.zeros((self.period_count, 2 * size + len(accounts)), np.intp)
         self.account_markets = 1 + np.arange(len(layouts) * len(accounts)).reshape(len(layouts), len(accounts))
-        self.market[:, self.uses] = self.account_markets[self.scenario_of_period]
+        self.market[:, self.uses] = self.account_markets[self.scenario_of_period] * is_drawn
         count = self.first_state_market = 1 + self.account_markets.size
         wraps = np.array([state.initial == "wrap" for state in states], bool)
         is_free = np.array([state.initial == "free" for state in states], bool)

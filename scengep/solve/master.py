@@ -129,13 +129,19 @@ class Master:
         links = self.links
         budgets = self.centre.targets[:, links.uses]
         steepest = np.abs(self.cuts.slopes[:, :, len(self.centre.plan) :][:, :, links.uses]).max(axis=(0, 1))
-        scales = np.maximum(np.abs(budgets).mean(axis=0) / 8, self.money / np.where(steepest, steepest, np.inf))
+        scales = np.maximum(
+            np.abs(budgets).sum(axis=0) / np.count_nonzero(links.market[:, links.uses], axis=0) / 8,
+            self.money / np.where(steepest, steepest, np.inf),
+        )
         self.scales[self.budgets] = scales = np.maximum(scales, 1e-3)
         rooms = links.supply[links.account_markets] - np.add.reduceat(least_uses, self._firsts)
         has_floor = (np.isfinite(rooms) & (rooms >= 0))[links.scenario_of_period]
         floors = (least_uses - budgets) / scales - 1e-3
         self._lower[:, self.budgets] = np.where(has_floor, floors, self._lower[:, self.budgets])
         self._is_artificial[0, :, self.budgets] = ~has_floor
+        is_idle = links.market[:, links.uses] == 0  # a period that never draws on an account
+        self._lower[:, self.budgets][is_idle], self._upper[:, self.budgets][is_idle] = -1, 1
+        self._is_artificial[:, :, self.budgets] &= ~is_idle
         self.most_margins = np.where(rooms >= 0, rooms / 2, np.inf)
 
     def _cut_rows(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -163,7 +169,7 @@ class Master:
         links, firsts, accounts = self.links, self._firsts, len(self.links.accounts)
         costs, weight = links.by_scenario(self.costs), risk.weight if risk.tail < 1 else 0.0
         own, shared = np.zeros((*self._lower.shape, accounts + 1)), np.zeros((accounts + 1, self._basis.shape[1]))
-        own[:, self.budgets, :accounts] = -np.eye(accounts)
+        own[:, self.budgets, :accounts] = -np.eye(accounts) * (links.market[:, links.uses, None] > 0)
         rhs = np.full((links.scenario_count, accounts + 1), -1.0)
         shortages = (links.totals(self.centre.targets) - links.supply)[links.account_markets]
         rhs[:, :accounts] = shortages / self.scales[self.budgets]
@@ -263,7 +269,7 @@ class Master:
         targets, moves = self.centre.targets.copy(), blocks * self.scales
         targets[:, links.starts] += moves[:, self.states] * self.is_chosen
         targets[:, links.ends] -= moves[links.following, self.states] * self.hands_on
-        targets[:, links.uses] += moves[:, self.budgets]
+        targets[:, links.uses] += moves[:, self.budgets] * (links.market[:, links.uses] > 0)
         return Point(np.clip(plan, self.domain.lower[: len(plan)], self.domain.upper[: len(plan)]), targets)
 
     def _estimate(self, value: float, is_proved: bool, x: Floats, multipliers: Floats) -> Estimate:

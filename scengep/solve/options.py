@@ -10,8 +10,9 @@ from scengep.values import Options
 class SolveOptions(Options):
     """The `[solve]` section."""
 
-    method: Literal["auto", "ef", "ph", "benders"] = "auto"
-    """Extensive form, progressive hedging or Benders decomposition; `auto` picks one from the study's size."""
+    method: Literal["auto", "ef", "ph", "benders", "slblr"] = "auto"
+    """Extensive form, progressive hedging, Benders decomposition, or Lagrangian relaxation for integer commitment;
+    `auto` picks one from the study's size."""
     gap: float | None = Field(default=None, ge=0, lt=1)
     """Relative gap to prove. Default: 0.001, or none if aggregation is on. Setting it with
     aggregation on makes the run refine its plan at full resolution until the gap is proved."""
@@ -22,7 +23,9 @@ class SolveOptions(Options):
     solver: str = "highs"
     """Any Pyomo solver name, for the extensive form and hedging. Benders and replay always use HiGHS."""
     max_iterations: int = Field(default=500, ge=1)
-    """Most iterations of hedging or Benders."""
+    """Most iterations of hedging, Benders or SLBLR."""
+    move_limit_mw: float = Field(default=500.0, gt=0)
+    """SLBLR: how far any flow but a committed unit's may move from one step of the prices to the next."""
     bundle_size: int | None = Field(default=None, ge=1)
     """Scenarios that hedging solves together. Default: a quarter of them, fewer if they are large."""
     period_hours: float | None = Field(default=None, gt=0)

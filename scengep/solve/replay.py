@@ -93,6 +93,6 @@ def _replay_linked(
         search.begin(plan, stride_share=0.05, is_final=True)
         held = Domain.only(plan)
         estimate = search.descend(held, options.replay_gap, lambda _: search.passes < options.max_iterations)
-        return search.finish(held, estimate, estimate, options.replay_gap)[1]
+        return search.finish(held, estimate, estimate, options.replay_gap if fleet.has_integers else None)[1]
 
     return fleet.lead(work)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -54,6 +54,7 @@ class Search:
         self.best: Trial | None = None
         self.stride = inf  # the most that one step may aim to gain
         self.reach = _FIRST_REACH
+        self.floor = -inf  # a bound that is known from elsewhere
         self.passes, self.seconds_per_pass = 0, 0.0
 
     def costs(self, trial: Trial, low: Floats | None = None, high: Floats | None = None) -> Floats:
@@ -88,6 +89,18 @@ class Search:
         else:
             self.trading.open_accounts(trial)
         self.stride = stride_share * abs(self.merit(trial)) or inf
+
+    def begin_at(
+        self, plan: Floats, states: Mapping[tuple[str, str], Floats], budgets: Floats, stride_share: float
+    ) -> Trial:
+        """A first trial where the periods are known to fit together, or nearly so."""
+        links, levels = self.links, np.zeros(self.links.count)
+        for place, state in enumerate(links.states):
+            levels[links.market[:, place]] = states[state.key]
+        self.trading.hold_firmly()
+        trial = self.attempt(Point(plan, state_targets(links, levels, budgets)))
+        self.stride = stride_share * abs(self.merit(trial)) or inf
+        return trial
 
     def attempt(self, point: Point, firmness: Floats | None = None, integer_gap: float | None = None) -> Trial:
         """Operate the periods at a point. Those that already do just what it asks are left as they are."""
@@ -181,6 +194,8 @@ class Search:
             master = self.master(domain, centre, max(min(walk.distance, self.stride, size), allowed, 1e-6 * size))
             estimate = master.minimum(tolerance=allowed / 100)
             self.cuts.note_use(estimate.shares)
+            if estimate.value < self.floor and domain.basis.size:
+                estimate = replace(estimate, value=self.floor, is_proved=True)
             walk.distance = merit - estimate.value
             if not carry_on(estimate):
                 return estimate
@@ -240,12 +255,14 @@ class Search:
     def _best_in(self, domain: Domain) -> float:
         return self.objective(self.best) if self.best and domain.contains(self.best.plan) else inf
 
-    def finish(self, held: Domain, floor: Estimate, priced: Estimate, integer_gap: float) -> tuple[Floats, Operation]:
+    def finish(
+        self, held: Domain, floor: Estimate, priced: Estimate, integer_gap: float | None
+    ) -> tuple[Floats, Operation]:
         """Report the one plan in `held`. `floor` is the master's minimum for it, and `priced` gives the prices."""
         trial = self.best or self.centre(held)
-        if self.best is None or self.fleet.has_integers:
+        if self.best is None or integer_gap is not None:
             self.best = None
-            trial = self.settle(trial, integer_gap if self.fleet.has_integers else None, again=True)
+            trial = self.settle(trial, integer_gap, again=True)
             self.fleet.keep(range(self.links.period_count))
         links, imbalances = self.links, self.links.imbalances(trial.draws)
         costs = self.costs(trial, *(np.where(np.isinf(each), 0.0, each) for each in (links.floor, links.ceiling)))

@@ -1,24 +1,18 @@
 """What a solution method returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from math import isfinite
 from typing import Literal
 
 from scengep.values import Floats
 
 Status = Literal["optimal", "feasible", "time_limit"]
+ROUNDING_GAP = 1e-7
 
 
 def relative_gap(objective: float, bound: float) -> float:
     return abs(objective - bound) / max(abs(objective), 1e-9)
-
-
-def checked_bound(bound: float | None, cost: float) -> float | None:
-    """Rounding can put a lower bound a hair above a feasible cost. Any more than that, and it proves nothing."""
-    if bound is None or not isfinite(bound) or bound - cost > 1e-6 * max(abs(cost), 1.0):
-        return None
-    return min(bound, cost)
 
 
 @dataclass(frozen=True)
@@ -44,7 +38,30 @@ class Solution:
     history: tuple[Iteration, ...] = ()
     first_stage_prices: Floats | None = None  # duals of the first stage's constraints, where the method has them
     scenario_weights: Floats | None = None  # the risk-adjusted probabilities that go with those duals
+    states: Mapping[tuple[str, str], Floats] = field(default_factory=dict)  # Benders: each period's start, by key
+    budgets: Floats | None = None  # Benders: each period's use of each account
 
     @property
     def gap(self) -> float | None:
         return None if self.bound is None else relative_gap(self.objective, self.bound)
+
+
+def concluded(found: Solution, bound: float | None, gap: float, was_stopped: bool, sign: float = 1.0) -> Solution:
+    """The solution with its bound and status. `sign` is -1 for a profit.
+
+    Rounding can put a bound a hair beyond a feasible plan. Any more than that, and it proves nothing.
+    """
+    if bound is None or not isfinite(bound) or sign * (bound - found.objective) > 1e-5 * max(abs(found.objective), 1.0):
+        bound = None
+    elif sign * (bound - found.objective) > 0:
+        bound = found.objective
+    is_proved = bound is not None and relative_gap(found.objective, bound) <= gap + ROUNDING_GAP
+    return replace(found, bound=bound, status="optimal" if is_proved else "time_limit" if was_stopped else "feasible")
+
+
+def shown_bounds(iteration: Iteration) -> str:
+    bound, value = iteration.bound, iteration.objective
+    shown = [f"{name} {each:.6g}" for name, each in (("bound", bound), ("best", value)) if each is not None]
+    if bound is not None and value is not None:
+        shown.append(f"gap {relative_gap(value, bound):.3%}")
+    return "  ".join(shown) or "no bound yet"

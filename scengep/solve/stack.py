@@ -8,8 +8,9 @@ import numpy as np
 from scengep.risk import Risk
 from scengep.solve.control import Control
 from scengep.solve.fleet import Fleet
-from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load, new_highs
+from scengep.solve.linear import Builder, LinearProgram, Status, as_array
 from scengep.solve.operation import Operation
+from scengep.solve.running import run_highs
 from scengep.values import Floats, Ints
 
 _INTERIOR_POINT_COLUMNS = 4000  # from about here HiPO beats the simplex method on a program with a free plan
@@ -55,9 +56,11 @@ class Stack:
         self.market_rows = builder.rows(links.count, *(each - links.totals(shifts) for each in supplies))
         for markets, columns, values in ports:
             builder.put(self.market_rows[markets], columns, values)
+        self.excesses: list[tuple[int, int]] = []  # the row and the column of each limit that has a price
         for market in np.flatnonzero(np.isfinite(links.ceiling))[1:]:
             excess = builder.columns(1, lower=0.0)
             builder.put(self.market_rows[market], excess, -1.0)
+            self.excesses.append((int(self.market_rows[market]), int(excess[0])))
             self.costs.append((int(links.scenario_of_market[market]), excess, links.ceiling[[market]]))
         self.costs += [(scenario, self.plan_columns, first_stage.cost) for scenario in range(links.scenario_count)]
         self.program, self.money, self.tail_rows = self._pay(builder)
@@ -86,7 +89,7 @@ class Stack:
     def solve(self, integer_gap: float, control: Control) -> Stacked:
         program, bound, status = self.program, None, Status.kOptimal
         if program.has_integers:
-            highs = _run(program, {"mip_rel_gap": integer_gap}, control)
+            highs = run_highs(program, {"mip_rel_gap": integer_gap}, control)
             status = highs.getModelStatus()
             if (
                 status not in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt)
@@ -99,23 +102,26 @@ class Stack:
         suits_simplex = self.fleet.library.decomposition.suits_simplex
         pricing = {"simplex_dual_edge_weight_strategy": 1} if suits_simplex else {}
         for solver in ("hipo", "simplex") if is_large and not suits_simplex else ("simplex",):
-            highs = _run(program, {"solver": solver, "small_matrix_value": 1e-12, **pricing}, control)
+            highs = run_highs(program, {"solver": solver, **pricing}, control)
             if highs.getModelStatus() in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt):
                 break
         if highs.getModelStatus() != Status.kOptimal:
             return Stacked(highs.getModelStatus())
         solution = highs.getSolution()
         return replace(
-            self._read(as_array(solution.col_value), as_array(solution.row_dual)),
+            self.read(as_array(solution.col_value), as_array(solution.row_dual)),
             bound=bound,
             was_stopped=status != Status.kOptimal,
         )
 
-    def _read(self, point: Floats, duals: Floats) -> Stacked:
-        fleet, links, count = self.fleet, self.fleet.links, len(self.offsets)
+    def scenario_costs(self, point: Floats) -> Floats:
         costs = self.offsets.copy()
         for scenario, columns, prices in self.costs:
             costs[scenario] += prices @ point[columns]
+        return costs
+
+    def read(self, point: Floats, duals: Floats) -> Stacked:
+        fleet, links, count, costs = self.fleet, self.fleet.links, len(self.offsets), self.scenario_costs(point)
         weights = (1 - self.risk.weight) * self.probabilities
         if self.risk.weight:
             weights = weights + duals[self.tail_rows] / self.tail_unit
@@ -146,17 +152,3 @@ class Stack:
             if len(rows) and rows[0] <= row <= rows[-1]:
                 return f"{held.form.compiled.constraints[row - rows[0]].name} in {held.label}"
         return str(self.fleet.library.first_stage_rows[row].name)
-
-
-def _run(program: LinearProgram, options: dict[str, Any], control: Control) -> Any:
-    highs = new_highs({**options, "time_limit": control.seconds_left})
-    load(highs, program)
-
-    def stop_if_asked(event: Any) -> None:
-        event.interrupt(control.interrupted.is_set())
-
-    # Python handles Ctrl-C only between its own instructions, which these callbacks give it.
-    for callback in (highs.cbIpmInterrupt, highs.cbMipInterrupt):
-        callback.subscribe(stop_if_asked)
-    highs.run()
-    return highs

@@ -13,8 +13,7 @@ from scengep.solve.linear import INFEASIBLE, Status, load, new_highs
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
-from scengep.solve.solution import Solution, checked_bound, relative_gap
-from scengep.solve.solution import Status as SolutionStatus
+from scengep.solve.solution import Solution, concluded
 from scengep.solve.stack import Stack, Stacked
 from scengep.world import World, world
 
@@ -39,10 +38,10 @@ def solve_stacked(
         operation = replay(decomposition, stacked.plan, options, control)
     objective = risk.objective(operation.costs, decomposition.probabilities, "minimize")
     optimum = risk.objective(stacked.operation.costs, decomposition.probabilities, "minimize")
-    bound = checked_bound(optimum if stacked.bound is None else stacked.bound, objective)
-    is_proved = bound is not None and relative_gap(objective, bound) <= options.target_gap + 1e-9
-    status: SolutionStatus = "optimal" if is_proved else "time_limit" if stacked.was_stopped else "feasible"
-    solution = Solution("stacked", status, {ROOT: stacked.plan}, operation.costs, objective, bound)
+    found = Solution("stacked", "feasible", {ROOT: stacked.plan}, operation.costs, objective, None)
+    solution = concluded(
+        found, optimum if stacked.bound is None else stacked.bound, options.target_gap, stacked.was_stopped
+    )
     if operation is stacked.operation:
         solution = replace(
             solution, first_stage_prices=stacked.first_stage_prices, scenario_weights=stacked.scenario_weights

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scengep.aggregation.choose import choose
+from scengep.aggregation import choose as choosing
 from scengep.aggregation.options import AggregationOptions
 from scengep.case.case import Case, SeriesTable, Timeline, complete_table
 from scengep.case.schema import TABLES, CaseOptions
@@ -75,7 +75,7 @@ def choose(case, conditions=None, *, seed=0, folder=Path(), **keys):
     conditions = conditions or recorded(case)
     options = AggregationOptions(**{"method": "kmedoids", **keys})
     probabilities = np.full(len(conditions), 1 / len(conditions))
-    return choose(case, conditions, probabilities, options, seed, folder, Progress()).aggregation
+    return choosing.choose(case, conditions, probabilities, options, seed, folder, Progress()).aggregation
 
 
 def partition(labels):

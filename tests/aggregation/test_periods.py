@@ -170,6 +170,6 @@ def test_every_fault_in_the_options_is_listed(tmp_path):
     assert {problem.key for problem in problems} == {None, *(f"aggregation.{key}" for key in keys if key != "model")}
 
 
-def test_keys_without_a_method_are_refused_unless_it_is_switched_off(tmp_path):
-    assert check_aggregation(noisy(48), AggregationOptions(periods=1), tmp_path)
+def test_keys_that_the_method_would_ignore_are_refused_unless_it_is_switched_off(tmp_path):
+    assert check_aggregation(noisy(48), AggregationOptions(method="kmedoids", rounds=2), tmp_path)
     assert not check_aggregation(noisy(48), AggregationOptions(periods=1, method="none"), tmp_path)

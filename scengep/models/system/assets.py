@@ -1,12 +1,15 @@
 """The rows of a case's asset tables as records, and the questions that policies ask of them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from math import isnan
 from typing import Any
 
 from scengep.case.case import Case
-from scengep.case.schema import ASSET_TABLES
+from scengep.case.schema import SIZED_TABLES, TABLES
+
+Capacities = Mapping[tuple[str, str], Any]  # by `Size.key`: numbers, or variables where the plan decides
+Totals = Mapping[tuple[str, str], float]  # the same, all numbers
 
 
 @dataclass(frozen=True)
@@ -18,12 +21,18 @@ class Asset:
 
     @property
     def zones(self) -> tuple[str, ...]:
-        return (self.data.zone,) if hasattr(self.data, "zone") else (self.data.from_zone, self.data.to_zone)
+        """None for a part of the gas network."""
+        return tuple(getattr(self.data, end) for end in ("zone", "from_zone", "to_zone") if hasattr(self.data, end))
+
+    @property
+    def places(self) -> tuple[str, ...]:
+        """Its zones, or else its gas nodes: one, or both ends."""
+        ends = (getattr(self.data, end) for end in ("gas_node", "from_node", "to_node") if hasattr(self.data, end))
+        return self.zones or tuple(ends) or self.data.gas_nodes[:1]
 
     @property
     def units(self) -> tuple[str, ...]:
-        """What it is sized in: "mw", "mwh" or both."""
-        return tuple(unit for unit in ("mw", "mwh") if hasattr(self.data, f"existing_{unit}"))
+        return TABLES[self.table].units
 
     def is_in(self, zones: Collection[str]) -> bool:
         """No zones means everywhere. A line or converter is in every zone that it touches."""
@@ -35,7 +44,7 @@ class Asset:
 
 @dataclass(frozen=True)
 class Size:
-    """One capacity of an asset, in MW or MWh, with its limits and yearly costs per unit."""
+    """One capacity of an asset, with its limits and yearly costs per unit."""
 
     asset: Asset
     unit: str
@@ -65,7 +74,7 @@ class Size:
 def assets_of(case: Case) -> tuple[Asset, ...]:
     return tuple(
         Asset(table.name, position, row.Index, row)
-        for table in ASSET_TABLES
+        for table in SIZED_TABLES
         for position, row in enumerate(case.tables[table.name].itertuples())
     )
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pyomo.core as pyo
 
-from scengep.models.system.assets import Size
+from scengep.case.schema import SIZE_UNITS
+from scengep.models.system.assets import Size, Totals
 from scengep.models.system.investment import Investment
 
 Members = Mapping[str, tuple[str, ...]]
-Totals = Mapping[tuple[str, str], float]
 
 _KEPT_SHARE = 0.98
 
@@ -34,7 +34,7 @@ def totals_of_members(investment: Investment, members: Members, capacities: Tota
 
 
 def spread_over_members(investment: Investment, members: Members, totals: Totals, earlier: Totals | None) -> Totals:
-    """A first guess: each total's difference from an `earlier` plan shared out, as far as each member's limits allow."""
+    """A first guess: each total's change from an `earlier` plan, shared out as far as the members' limits allow."""
     unchanged = {size.key: min(max(size.existing, size.lowest), size.highest) for size in investment.sizes}
     capacities = dict(earlier or unchanged)
     for key, sizes in _groups(investment, members):
@@ -50,6 +50,6 @@ def spread_over_members(investment: Investment, members: Members, totals: Totals
 def _groups(investment: Investment, members: Members) -> Iterator[tuple[tuple[str, str], list[Size]]]:
     sizes = {size.key: size for size in investment.sizes}
     for name, group in members.items():
-        for unit in ("mw", "mwh"):
+        for unit in SIZE_UNITS:
             if (group[0], unit) in sizes:
                 yield (name, unit), [sizes[member, unit] for member in group]

@@ -1,6 +1,6 @@
-"""Clustered unit commitment: how much of a fleet of like units is on, starting and stopping."""
+"""Unit commitment: how much of one unit, or of a fleet of like units, is on, starting and stopping."""
 
-from math import ceil
+from math import ceil, inf, isnan
 
 import pyomo.core as pyo
 
@@ -14,8 +14,8 @@ def steps_in(hours: float, extremes: Extremes) -> int:
     return max(ceil(hours / extremes.lowest[STEP_HOURS][0] - 1e-9), 1)
 
 
-def committed_output(ops: Operations, plant: Entry) -> tuple[Hourly, Hourly]:
-    """The fleet's output, and the capacity it starts per hour. On, starting and stopping are measured in MW."""
+def committed_output(ops: Operations, plant: Entry) -> Hourly:
+    """On, starting and stopping are measured in MW."""
     data, block, capacity, extremes = plant.asset.data, plant.block, ops.capacity(plant), ops.series.extremes
     hours = float(extremes.lowest[STEP_HOURS][0])
     if extremes.highest[STEP_HOURS][0] != hours:
@@ -41,46 +41,58 @@ def committed_output(ops: Operations, plant: Entry) -> tuple[Hourly, Hourly]:
     started, stopped = recent(starting, data.min_up_hours), recent(stopping, data.min_down_hours)
     ops.require(block, "min_up_time", lambda t: on[t] >= started[t])
     ops.require(block, "min_down_time", lambda t: on[t] + stopped[t] <= capacity)
-    _add_ramps(ops, plant, hours, output, on, starting, stopping)
+    has_ramps = _can_bind(ops, plant, hours * min(data.ramp_up_per_hour, data.ramp_down_per_hour))
+    before = ops.earlier(plant, output, capacity) if has_ramps or not isnan(data.stop_output) else ()
+    if not isnan(data.start_output):
+        held_back = ops.hourly(lambda t: larger(availability[t] - data.start_output, 0.0) * starting[t])
+        ops.require(block, "start_output", lambda t: output[t] + held_back[t] <= availability[t] * on[t])
+    if not isnan(data.stop_output):
+        ops.require(block, "stop_output", lambda t: before[t] + (1 - data.stop_output) * stopping[t] <= was_on[t])
+    _add_ramps(ops, plant, hours, ops.hourly(lambda t: has_ramps and output[t] - before[t]), on, starting, stopping)
 
     if data.commitment == "integer":
-        for name, values in (("on", on), ("starting", starting)):
-            _count_in_units(ops, plant, name, values)
-    started_mw = ops.hourly(lambda t: starting[t] / hours)
-    if data.start_cost_per_mw:
-        plant.costs.append(("start", ops.hourly(lambda t: data.start_cost_per_mw * started_mw[t])))
-    return output, started_mw
+        _count_in_units(ops, plant, "on", on)
+        if ops.largest(plant) >= 2 * data.unit_mw:  # a single unit's starts follow from whether it is on
+            _count_in_units(ops, plant, "starting", starting)
+    plant.online, plant.started = on, ops.hourly(lambda t: starting[t] / hours)
+    for cost, switched in ((data.start_cost_per_mw, starting), (data.stop_cost_per_mw, stopping)):
+        if cost:
+            plant.costs.append(("start", [cost / hours * amount for amount in switched]))
+    return output
 
 
 def _count_in_units(ops: Operations, plant: Entry, name: str, values: Hourly) -> None:
-    units = ops.variable(plant.block, f"units_{name}")
+    most = ops.largest(plant) / plant.asset.data.unit_mw
+    units = ops.variable(plant.block, f"units_{name}", high=lambda t: int(most + 1e-6) if most < inf else None)
     for variable in units:
         variable.domain = pyo.NonNegativeIntegers
     ops.require(plant.block, f"whole_{name}", lambda t: values[t] == plant.asset.data.unit_mw * units[t])
 
 
 def _add_ramps(
-    ops: Operations, plant: Entry, hours: float, output: Hourly, on: Hourly, starting: Hourly, stopping: Hourly
+    ops: Operations, plant: Entry, hours: float, rise: Hourly, on: Hourly, starting: Hourly, stopping: Hourly
 ) -> None:
-    """Units that stay on ramp; one that starts or stops may jump by its least output or one ramp, if that is more."""
-    up, down = (hours * rate for rate in (plant.asset.data.ramp_up_per_hour, plant.asset.data.ramp_down_per_hour))
-    if min(up, down) == float("inf"):
-        return
+    """Units that stay on ramp. One that starts or stops jumps: by default, by its least output or one ramp if more."""
+    data = plant.asset.data
     availability, min_output = ops.profile(plant, "availability"), ops.profile(plant, "min_output")
-    before = ops.earlier(plant, output, ops.capacity(plant))
 
-    def limit(name: str, rate: float, sign: int, joining: Hourly, leaving: Hourly) -> None:
-        jump = ops.hourly(lambda t: smaller(availability[t], larger(min_output[t], rate)))
+    def limit(name: str, rate: float, sign: int, stated: float, joining: Hourly, leaving: Hourly) -> None:
+        jump = ops.hourly(lambda t: smaller(availability[t], larger(min_output[t], rate)) if isnan(stated) else stated)
         ops.require(
             plant.block,
             name,
             lambda t: (
-                sign * (output[t] - before[t])
-                <= rate * (on[t] - starting[t]) + jump[t] * joining[t] - min_output[t] * leaving[t]
+                sign * rise[t] <= rate * (on[t] - starting[t]) + jump[t] * joining[t] - min_output[t] * leaving[t]
             ),
         )
 
-    if up < float("inf"):
-        limit("ramp_up", up, 1, starting, stopping)
-    if down < float("inf"):
-        limit("ramp_down", down, -1, stopping, starting)
+    if _can_bind(ops, plant, up := hours * data.ramp_up_per_hour):
+        limit("ramp_up", up, 1, data.start_output, starting, stopping)
+    if _can_bind(ops, plant, down := hours * data.ramp_down_per_hour):
+        limit("ramp_down", down, -1, data.stop_output, stopping, starting)
+
+
+def _can_bind(ops: Operations, plant: Entry, ramp: float) -> bool:
+    """A ramp across the whole range cannot, unless that range changes from step to step."""
+    is_steady = all(len(set(ops.span(plant, column))) == 1 for column in ("min_output", "availability"))
+    return ramp < (1 if is_steady else inf)

@@ -7,14 +7,26 @@ from scengep.models.system.ramps import add_ramps
 
 def add_generators(ops: Operations) -> None:
     for plant in ops.of("generators"):
-        if plant.asset.data.commitment == "none":
-            output, started_mw = free_output(ops, plant), None
-        else:
-            output, started_mw = committed_output(ops, plant)
-        plant.output = output
-        plant.injections.append((plant.asset.data.zone, output))
-        ops.charge(plant, "variable", "variable_cost_per_mwh", output)
-        _burn_fuel(ops, plant, started_mw)
+        _add_plant(ops, plant)
+
+
+def _add_plant(ops: Operations, plant: Entry) -> None:
+    data = plant.asset.data
+    plant.output = output = (free_output if data.commitment == "none" else committed_output)(ops, plant)
+    plant.injections.append((data.zone, output))
+    ops.charge(plant, "variable", "variable_cost_per_mwh", output)
+    if ops.span(plant, "curtailment_cost_per_mwh") != (0, 0):
+        availability, capacity = ops.profile(plant, "availability"), ops.capacity(plant)
+        curtailed = ops.hourly(lambda t: availability[t] * capacity - output[t])
+        ops.charge(plant, "variable", "curtailment_cost_per_mwh", curtailed)
+    fuel_rate = _burn_fuel(ops, plant) if data.fuel else 0.0
+    if fuel_rate or ops.span(plant, "co2_t_per_mwh") != (0, 0):
+        direct_rate, burnt = ops.profile(plant, "co2_t_per_mwh"), plant.burnt or [0.0] * len(ops.steps)
+        plant.emissions = ops.hourly(
+            lambda t: fuel_rate * (1 - data.capture_share) * burnt[t] + direct_rate[t] * output[t]
+        )
+    if fuel_rate and data.capture_share:
+        plant.captured = ops.hourly(lambda t: fuel_rate * data.capture_share * plant.burnt[t])
 
 
 def free_output(ops: Operations, plant: Entry) -> Hourly:
@@ -28,21 +40,20 @@ def free_output(ops: Operations, plant: Entry) -> Hourly:
     return output
 
 
-def _burn_fuel(ops: Operations, plant: Entry, started_mw: Hourly | None) -> None:
-    """Fuel for running and starting has a price and, like the output itself, emissions."""
-    data, output = plant.asset.data, plant.output
-    direct_rate = ops.profile(plant, "co2_t_per_mwh")
-    burnt: Hourly = [0.0] * len(ops.steps)
-    fuel_rate = 0.0
-    if data.fuel:
-        fuels = ops.case.tables["fuels"]
-        price = ops.series("fuels.price_per_mmbtu", list(fuels.index).index(data.fuel))
-        fuel_rate = float(fuels["co2_t_per_mmbtu"][data.fuel]) * (1 - data.capture_share)
-        burnt = ops.hourly(lambda t: data.heat_rate_mmbtu_per_mwh * output[t])
-        plant.costs.append(("fuel", ops.hourly(lambda t: price[t] * burnt[t])))
-        if started_mw and data.start_fuel_mmbtu_per_mw:
-            start_fuel = ops.hourly(lambda t: data.start_fuel_mmbtu_per_mw * started_mw[t])
-            plant.costs.append(("start", ops.hourly(lambda t: price[t] * start_fuel[t])))
-            burnt = ops.hourly(lambda t: burnt[t] + start_fuel[t])
-    if fuel_rate or ops.span(plant, "co2_t_per_mwh") != (0, 0):
-        plant.emissions = ops.hourly(lambda t: fuel_rate * burnt[t] + direct_rate[t] * output[t])
+def _burn_fuel(ops: Operations, plant: Entry) -> float:
+    """Fuel for output, for being on and for starting. The gas network pays for a piped one. Returns its CO2 rate."""
+    data, fuels = plant.asset.data, ops.case.tables["fuels"]
+    price = ops.series("fuels.price_per_mmbtu", list(fuels.index).index(data.fuel))
+    uses = [
+        (part, [rate * amount for amount in amounts])
+        for part, rate, amounts in (
+            ("fuel", data.heat_rate_mmbtu_per_mwh, plant.output),
+            ("fuel", data.no_load_mmbtu_per_mw_hour, plant.online),
+            ("start", data.start_fuel_mmbtu_per_mw, plant.started),
+        )
+        if rate and amounts
+    ]
+    plant.burnt = ops.hourly(lambda t: sum(amounts[t] for _, amounts in uses))
+    for part, amounts in () if data.gas_nodes else uses:
+        plant.costs.append((part, [price[t] * amount for t, amount in enumerate(amounts)]))
+    return float(fuels["co2_t_per_mmbtu"][data.fuel])

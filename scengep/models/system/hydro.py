@@ -13,7 +13,8 @@ def add_hydro(ops: Operations) -> None:
 def _add_plant(ops: Operations, plant: Entry) -> None:
     block, capacity = plant.block, ops.capacity(plant)
     availability, inflow, min_output = (ops.profile(plant, name) for name in ("availability", "inflow", "min_output"))
-    output = ops.variable(block, "output", high=lambda t: availability[t] * capacity)
+    least = ops.profile(plant, "min_generation")
+    output = ops.variable(block, "output", lambda t: least[t] * capacity, lambda t: availability[t] * capacity)
     spill = ops.variable(block, "spill")
     # No reservoir ever needs to hold more than all its inflow, so an unlimited one can be given that size.
     data, all_inflow = plant.asset.data, ops.span(plant, "inflow")[1] * ops.series.extremes.longest_hours

@@ -1,6 +1,6 @@
 """The first stage: what to build and what to retire."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import floor, inf
 from typing import Any
@@ -9,12 +9,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from scengep.case.case import Case
-from scengep.errors import NoPlanError
 from scengep.models.decomposition import FirstStage
-from scengep.models.system.assets import Size
+from scengep.models.system.assets import Capacities, Size, Totals
+from scengep.models.system.capacity_limits import add_capacity_limits
 from scengep.values import Floats
 
-Capacities = Mapping[tuple[str, str], Any]  # by `Size.key`: numbers, or variables where the plan decides
+_PER_MW = {"mmbtu_per_day": 170.0, "mmbtu": 7.0, "t_per_hour": 0.35}  # about what goes with a MW of gas plant
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Investment:
     sizes: Sequence[Size]
     capacities: Capacities
     changes: Sequence[tuple[Size, float]]  # for each further variable: its size, and the capacity that one adds
+    auxiliaries: Callable[[Totals], list[float]]  # the values of the last variables, under some capacities
     first_stage: FirstStage
 
     def capacities_of(self, plan: Floats) -> dict[tuple[str, str], float]:
@@ -34,7 +35,7 @@ class Investment:
 
     def naive_plan(self, peak_mw: float) -> Floats:
         """Some of everything, enough to meet the peak. Its cuts say far more than those of building nothing."""
-        steps = _moderate_steps(self.sizes, peak_mw)
+        steps = moderate_steps(self.sizes, peak_mw)
         growing = [size for size in self.sizes if size.highest > size.existing and size.asset.table == "generators"]
         count = 2 * peak_mw / (sum(steps[size.key] for size in growing) or peak_mw)
         added = {size.key: count * steps[size.key] for size in growing}
@@ -47,7 +48,12 @@ class Investment:
         """The values of the first-stage variables that give these capacities."""
         decided = [capacities[size.key] for size in self.sizes if size.is_decided]
         changes = np.array([max((capacities[size.key] - size.existing) / step, 0.0) for size, step in self.changes])
-        return np.concatenate([decided, np.where(np.abs(changes - changes.round()) < 1e-7, changes.round(), changes)])
+        return np.concatenate([decided, rounded(changes), self.auxiliaries(capacities)])
+
+
+def rounded(counts: Floats) -> Floats:
+    """Whole numbers, freed of noise."""
+    return np.where(np.abs(counts - counts.round()) < 1e-7, counts.round(), counts)
 
 
 def capacity_variables(model: Any, sizes: Sequence[Size]) -> Capacities:
@@ -86,57 +92,21 @@ def add_investment(model: Any, case: Case, sizes: Sequence[Size], whole_units: b
             built, retired = step * model.built[size.key], step * model.retired[size.key]
             model.capacity_balance[size.key] = capacity == size.existing + built - retired
         costs.append(size.investment_cost * built + size.retirement_cost * retired + size.fixed_cost * capacity)
-    _add_durations(model, sizes, capacities)
-    _add_capacity_rules(model, case, sizes, capacities)
-    steps = _moderate_steps(sizes, peak_mw)
-    scales = np.array([*steps.values(), *(steps[size.key] / abs(step) for size, step in changes)])
-    first_stage = FirstStage(model, [*model.capacity.values(), *change_variables], pyo.quicksum(costs), scales)
-    return Investment(sizes, capacities, changes, first_stage)
+    further, auxiliaries = add_capacity_limits(model, case, sizes, capacities)
+    steps = moderate_steps(sizes, peak_mw)
+    scales = [*steps.values(), *(steps[size.key] / abs(step) for size, step in changes), *[peak_mw / 10] * len(further)]
+    variables = [*model.capacity.values(), *change_variables, *further]
+    first_stage = FirstStage(model, variables, pyo.quicksum(costs), np.array(scales))
+    return Investment(sizes, capacities, changes, auxiliaries, first_stage)
 
 
-def _moderate_steps(sizes: Sequence[Size], peak_mw: float) -> dict[tuple[str, str], float]:
+def moderate_steps(sizes: Sequence[Size], peak_mw: float) -> dict[tuple[str, str], float]:
     """A moderate change in each decided capacity: a small share of peak demand, and more of what is cheap."""
-    costs = {size.key: abs(size.investment_cost) + abs(size.fixed_cost) for size in sizes if size.is_decided}
+    per_mw = {size.key: _PER_MW.get(size.unit, 1.0) for size in sizes}
+    decided = [size for size in sizes if size.is_decided]
+    costs = {size.key: per_mw[size.key] * (abs(size.investment_cost) + abs(size.fixed_cost)) for size in decided}
     middle = np.median([cost for cost in costs.values() if cost] or [1.0])
-    return {key: peak_mw / 40 * np.clip(middle / (cost or middle / 16), 0.1, 1e4) ** 0.5 for key, cost in costs.items()}
-
-
-def _add_durations(model: Any, sizes: Sequence[Size], capacities: Capacities) -> None:
-    """A storage plant's energy stays within a range of hours of its power."""
-    plants = [size.asset for size in sizes if size.asset.table == "storage" and size.unit == "mwh"]
-    names = [plant.name for plant in plants]
-    model.min_duration, model.max_duration = pyo.Constraint(names), pyo.Constraint(names)
-    for plant in plants:
-        power, energy = capacities[plant.name, "mw"], capacities[plant.name, "mwh"]
-        shortest, longest = plant.data.min_duration_hours, plant.data.max_duration_hours
-        if shortest > 0 or longest == 0:
-            _require(
-                model.min_duration, plant.name, 0.0, energy - shortest * power, 0.0 if longest == shortest else inf
-            )
-        if shortest < longest < inf:
-            _require(model.max_duration, plant.name, -inf, energy - longest * power, 0.0)
-
-
-def _add_capacity_rules(model: Any, case: Case, sizes: Sequence[Size], capacities: Capacities) -> None:
-    rules = case.tables["capacity_rules"]
-    model.capacity_rule = pyo.Constraint(list(rules.index))
-    for rule in rules.itertuples():
-        if rule.min_mw > 0 or rule.max_mw < inf:
-            total = pyo.quicksum(capacities[size.key] for size in sizes_under(rule, sizes))
-            _require(model.capacity_rule, rule.Index, rule.min_mw, total, rule.max_mw)
-
-
-def sizes_under(rule: Any, sizes: Sequence[Size]) -> list[Size]:
-    """The capacities that a capacity rule adds up."""
-    return [
-        size
-        for size in sizes
-        if size.unit == size.asset.units[0] and size.asset.belongs_to(rule.groups) and size.asset.is_in(rule.zones)
-    ]
-
-
-def _require(constraints: Any, name: str, low: float, body: Any, high: float) -> None:
-    if not pyo.is_constant(body):
-        constraints[name] = (low if low > -inf else None, body, high if high < inf else None)
-    elif not low - 1e-6 <= pyo.value(body) <= high + 1e-6:
-        raise NoPlanError(f"{constraints.local_name}[{name}] cannot hold: none of its assets can be built or retired.")
+    return {
+        key: per_mw[key] * peak_mw / 40 * np.clip(middle / (cost or middle / 16), 0.1, 1e4) ** 0.5
+        for key, cost in costs.items()
+    }

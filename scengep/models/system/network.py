@@ -23,16 +23,20 @@ def add_network(ops: Operations) -> None:
 def _add_line(ops: Operations, line: Entry) -> None:
     data, capacity, availability = line.asset.data, ops.capacity(line), ops.profile(line, "availability")
     limit = ops.hourly(lambda t: availability[t] * capacity)
+    back = data.backward_share
     half_loss: Hourly = [0.0] * len(ops.steps)
-    if data.loss_share:
-        forward, backward = (
-            ops.variable(line.block, name, high=lambda t: limit[t]) for name in ("forward", "backward")
-        )
-        ops.require(line.block, "both_ways", lambda t: forward[t] + backward[t] <= limit[t])
-        flow = ops.hourly(lambda t: forward[t] - backward[t])
-        half_loss = ops.hourly(lambda t: data.loss_share / 2 * (forward[t] + backward[t]))
+    is_charged = any(ops.span(line, f"{way}_cost_per_mwh") != (0, 0) for way in ("forward", "backward"))
+    if data.loss_share or data.import_co2_t_per_mwh or is_charged:
+        forward = ops.variable(line.block, "forward", high=lambda t: limit[t])
+        backward = ops.variable(line.block, "backward", high=lambda t: back * limit[t])
+        flow, line.ways = ops.hourly(lambda t: forward[t] - backward[t]), (forward, backward)
+        ops.charge(line, "variable", "forward_cost_per_mwh", forward)
+        ops.charge(line, "variable", "backward_cost_per_mwh", backward)
+        if data.loss_share:
+            ops.require(line.block, "both_ways", lambda t: back * forward[t] + backward[t] <= back * limit[t])
+            half_loss = ops.hourly(lambda t: data.loss_share / 2 * (forward[t] + backward[t]))
     else:
-        flow = ops.variable(line.block, "flow", low=lambda t: -limit[t], high=lambda t: limit[t])
+        flow = ops.variable(line.block, "flow", low=lambda t: -back * limit[t], high=lambda t: limit[t])
     line.output = flow
     line.injections.append((data.from_zone, ops.hourly(lambda t: -flow[t] - half_loss[t])))
     line.injections.append((data.to_zone, ops.hourly(lambda t: flow[t] - half_loss[t])))

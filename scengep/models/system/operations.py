@@ -1,17 +1,18 @@
 """The ledger that features write into: one run of steps, with its balance, costs and emissions."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise, starmap
+from math import inf
 from typing import Any, Literal
 
 import pyomo.core as pyo
 
 from scengep.case.case import DEMAND, Case
 from scengep.models.decomposition import Account, State
-from scengep.models.system.assets import Asset
-from scengep.models.system.investment import Capacities
-from scengep.models.system.series import POLICY_HOURS, STEP_HOURS, WEIGHT_HOURS, Series
+from scengep.models.system.assets import Asset, Capacities
+from scengep.models.system.series import CO2_PRICE, POLICY_HOURS, STEP_HOURS, WEIGHT_HOURS, Series
 
 Hourly = Sequence[Any]  # a number or an expression for each step
 Initial = float | Literal["wrap", "free"]
@@ -26,6 +27,8 @@ class Shape:
     cycles: tuple[int, ...]  # steps in each cycle
     is_open: bool = False  # it is a piece of one longer cycle, and hands states to the next piece
     calendar: tuple[int, ...] = ()
+    days: tuple[int, ...] = ()  # with a gas network: the steps in each day
+    gas_days: tuple[int, ...] = ()  # as in `Timeline`
 
 
 @dataclass
@@ -40,27 +43,48 @@ class Entry:
     injections: list[tuple[str, Hourly]] = field(default_factory=list)
     costs: list[tuple[str, Hourly]] = field(default_factory=list)
     emissions: Hourly = ()
+    captured: Hourly = ()
+    burnt: Hourly = ()  # MMBtu per hour
+    online: Hourly = ()  # committed capacity
+    started: Hourly = ()  # MW per hour
+    ways: tuple[Hourly, Hourly] = ((), ())  # a line's forward and backward flow, where they are told apart
 
 
 class Operations:
     def __init__(
-        self, model: Any, case: Case, assets: Sequence[Asset], capacities: Capacities, shape: Shape, series: Series
+        self,
+        model: Any,
+        case: Case,
+        assets: Sequence[Asset],
+        capacities: Capacities,
+        shape: Shape,
+        series: Series,
+        pools: Mapping[str, str],
     ) -> None:
+        """`pools` names the holder of each storage plant that shares a reservoir."""
+        self.pools = pools
         self.model, self.case, self.capacities, self.shape, self.series = model, case, capacities, shape, series
         self.steps = range(sum(shape.cycles))
-        starts = [sum(shape.cycles[:cycle]) for cycle in range(len(shape.cycles))]
-        self.cycles = [range(start, start + length) for start, length in zip(starts, shape.cycles, strict=True)]
+        self.cycles, self.days = (
+            [*starmap(range, pairwise(accumulate(lengths, initial=0)))] for lengths in (shape.cycles, shape.days)
+        )
         self.step_hours, self.weight_hours = series(STEP_HOURS), series(WEIGHT_HOURS)
         self.policy_hours = series(POLICY_HOURS)
         self.zones = list(case.tables["zones"].index)
         self.demand = {zone: series(DEMAND, position) for position, zone in enumerate(self.zones)}
-        self.entries = [Entry(asset, block) for asset, block in zip(assets, self._asset_blocks(assets), strict=True)]
+        entries = [Entry(asset, block) for asset, block in zip(assets, self._asset_blocks(assets), strict=True)]
+        self.entries = [entry for entry in entries if entry.asset.zones]
+        self.gas_entries = [entry for entry in entries if not entry.asset.zones]
         self.unserved: dict[str, list[tuple[Any, Hourly]]] = defaultdict(list)  # by zone: (segment, MW)
         self.system_costs: list[tuple[str, Hourly]] = []
+        self.yearly_costs: list[tuple[str, Any]] = []  # of the system too, but already totals
+        self.shortfalls: list[Hourly] = []
         self.states: list[State] = []
         self.accounts: list[Account] = []
         self.elastic: list[Any] = []
-        self._plan_positions = {id(variable): position for position, variable in enumerate(model.capacity.values())}
+        decided = (capacity for capacity in capacities.values() if pyo.is_potentially_variable(capacity))
+        self._plan_positions = {id(variable): position for position, variable in enumerate(decided)}
+        self.has_co2_price = bool(series.extremes.lowest[CO2_PRICE][0] or series.extremes.highest[CO2_PRICE][0])
 
     def _asset_blocks(self, assets: Sequence[Asset]) -> list[Any]:
         tables = dict.fromkeys(asset.table for asset in assets)
@@ -81,6 +105,13 @@ class Operations:
 
     def capacity(self, entry: Entry, unit: str = "mw") -> Any:
         return self.capacities[entry.asset.name, unit]
+
+    def largest(self, entry: Entry) -> float:
+        """The most power capacity that any plan gives it."""
+        capacity = self.capacity(entry)
+        if not pyo.is_potentially_variable(capacity):
+            return capacity
+        return inf if capacity.ub is None else capacity.ub
 
     def profile(self, entry: Entry, column: str) -> Hourly:
         return self.series(f"{entry.asset.table}.{column}", entry.asset.position)
@@ -104,12 +135,13 @@ class Operations:
         name: str,
         low: Callable[[int], Any] = lambda t: 0.0,
         high: Callable[[int], Any] = lambda t: None,
+        steps: range | None = None,
     ) -> Hourly:
         """A variable for each step. A limit that depends on other variables becomes a constraint."""
-        block.add_component(name, pyo.Var(self.steps))
+        block.add_component(name, pyo.Var(steps or self.steps))
         variables = list(block.component(name).values())
         for side, limit in (("min", low), ("max", high)):
-            self._limit(block, f"{side}_{name}", variables, self.hourly(limit), is_upper=side == "max")
+            self._limit(block, f"{side}_{name}", variables, [*map(limit, steps or self.steps)], is_upper=side == "max")
         return variables
 
     def _limit(self, block: Any, name: str, variables: Hourly, limits: Hourly, is_upper: bool) -> None:
@@ -124,11 +156,19 @@ class Operations:
         if relations:
             block.add_component(name, pyo.Constraint(list(relations), rule=relations))
 
-    def require(self, block: Any, name: str, rule: Callable[[int], Any]) -> list[Any]:
+    def require(self, block: Any, name: str, rule: Callable[[int], Any], steps: range | None = None) -> list[Any]:
         """A constraint for each step in which the rule does not return None."""
-        relations = {step: relation for step in self.steps if (relation := rule(step)) is not None}
+        relations = {step: relation for step in steps or self.steps if (relation := rule(step)) is not None}
         block.add_component(name, pyo.Constraint(list(relations), rule=relations))
         return list(block.component(name).values())
+
+    def shortfall(self, block: Any, penalty_per_mwh: float) -> Hourly:
+        """What a requirement may be missed by, at a price."""
+        missed = self.variable(block, "shortfall", high=lambda t: None if penalty_per_mwh < inf else 0.0)
+        if penalty_per_mwh < inf:
+            self.system_costs.append(("penalty", self.hourly(lambda t: penalty_per_mwh * missed[t])))
+        self.shortfalls.append(missed)
+        return missed
 
     def charge(self, entry: Entry, part: str, column: str, quantity: Hourly) -> None:
         """Pay the price in one of the asset's columns on a quantity."""
@@ -153,7 +193,7 @@ class Operations:
         they are states, handed over by the piece before.
         """
         if self.shape.is_open:
-            state = self._state(entry, values[-lag], capacity, factor, lag, initial, stored)
+            state = self.state(entry, values[-lag], capacity, factor, lag, initial, stored)
             starts = [other.start for other in self.states if any(other.end is value for value in values[-lag:])]
             return [state.start, *reversed(starts[:-1]), *values[:-lag]]
         before = None if initial == "free" else initial
@@ -163,8 +203,15 @@ class Operations:
             for place in range(len(cycle))
         ]
 
-    def _state(
-        self, entry: Entry, end: Any, capacity: Any, factor: float, lag: int, initial: Initial, stored: bool
+    def state(
+        self,
+        entry: Entry,
+        end: Any,
+        capacity: Any,
+        factor: float = 1.0,
+        lag: int = 1,
+        initial: Initial = "wrap",
+        stored: bool = False,
     ) -> State:
         """Lags of one variable must be asked for in rising order, each once."""
         name = f"{end.parent_component().local_name}_{lag}_before"
@@ -179,5 +226,5 @@ class Operations:
         limit = self._plan_positions.get(id(capacity))
         if limit is None and start.ub is None:
             start.setub(max(factor * capacity, float(initial)))
-        self.states.append(State(start, end, limit, factor, initial, stored))
+        self.states.append(State(start, end, limit, factor, initial, stored, (entry.asset.name, name)))
         return self.states[-1]

@@ -18,5 +18,12 @@ class SystemOptions(Options):
     """Factor on all demand, for load growth."""
     whole_units: bool = True
     """Honour the case's `whole_units`. False lets every asset be built and retired in any amount."""
+    commitment: Literal["case", "relaxed", "integer"] = "case"
+    """Switch all committed plant to fractions or to whole units, as to replay a plan with integer commitment.
+    `relaxed` also lets `exclusive` storage share a step between charging and discharging."""
+    discount_rate: float = Field(default=0.05, gt=-1, allow_inf_nan=False)
+    """Pathways: the real yearly rate at which later years count for less."""
+    end_years: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    """Pathways: years that the last investment year stands for. Default: as many as the one before it."""
     hourly_outputs: Literal["auto", "all", "worst", "none"] = "auto"
     """Scenarios that get hourly tables. `auto`: all, unless that is over five million numbers; then the dearest."""

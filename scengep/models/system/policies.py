@@ -11,22 +11,27 @@ from scengep.models.system.operations import Operations
 from scengep.models.system.series import CO2_PRICE
 
 
-def add_policies(ops: Operations) -> list[tuple[Any, Any]]:
+def add_policies(ops: Operations, gas_emissions: Any) -> list[tuple[Any, Any]]:
     """Returns, for each account opened, the quantity that the policy governs and its target."""
-    price, extremes = ops.series(CO2_PRICE), ops.series.extremes
-    if extremes.lowest[CO2_PRICE][0] or extremes.highest[CO2_PRICE][0]:
+    price = ops.series(CO2_PRICE)
+    if ops.has_co2_price:
         for entry in ops.entries:
             if entry.emissions:
                 entry.costs.append(("co2", [price[t] * rate for t, rate in enumerate(entry.emissions)]))
     return [
-        *(_add_co2_cap(ops, cap) for cap in ops.case.tables["co2_caps"].itertuples()),
+        *(_add_co2_cap(ops, cap, gas_emissions) for cap in ops.case.tables["co2_caps"].itertuples()),
         *(_add_share(ops, share) for share in ops.case.tables["renewable_shares"].itertuples()),
     ]
 
 
-def _add_co2_cap(ops: Operations, cap: Any) -> tuple[Any, Any]:
-    emitters = [entry for entry in ops.entries if entry.asset.is_in(cap.zones)]
-    emitted = pyo.quicksum(ops.total(entry.emissions, ops.policy_hours) for entry in emitters)
+def _add_co2_cap(ops: Operations, cap: Any, gas_emissions: Any) -> tuple[Any, Any]:
+    emitters = [entry for entry in ops.entries if is_capped(entry.asset, cap)]
+    amounts = [ops.total(entry.emissions, ops.policy_hours) for entry in emitters]
+    for line in ops.of("lines") if cap.zones else ():
+        from_inside, to_inside = (zone in cap.zones for zone in line.asset.zones)
+        if (rate := line.asset.data.import_co2_t_per_mwh) and from_inside != to_inside:
+            amounts.append(rate * ops.total(line.ways[from_inside], ops.policy_hours))
+    emitted = pyo.quicksum([*amounts, *[gas_emissions] * (cap.sector != "power" and not cap.zones)])
     allowed = 0.0
     if not isnan(cap.max_t_per_mwh):
         shed = [flow for zone in ops.zones_of(cap) for _, flow in ops.unserved[zone]]
@@ -35,6 +40,10 @@ def _add_co2_cap(ops: Operations, cap: Any) -> tuple[Any, Any]:
     mass = 0.0 if isnan(cap.max_t) else cap.max_t
     ops.accounts.append(Account(f"co2_caps[{cap.Index}]", emitted - allowed, mass, cap.penalty_per_t))
     return emitted, allowed
+
+
+def is_capped(asset: Asset, cap: Any) -> bool:
+    return cap.sector != "gas" and asset.is_in(cap.zones)
 
 
 def qualifies(asset: Asset, share: Any) -> bool:

@@ -1,22 +1,25 @@
 """The system model as solvers see it: whole scenarios for mpi-sppy, or periods for replay and Benders."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from math import inf
-from typing import cast
+from itertools import pairwise, starmap
+from math import ceil, inf
+from typing import Any, cast
 
 import numpy as np
 import pyomo.core as pyo
 
+from scengep.aggregation.gas_days import is_daily
 from scengep.case.case import DEMAND, Case, Conditions, Timeline
 from scengep.models.decomposition import Decomposition, Period, PeriodModel
 from scengep.models.program import ROOT, Program, ScenarioModel, Stage
-from scengep.models.system.assets import Asset, Size, assets_of, sizes_of
+from scengep.models.system.assets import Asset, Capacities, Size, assets_of, sizes_of
 from scengep.models.system.commitment import steps_in
 from scengep.models.system.investment import Investment, add_investment, capacity_variables
 from scengep.models.system.operations import Operations, Shape
 from scengep.models.system.period import add_operations
+from scengep.models.system.reserves import may_hold
 from scengep.models.system.series import WEIGHT_HOURS, Extremes, Series, all_series
 from scengep.values import Floats
 
@@ -30,14 +33,25 @@ class System:
     names: tuple[str, ...]
     probabilities: Floats
     whole_units: bool = True
+    pools: Mapping[str, str] = field(default_factory=dict)  # see `pooling`
 
     @cached_property
-    def assets(self) -> tuple[Asset, ...]:
+    def all_assets(self) -> tuple[Asset, ...]:
+        """Those in zones, and then those of the gas network."""
         return assets_of(self.case)
 
     @cached_property
+    def assets(self) -> tuple[Asset, ...]:
+        return tuple(asset for asset in self.all_assets if asset.zones)
+
+    @cached_property
     def sizes(self) -> tuple[Size, ...]:
-        return sizes_of(self.assets)
+        return sizes_of(self.all_assets)
+
+    @property
+    def has_integer_operations(self) -> bool:
+        tables = self.case.tables
+        return bool((tables["generators"]["commitment"] == "integer").any() or tables["storage"]["exclusive"].any())
 
     @cached_property
     def _survey(self) -> tuple[Extremes, list[Timeline]]:
@@ -62,9 +76,9 @@ class System:
         """About how many variables each step needs."""
         extra = {"storage": 2, "hydro": 2, "stores": 1}
         committed = (self.case.tables["generators"]["commitment"] != "none").sum()
-        return (
-            len(self.case.tables["zones"]) + 3 * committed + sum(1 + extra.get(each.table, 0) for each in self.assets)
-        )
+        held = sum(may_hold(asset, each) for each in self.case.tables["reserves"].itertuples() for asset in self.assets)
+        own = sum(1 + extra.get(each.table, 0) for each in self.assets if each.table != "co2_pipelines")
+        return len(self.case.tables["zones"]) + 3 * committed + held + own
 
     @cached_property
     def investment(self) -> Investment:
@@ -75,7 +89,36 @@ class System:
 
     def whole_shape(self, timeline: Timeline) -> Shape:
         is_linked = any(getattr(asset.data, "long_duration", False) for asset in self.assets)
-        return Shape(tuple(map(len, timeline.cycles)), calendar=timeline.calendar if is_linked else ())
+        days = tuple(np.diff(timeline.boundaries(24)).tolist()) if self.case.has_gas else ()
+        calendar = timeline.calendar if is_linked else ()
+        return Shape(tuple(map(len, timeline.cycles)), False, calendar, days, timeline.gas_days)
+
+    def operations(
+        self, model: Any, capacities: Capacities, shape: Shape, conditions: Conditions | None = None
+    ) -> Operations:
+        """An empty ledger: for one scenario's `conditions`, or for any run of steps of this shape."""
+        numbers = all_series(conditions) if conditions else None
+        series = Series(model, sum(shape.cycles), len(shape.gas_days or shape.days), self.extremes, numbers)
+        return Operations(model, self.case, self.all_assets, capacities, shape, series, self.pools)
+
+    def add_scenario(self, model: Any, capacities: Capacities, scenario: int) -> Any:
+        """State one scenario's operations, with its yearly limits. Returns their cost."""
+        conditions = self.conditions[scenario]
+        period = add_operations(
+            self.operations(model, capacities, self.whole_shape(conditions.timeline), conditions), ()
+        )
+        accounts = {account.name: account for account in period.accounts}
+        model.excess = pyo.Var(list(accounts), bounds=lambda _, name: (0, None if accounts[name].penalty < inf else 0))
+        model.yearly_limit = pyo.Constraint(
+            list(accounts), rule=lambda _, name: accounts[name].use - model.excess[name] <= accounts[name].limit
+        )
+        return period.cost + sum(
+            each.penalty * model.excess[name] for name, each in accounts.items() if each.penalty < inf
+        )
+
+    @property
+    def slack_price(self) -> float:
+        return 3 * self.dearest_energy * float(self.extremes.highest[WEIGHT_HOURS][0])
 
     @property
     def dearest_energy(self) -> float:
@@ -95,77 +138,81 @@ def system_program(system: System) -> Program:
     """Each scenario as one Pyomo model."""
 
     def build(scenario: int) -> ScenarioModel:
-        conditions, investment = system.conditions[scenario], system.new_investment()
-        model, first_stage = investment.first_stage.model, investment.first_stage
-        series = Series(model, len(conditions.timeline), system.extremes, all_series(conditions))
-        ops = Operations(
-            model, system.case, system.assets, investment.capacities, system.whole_shape(conditions.timeline), series
-        )
-        period = add_operations(ops, first_stage.variables)
-        accounts = {account.name: account for account in period.accounts}
-        model.excess = pyo.Var(list(accounts), bounds=lambda _, name: (0, None if accounts[name].penalty < inf else 0))
-        model.yearly_limit = pyo.Constraint(
-            list(accounts), rule=lambda _, name: accounts[name].use - model.excess[name] <= accounts[name].limit
-        )
-        penalties = sum(each.penalty * model.excess[name] for name, each in accounts.items() if each.penalty < inf)
-        return ScenarioModel(model, first_stage.cost + period.cost + penalties, [Stage(ROOT, first_stage.variables)])
+        investment = system.new_investment()
+        first_stage = investment.first_stage
+        cost = system.add_scenario(first_stage.model, investment.capacities, scenario)
+        return ScenarioModel(first_stage.model, first_stage.cost + cost, [Stage(ROOT, first_stage.variables)])
 
-    return Program(system.names, system.probabilities, "minimize", build, outcome_scale=max(_typical_cost(system), 1.0))
+    return Program(system.names, system.probabilities, "minimize", build, outcome_scale=max(typical_cost(system), 1.0))
 
 
-def _typical_cost(system: System) -> float:
+def typical_cost(system: System) -> float:
     """The order of magnitude of a year's cost: peak demand met at the middle price of capacity and of energy."""
     capacity_costs = [cost for size in system.sizes if (cost := size.investment_cost + size.fixed_cost) > 0]
     hours = system.timelines[0].weight_hours.sum()
     return float(system.peak_mw * (np.median(capacity_costs or [0.0]) + hours * system.dearest_energy / 200))
 
 
-def system_decomposition(system: System, period_hours: float) -> Decomposition:
-    """Cut every cycle into periods of about `period_hours`. Cycles linked by a calendar stay in one piece."""
-    first_stage = system.investment.first_stage
-    varying = system.extremes.varying()
-    generators = system.case.tables["generators"]
-    committed = generators[generators["commitment"] != "none"]
-    longest_memory = steps_in(max([0.0, *committed["min_up_hours"], *committed["min_down_hours"]]), system.extremes)
+class Pieces:
+    """Every cycle cut into periods of about `period_hours`. Cycles tied by a calendar or by gas stay in one piece."""
 
-    def pieces(timeline: Timeline) -> list[list[tuple[range, Shape]]]:
-        if (whole := system.whole_shape(timeline)).calendar:
-            return [[(range(len(timeline)), whole)]]
-        cut = []
-        for cycle in timeline.cycles:
-            count = _piece_count(len(cycle), timeline.step_hours[cycle].sum() / period_hours, longest_memory)
-            edges = [cycle.start + len(cycle) * piece // count for piece in range(count + 1)]
-            runs = map(range, edges, edges[1:])
-            cut.append([(run, Shape((len(run),), is_open=count > 1)) for run in runs])
-        return cut
+    def __init__(self, system: System, period_hours: float) -> None:
+        self.system, self.period_hours = system, period_hours
+        generators = system.case.tables["generators"]
+        committed = generators[generators["commitment"] != "none"]
+        self._memory = steps_in(max([0.0, *committed["min_up_hours"], *committed["min_down_hours"]]), system.extremes)
 
-    def periods(scenario: int) -> list[Period]:
-        conditions = system.conditions[scenario]
+    def layout(self, scenario: int) -> list[int]:
+        return [len(cycle) for cycle in self._cut(self.system.timelines[scenario])]
+
+    def periods(self, scenario: int) -> list[Period]:
+        conditions = self.system.conditions[scenario]
         series = all_series(conditions)
-        data = {key: series[key][:, columns] for key, columns in varying.items()}
+        data = {key: series[key][:, columns] for key, columns in self.system.extremes.varying().items()}
         return [
-            Period(shape, {key: values[run.start : run.stop] for key, values in data.items()})
-            for cycle in pieces(conditions.timeline)
-            for run, shape in cycle
+            Period(shape, {key: values[days if is_daily(key) else steps] for key, values in data.items()})
+            for cycle in self._cut(conditions.timeline)
+            for steps, days, shape in cycle
         ]
 
-    def period_model(key: Hashable) -> PeriodModel:
-        shape, model = cast(Shape, key), pyo.ConcreteModel()
+    def _cut(self, timeline: Timeline) -> list[list[tuple[slice, slice, Shape]]]:
+        """Each piece's steps, days and shape. With a gas network, no piece splits a day."""
+        whole = self.system.whole_shape(timeline)
+        if whole.calendar or whole.gas_days:
+            return [[(slice(None), slice(None), whole)]]
+        joints = np.cumsum([0, *whole.days]) if whole.days else np.arange(len(timeline) + 1)
+        cut = []
+        for cycle in timeline.cycles:
+            first, last = np.searchsorted(joints, (cycle.start, cycle.stop)).tolist()
+            wanted = timeline.step_hours[cycle].sum() / self.period_hours
+            count = _piece_count(last - first, wanted, ceil(self._memory * (last - first) / len(cycle)))
+            runs = starmap(slice, pairwise(first + (last - first) * piece // count for piece in range(count + 1)))
+            cut.append([])
+            for run in runs:
+                start, stop = int(joints[run.start]), int(joints[run.stop])
+                cut[-1].append((slice(start, stop), run, Shape((stop - start,), count > 1, days=whole.days[run])))
+        return cut
+
+
+def system_decomposition(system: System, period_hours: float) -> Decomposition:
+    first_stage, pieces = system.investment.first_stage, Pieces(system, period_hours)
+
+    def period_model(shape: Hashable) -> PeriodModel:
+        model = pyo.ConcreteModel()
         capacities = capacity_variables(model, system.sizes)
         model.change = pyo.Var(range(len(first_stage.variables) - len(model.capacity)))
-        series = Series(model, sum(shape.cycles), system.extremes)
-        ops = Operations(model, system.case, system.assets, capacities, shape, series)
+        ops = system.operations(model, capacities, cast(Shape, shape))
         return add_operations(ops, [*model.capacity.values(), *model.change.values()])
 
     return Decomposition(
         first_stage,
         system.names,
         system.probabilities,
-        layout=lambda scenario: [len(cycle) for cycle in pieces(system.timelines[scenario])],
-        periods=periods,
+        layout=pieces.layout,
+        periods=pieces.periods,
         period_model=period_model,
         account_price=system.dearest_energy / 40,
-        slack_price=3 * system.dearest_energy * float(system.extremes.highest[WEIGHT_HOURS][0]),
+        slack_price=system.slack_price,
     )
 
 

@@ -1,7 +1,6 @@
 """Capacity reserve margins: credited capacity exceeds demand by a margin in every step."""
 
 from collections.abc import Collection
-from math import inf
 from typing import Any
 
 import pyomo.core as pyo
@@ -17,9 +16,7 @@ def add_reserve_margins(ops: Operations) -> list[tuple[list[Any], list[Hourly]]]
 
 def _add_margin(ops: Operations, block: Any, rule: Any) -> tuple[list[Any], list[Hourly]]:
     zones = ops.zones_of(rule)
-    shortfall = ops.variable(block, "shortfall", high=lambda t: None if rule.penalty_per_mwh < inf else 0.0)
-    if rule.penalty_per_mwh < inf:
-        ops.system_costs.append(("penalty", ops.hourly(lambda t: rule.penalty_per_mwh * shortfall[t])))
+    shortfall = ops.shortfall(block, rule.penalty_per_mwh)
     firm = [_firm_power(ops, entry, zones) for entry in ops.entries]
     shed = [(segment.capacity_credit, flow) for zone in zones for segment, flow in ops.unserved[zone]]
 

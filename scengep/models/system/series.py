@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from scengep.aggregation.gas_days import daily_series, is_daily, is_gas_series
 from scengep.case.case import Conditions
 from scengep.values import Floats, Ints
 
@@ -14,10 +15,11 @@ STEP_HOURS, WEIGHT_HOURS, POLICY_HOURS, CO2_PRICE = "step_hours", "weight_hours"
 
 
 def all_series(conditions: Conditions) -> dict[str, Floats]:
-    """A scenario's series, with its clock and CO2 price as one-column series among them."""
+    """A scenario's series, with its clock and CO2 price as one-column series among them. Gas series are daily."""
     timeline = conditions.timeline
     return {
-        **conditions.series,
+        **{key: values for key, values in conditions.series.items() if not is_gas_series(key)},
+        **daily_series(conditions),
         STEP_HOURS: timeline.step_hours[:, None],
         WEIGHT_HOURS: timeline.weight_hours[:, None],
         POLICY_HOURS: timeline.policy_hours[:, None],
@@ -57,24 +59,29 @@ class Extremes:
 class Series:
     """Values step by step. With no `numbers`, what varies becomes mutable parameters of `model`."""
 
-    def __init__(self, model: Any, steps: int, extremes: Extremes, numbers: Mapping[str, Floats] | None = None) -> None:
-        self.steps = steps
+    def __init__(
+        self, model: Any, steps: int, days: int, extremes: Extremes, numbers: Mapping[str, Floats] | None = None
+    ) -> None:
+        self.steps, self.days = steps, days
         self.extremes = extremes
         self.parameters: dict[str, Any] = {}
         self._numbers = numbers
         self._places: dict[tuple[str, int], int] = {}
         if numbers is None:
             for key, columns in extremes.varying().items():
-                self.parameters[key] = pyo.Param(range(steps), range(len(columns)), mutable=True, initialize=1.0)
+                self.parameters[key] = pyo.Param(self._rows(key), range(len(columns)), mutable=True, initialize=1.0)
                 model.add_component(key.replace(".", "_"), self.parameters[key])
                 self._places.update({(key, int(column)): place for place, column in enumerate(columns)})
+
+    def _rows(self, key: str) -> range:
+        return range(self.days if is_daily(key) else self.steps)
 
     def __call__(self, key: str, column: int = 0) -> list[Any]:
         if self._numbers is not None:
             return self._numbers[key][:, column].tolist()
         if (key, column) in self._places:
-            return [self.parameters[key][step, self._places[key, column]] for step in range(self.steps)]
-        return [float(self.extremes.lowest[key][column])] * self.steps
+            return [self.parameters[key][step, self._places[key, column]] for step in self._rows(key)]
+        return [float(self.extremes.lowest[key][column])] * len(self._rows(key))
 
 
 def larger(first: Any, second: Any) -> Any:

@@ -1,37 +1,45 @@
 """Storage plant, with power and energy sized apart, and plain energy stores."""
 
+from collections import defaultdict
+
+import pyomo.core as pyo
+
 from scengep.models.system.levels import add_level
 from scengep.models.system.operations import Entry, Hourly, Operations
 
 
 def add_storage(ops: Operations) -> None:
+    gains: dict[str, list[Hourly]] = defaultdict(list)
     for plant in ops.of("storage"):
-        _add_plant(ops, plant)
+        gains[ops.pools.get(plant.asset.name, plant.asset.name)].append(_add_plant(ops, plant))
+    for plant in ops.of("storage"):
+        plant.level = [0.0] * len(ops.steps)
+        if own := gains.get(plant.asset.name):
+            _add_reservoir(ops, plant, own)
     for store in ops.of("stores"):
         _add_store(ops, store)
 
 
-def _add_plant(ops: Operations, plant: Entry) -> None:
-    data, block = plant.asset.data, plant.block
-    power, energy = ops.capacity(plant), ops.capacity(plant, "mwh")
+def _add_plant(ops: Operations, plant: Entry) -> Hourly:
+    """Returns the rate at which it raises its level."""
+    data, block, power = plant.asset.data, plant.block, ops.capacity(plant)
     availability, charge_availability = ops.profile(plant, "availability"), ops.profile(plant, "charge_availability")
     discharge = ops.variable(block, "discharge", high=lambda t: availability[t] * power)
     charge = ops.variable(block, "charge", high=lambda t: charge_availability[t] * power)
     if data.shared_power:
         ops.require(block, "shared_power", lambda t: charge[t] + discharge[t] <= power)
+    if data.exclusive:
+        discharging, most = ops.variable(block, "discharging", high=lambda t: 1.0), ops.largest(plant)
+        for variable in discharging:
+            variable.domain = pyo.Binary
+        ops.require(block, "only_discharge", lambda t: discharge[t] <= availability[t] * most * discharging[t])
+        ops.require(block, "only_charge", lambda t: charge[t] <= charge_availability[t] * most * (1 - discharging[t]))
 
     inflow = ops.profile(plant, "inflow_mw")
     spill: Hourly = [0.0] * len(ops.steps)
     if ops.span(plant, "inflow_mw") != (0, 0):
         spill = ops.variable(block, "spill", high=lambda t: inflow[t])
         ops.charge(plant, "variable", "spill_cost_per_mwh", spill)
-    stored = ops.hourly(lambda t: data.charge_efficiency * charge[t])
-    released = ops.hourly(lambda t: discharge[t] / data.discharge_efficiency)
-    emptiest, fullest = add_level(ops, plant, lambda t: stored[t] - released[t] + inflow[t] - spill[t], energy)
-    if data.limited_by_level != "none":
-        ops.require(block, "discharge_in_store", lambda t: ops.step_hours[t] * released[t] <= emptiest[t])
-    if data.limited_by_level == "both":
-        ops.require(block, "room_to_charge", lambda t: ops.step_hours[t] * stored[t] <= energy - fullest[t])
 
     plant.output, plant.intake = discharge, charge
     plant.injections.append((data.zone, ops.hourly(lambda t: discharge[t] - charge[t])))
@@ -39,6 +47,21 @@ def _add_plant(ops: Operations, plant: Entry) -> None:
     ops.charge(plant, "variable", "charge_cost_per_mwh", charge)
     if data.co2_t_per_mwh:
         plant.emissions = ops.hourly(lambda t: data.co2_t_per_mwh * (charge[t] + discharge[t]))
+    return ops.hourly(
+        lambda t: data.charge_efficiency * charge[t] - discharge[t] / data.discharge_efficiency + inflow[t] - spill[t]
+    )
+
+
+def _add_reservoir(ops: Operations, plant: Entry, gains: list[Hourly]) -> None:
+    data, block, energy, hours = plant.asset.data, plant.block, ops.capacity(plant, "mwh"), ops.step_hours
+    shares = ops.profile(plant, "min_level"), ops.profile(plant, "max_level")
+    emptiest, fullest = add_level(ops, plant, lambda t: pyo.quicksum(each[t] for each in gains), energy, shares=shares)
+    if data.limited_by_level != "none":
+        released = ops.hourly(lambda t: hours[t] * plant.output[t] / data.discharge_efficiency)
+        ops.require(block, "discharge_in_store", lambda t: released[t] <= emptiest[t])
+    if data.limited_by_level == "both":
+        stored = ops.hourly(lambda t: hours[t] * data.charge_efficiency * plant.intake[t])
+        ops.require(block, "room_to_charge", lambda t: stored[t] <= energy - fullest[t])
 
 
 def _add_store(ops: Operations, store: Entry) -> None:

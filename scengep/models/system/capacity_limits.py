@@ -1,0 +1,93 @@
+"""Limits on what is built together: storage durations, capacity rules and planning margins."""
+
+from collections.abc import Callable, Sequence
+from math import inf
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from scengep.case.case import Case
+from scengep.errors import NoPlanError
+from scengep.models.system.assets import Capacities, Size, Totals
+from scengep.models.system.planning_margin import credited_mw
+
+
+def add_capacity_limits(
+    model: Any, case: Case, sizes: Sequence[Size], capacities: Capacities
+) -> tuple[list[Any], Callable[[Totals], list[float]]]:
+    """Returns the variables that this adds, all in MW, and what gives their values under any capacities."""
+    _add_durations(model, sizes, capacities)
+    _add_capacity_rules(model, case, sizes, capacities)
+    assets = [size.asset for size in sizes if size.unit == "mw"]
+    margins = list(case.tables["planning_margins"].itertuples())
+    model.least_of, model.below_each = pyo.VarList(), pyo.ConstraintList()
+    model.planning_margin = pyo.Constraint([margin.Index for margin in margins])
+    is_variable: list[bool] = []
+
+    def least(terms: Sequence[Any]) -> Any:
+        is_variable.append(any(map(pyo.is_potentially_variable, terms)))
+        if not is_variable[-1]:
+            return min(terms)
+        variable = model.least_of.add()
+        for term in terms:
+            model.below_each.add(variable <= term)
+        return variable
+
+    for margin in margins:
+        credited = credited_mw(case, margin, assets, capacities, least)
+        _require(model.planning_margin, margin.Index, margin.required_mw, credited, inf)
+
+    def values(numbers: Totals) -> list[float]:
+        found: list[float] = []
+
+        def noted(terms: Sequence[float]) -> float:
+            found.append(min(terms))
+            return found[-1]
+
+        for margin in margins:
+            credited_mw(case, margin, assets, numbers, noted)
+        return np.compress(is_variable, found).tolist()
+
+    return list(model.least_of.values()), values
+
+
+def _add_durations(model: Any, sizes: Sequence[Size], capacities: Capacities) -> None:
+    """A storage plant's energy stays within a range of hours of its power."""
+    plants = [size.asset for size in sizes if size.asset.table == "storage" and size.unit == "mwh"]
+    names = [plant.name for plant in plants]
+    model.min_duration, model.max_duration = pyo.Constraint(names), pyo.Constraint(names)
+    for plant in plants:
+        power, energy = capacities[plant.name, "mw"], capacities[plant.name, "mwh"]
+        shortest, longest = plant.data.min_duration_hours, plant.data.max_duration_hours
+        if shortest > 0 or longest == 0:
+            _require(
+                model.min_duration, plant.name, 0.0, energy - shortest * power, 0.0 if longest == shortest else inf
+            )
+        if shortest < longest < inf:
+            _require(model.max_duration, plant.name, -inf, energy - longest * power, 0.0)
+
+
+def _add_capacity_rules(model: Any, case: Case, sizes: Sequence[Size], capacities: Capacities) -> None:
+    rules = case.tables["capacity_rules"]
+    model.capacity_rule = pyo.Constraint(list(rules.index))
+    for rule in rules.itertuples():
+        if rule.min_mw > 0 or rule.max_mw < inf:
+            total = pyo.quicksum(capacities[size.key] for size in sizes_under(rule, sizes))
+            _require(model.capacity_rule, rule.Index, rule.min_mw, total, rule.max_mw)
+
+
+def sizes_under(rule: Any, sizes: Sequence[Size]) -> list[Size]:
+    """The capacities that a capacity rule adds up."""
+    return [
+        size
+        for size in sizes
+        if size.unit == size.asset.units[0] and size.asset.belongs_to(rule.groups) and size.asset.is_in(rule.zones)
+    ]
+
+
+def _require(constraints: Any, name: str, low: float, body: Any, high: float) -> None:
+    if not pyo.is_constant(body):
+        constraints[name] = (low if low > -inf else None, body, high if high < inf else None)
+    elif not low - 1e-6 <= pyo.value(body) <= high + 1e-6:
+        raise NoPlanError(f"{constraints.local_name}[{name}] cannot hold: none of its assets can be built or retired.")

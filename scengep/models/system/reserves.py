@@ -1,0 +1,110 @@
+"""Operating reserves: room to raise or lower output, held by thermal plant, hydro, storage and renewables."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+import pyomo.core as pyo
+
+from scengep.models.system.assets import Asset
+from scengep.models.system.operations import Entry, Hourly, Operations
+
+Held = Sequence[tuple[Any, Hourly]]  # products, and what one asset holds of each
+
+
+def may_hold(asset: Asset, product: Any) -> bool:
+    if asset.table not in ("generators", "hydro", "storage") or not asset.is_in(product.zones):
+        return False
+    if product.groups:
+        return asset.belongs_to(product.groups)
+    return asset.table != "generators" or asset.data.commitment != "none"
+
+
+def add_reserves(ops: Operations) -> list[tuple[list[Any], list[Hourly]]]:
+    """Returns each product's constraints, and what each asset holds of it."""
+    products, blocks = list(ops.case.tables["reserves"].itertuples()), ops.blocks("reserves")
+    held = [
+        [
+            ops.variable(entry.block, f"reserve_{number + 1}") if may_hold(entry.asset, product) else ()
+            for entry in ops.entries
+        ]
+        for number, product in enumerate(products)
+    ]
+    for place, entry in enumerate(ops.entries):
+        for direction in ("up", "down"):
+            own = [(each, row[place]) for each, row in zip(products, held, strict=True) if each.direction == direction]
+            if own := [(product, amounts) for product, amounts in own if amounts]:
+                (_limit_storage if entry.asset.table == "storage" else _limit_plant)(ops, entry, direction, own)
+    return [
+        (_require(ops, blocks[product.Index], number, product, row), [each or [0.0] * len(ops.steps) for each in row])
+        for number, (product, row) in enumerate(zip(products, held, strict=True))
+    ]
+
+
+def _require(ops: Operations, block: Any, number: int, product: Any, held: Sequence[Hourly]) -> list[Any]:
+    fixed, demands = ops.series("reserves.requirement_mw", number), [ops.demand[each] for each in ops.zones_of(product)]
+    share = product.demand_share
+    required = ops.hourly(lambda t: fixed[t] + (share and share * pyo.quicksum(demand[t] for demand in demands)))
+    shortfall = ops.shortfall(block, product.penalty_per_mwh)
+    renewable = [
+        amounts
+        for entry, amounts in zip(ops.entries, held, strict=True)
+        if amounts and entry.asset.table == "generators" and entry.asset.data.renewable
+    ]
+    if renewable and product.renewable_share < 1:
+        most = ops.hourly(lambda t: product.renewable_share * required[t])
+        ops.require(block, "from_renewables", lambda t: pyo.quicksum(each[t] for each in renewable) <= most[t])
+    constraints = ops.require(
+        block,
+        "requirement",
+        lambda t: (required[t], pyo.quicksum(each[t] for each in held if each) + shortfall[t], None),
+    )
+    ops.elastic += constraints
+    return constraints
+
+
+def _total(held: Held, t: int) -> Any:
+    return pyo.quicksum(amounts[t] for _, amounts in held)
+
+
+def _limit_plant(ops: Operations, plant: Entry, direction: str, held: Held) -> None:
+    """Products share the room to move, and those that must come by the same time share the ramp until then."""
+    data, block, output = plant.asset.data, plant.block, plant.output
+    online = plant.online or [ops.capacity(plant)] * len(ops.steps)
+    if direction == "up":
+        most = ops.profile(plant, "availability")
+        ops.require(block, "headroom", lambda t: output[t] + _total(held, t) <= most[t] * online[t])
+    else:
+        least = ops.profile(plant, "min_generation" if plant.asset.table == "hydro" else "min_output")
+        ops.require(block, "footroom", lambda t: output[t] - _total(held, t) >= least[t] * online[t])
+
+    def within_ramp(minutes: float, share: float) -> None:
+        due = [(product, amounts) for product, amounts in held if product.response_minutes <= minutes]
+        ops.require(block, f"reserve_ramp_{direction}_{minutes:g}", lambda t: _total(due, t) <= share * online[t])
+
+    def within_output(name: str, share: float, amounts: Hourly) -> None:
+        ops.require(block, name, lambda t: amounts[t] <= share * output[t])
+
+    rate = getattr(data, f"ramp_{direction}_per_hour")
+    for minutes in {product.response_minutes for product, _ in held} - {inf} if rate < inf else ():
+        if rate * minutes / 60 < 2:  # else the room to move binds first
+            within_ramp(minutes, rate * minutes / 60)
+    is_thermal = plant.asset.table == "generators" and not data.renewable
+    for number, (product, amounts) in enumerate(held):
+        if is_thermal and product.output_share < inf:
+            within_output(f"reserve_within_output_{direction}_{number + 1}", product.output_share, amounts)
+
+
+def _limit_storage(ops: Operations, plant: Entry, direction: str, held: Held) -> None:
+    """Stopping the opposite flow counts as a response, and there must be energy, or room for it, to keep it up."""
+    power, energy, level = ops.capacity(plant), ops.capacity(plant, "mwh"), plant.level
+    sign, limit = (1, "availability") if direction == "up" else (-1, "charge_availability")
+    most, net = ops.profile(plant, limit), plant.injections[0][1]
+    edge = ops.profile(plant, "min_level" if direction == "up" else "max_level")
+    ops.require(plant.block, f"reserve_power_{direction}", lambda t: sign * net[t] + _total(held, t) <= most[t] * power)
+
+    def lasts(t: int) -> Any:
+        needed = pyo.quicksum(product.sustain_hours * amounts[t] for product, amounts in held)
+        return needed <= sign * (level[t] - edge[t] * energy)
+
+    ops.require(plant.block, f"reserve_energy_{direction}", lasts)

@@ -1,0 +1,190 @@
+"""One pathway study's way to a plan and its tables: solve all years together, then operate each on its own."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pyomo.core as pyo
+
+from scengep.aggregation.choose import choose
+from scengep.aggregation.reduce import reduce
+from scengep.case.case import complete_table
+from scengep.case.schema import SIZED_TABLES
+from scengep.models.program import ROOT, Program
+from scengep.models.system.assets import Totals
+from scengep.models.system.pathway import accounts_of, pathway_decomposition, pathway_program, year_weights
+from scengep.models.system.program import System
+from scengep.models.system.vintages import Builds, Horizon, Vintages
+from scengep.pipelines.pathway_plan import read_pathway_plan, year_plan_table
+from scengep.pipelines.pathway_tables import PathwayTables
+from scengep.pipelines.planned import InoperableError, Planned, plan_notes, refuse_faults, restated
+from scengep.pipelines.system_inputs import Inputs
+from scengep.pipelines.system_planning import Solved, decompose, method_for, replay_options, solve_by
+from scengep.pipelines.system_tables import Tables
+from scengep.scenarios.operations import subset
+from scengep.solve.benders import Start
+from scengep.solve.control import Control
+from scengep.solve.operation import Operation
+from scengep.solve.replay import replay
+from scengep.solve.solution import Solution
+from scengep.values import Floats
+from scengep.world import world
+
+
+@dataclass(frozen=True)
+class PathwayJob:
+    inputs: Inputs
+    control: Control
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        case = self.inputs.case
+        systems = tuple(self.inputs.in_year(place).system() for place in range(len(case.years)))
+        return Horizon(case.years, year_weights(case, self.inputs.options), systems)
+
+    @cached_property
+    def vintages(self) -> Vintages:
+        return Vintages(pyo.ConcreteModel(), self.horizon)
+
+    @cached_property
+    def routes(self) -> list[tuple[str, ...]]:
+        """The node that decides each year, by scenario."""
+        scenarios, years = self.inputs.scenarios, range(len(self.horizon.years))
+        if not self._is_tree:
+            return [(ROOT,) * len(years)] * len(scenarios)
+        assert scenarios.paths and scenarios.stage_starts is not None
+        stages = np.searchsorted(scenarios.stage_starts, years, side="right") - 1
+        return [tuple(path[stage] for stage in stages) for path in scenarios.paths]
+
+    @property
+    def _is_tree(self) -> bool:
+        return self.inputs.scenarios.paths is not None and len(self.inputs.scenarios) > 1
+
+    def program(self, horizon: Horizon | None = None) -> Program:
+        scenarios = self.inputs.scenarios
+        return pathway_program(
+            horizon or self.horizon, scenarios.paths if self._is_tree else None, scenarios.stage_starts
+        )
+
+    def plan(self) -> Planned:
+        settings = self.inputs.settings
+        if not settings.aggregation.enabled:
+            solved = self._solve(self.vintages)
+            return self._tabulate(solved.solution, solved.operation)
+        # Representative periods change no size and no cost, so both models have the same first stage.
+        years = range(len(self.horizon.years))
+        reduced = replace(self.horizon, systems=tuple(map(self._reduced, years)))
+        solved = self._solve(Vintages(pyo.ConcreteModel(), reduced))
+        claim = solved.solution
+        if settings.solve.gap is None:
+            return replace(self._tabulate(replace(claim, bound=None, history=()), None), claim=claim)
+        solved = self._solve(self.vintages, None if self._is_tree else Start(solved.plan, solved.account_prices))
+        return replace(self._tabulate(solved.solution, solved.operation), claim=claim)
+
+    def evaluate(self, plan_file: Path) -> Planned:
+        routes = list(dict.fromkeys(self.routes))
+        found, notes = read_pathway_plan(self.horizon, plan_file, routes)
+        decisions: dict[str, Floats] = {}
+        for route, builds in zip(routes, found, strict=True):
+            plan, ends = self.vintages.plan_of(builds), self.vintages.ends
+            notes += plan_notes(self.vintages.first_stage, plan)
+            for node in dict.fromkeys(route):
+                decisions[node] = plan[ends[route.index(node)] : ends[route.index(node) + route.count(node)]]
+        given = Solution("evaluate", "feasible", decisions, np.empty(0), 0.0, None)
+        return replace(self._tabulate(given, None), notes=tuple(notes))
+
+    def costs(self, solution: Solution) -> Floats:
+        """Each scenario's cost under these decisions; nan where they cannot be operated."""
+        costs = np.full(len(self.routes), np.nan)
+        for scenario in range(len(costs)):
+            alone = replace(self.inputs, scenarios=subset(self.inputs.scenarios, [scenario]))
+            plan = replace(solution, decisions={ROOT: self._plan_along(solution.decisions, self.routes[scenario])})
+            try:
+                costs[scenario] = PathwayJob(alone, self.control)._tabulate(plan, None).solution.objective
+            except InoperableError:
+                continue
+        return costs
+
+    def _reduced(self, year: int) -> System:
+        system, settings = self.horizon.systems[year], self.inputs.settings
+        keys = (system.probabilities, settings.aggregation, settings.seed, self.inputs.folder, self.control.progress)
+        aggregation = world().on_root(lambda: choose(system.case, system.conditions, *keys).aggregation)
+        reduction = reduce(system.case, system.conditions, aggregation)
+        return replace(system, case=reduction.case, conditions=reduction.conditions)
+
+    def _solve(self, vintages: Vintages, start: Start | None = None) -> Solved:
+        settings, horizon, control = self.inputs.settings, vintages.horizon, self.control
+        method = method_for(horizon.systems, settings.solve)
+        if settings.solve.method == "auto":
+            method = "ef" if self._is_tree else method
+            control.progress.note(f"Method chosen from the study's size: {method}")
+        if vintages is not self.vintages:
+            control = replace(control, checkpoints=control.checkpoints and control.checkpoints / "reduced")
+        start = start or Start(vintages.plan_of(Builds({}, {})))
+        models = (lambda: pathway_decomposition(vintages)), (lambda: self.program(horizon))
+        return solve_by(method, *models, settings.risk, settings.solve, control, start)
+
+    def _plan_along(self, decisions: Mapping[str, Floats], route: Sequence[str]) -> Floats:
+        """A plan for all years at the root holds along every route."""
+        return np.concatenate([decisions[node] for node in dict.fromkeys(route) if node in decisions])
+
+    def _tabulate(self, found: Solution, operation: Operation | None) -> Planned:
+        horizon, inputs = self.horizon, self.inputs
+        tables = PathwayTables(horizon, self._is_tree)
+        operations = list(self._split(operation)) if operation else []
+        with self.control.progress.task("Operating each year", len(horizon.years)) as task:
+            for year, system in enumerate(horizon.systems):
+                members = defaultdict(list)
+                for scenario, route in enumerate(self.routes):
+                    members[route[year]].append(scenario)
+                for node, scenarios in members.items():
+                    builds = self.vintages.builds_of(self._plan_along(found.decisions, self.routes[scenarios[0]]))
+                    own = system if len(members) == 1 else inputs.in_year(year, scenarios).system()
+                    part = Tables(own, year_plan_table(horizon, builds, year), inputs.options.hourly_outputs)
+                    for each in operations[year : year + 1] or self._replay(own, horizon.capacities(builds, year)):
+                        refuse_faults(
+                            each, [f"{name} in {horizon.years[year]}" for name in own.names[len(part.outcomes) :]]
+                        )
+                        part.add(each)
+                    tables.add(year, node, scenarios, part)
+                task.advance()
+        return Planned(restated(found, tables.costs, inputs), tables)
+
+    def _replay(self, system: System, capacities: Totals) -> Iterator[Operation]:
+        fixed, options = _as_built(system, capacities), replay_options(system, self.inputs.settings.solve)
+        decomposition = decompose(fixed, options)
+        for scenario in range(len(system.names)):
+            yield replay(decomposition, np.empty(0), options, Control(), None, range(scenario, scenario + 1))
+
+    def _split(self, whole: Operation) -> Iterator[Operation]:
+        """Each year's part, with its prices no longer discounted."""
+        count = len(self.horizon.years)
+        edges = np.cumsum([len(accounts_of(system)) for system in self.horizon.systems])[:-1]
+        account_prices = np.split(whole.account_prices, edges, axis=1)
+        for year, weight in enumerate(self.horizon.weights):
+            yield replace(
+                whole,
+                outputs=tuple(self._outputs_of(year, each) for each in whole.outputs),
+                prices=tuple(np.split(each, count)[year] / weight for each in whole.prices),
+                account_prices=account_prices[year] / weight,
+            )
+
+    def _outputs_of(self, year: int, outputs: Mapping[str, Floats]) -> dict[str, Floats]:
+        return {name: np.split(values, len(self.horizon.years))[year] for name, values in outputs.items()}
+
+
+def _as_built(system: System, capacities: Totals) -> System:
+    """A year in which nothing is left to decide."""
+    tables = dict(system.case.tables)
+    for table in SIZED_TABLES:
+        frame = tables[table.name].assign(can_retire=False)
+        for unit in table.units:
+            frame[f"existing_{unit}"] = [capacities[name, unit] for name in frame.index]
+            frame[[f"min_{unit}", f"max_{unit}", f"investment_cost_per_{unit}_year"]] = 0.0, np.inf, np.nan
+        tables[table.name] = frame
+    tables["storage"] = tables["storage"].assign(min_duration_hours=0.0, max_duration_hours=np.inf)
+    tables |= {name: complete_table(name, []) for name in ("capacity_rules", "planning_margins")}
+    return replace(system, case=replace(system.case, tables=tables))
