@@ -64,7 +64,9 @@ def demo(
 
 
 @app.command()
-def init(example: Annotated[str, typer.Argument(help="grid, denmark, ...")], folder: NewFolder) -> None:
+def init(
+    example: Annotated[str, typer.Argument(help="grid, power-gas, pathway, denmark or custom.")], folder: NewFolder
+) -> None:
     """Copy a starter study."""
     from scengep.examples import NAMES, write_example
     from scengep.files.spelling import suggest
@@ -79,13 +81,16 @@ def init(example: Annotated[str, typer.Argument(help="grid, denmark, ...")], fol
 
 @app.command("import")
 def import_(
-    source_format: Annotated[str, typer.Argument(metavar="FORMAT", help="jpong, pypsa, genx or rts-gmlc.")],
+    source_format: Annotated[str, typer.Argument(metavar="FORMAT", help="jpong, pypsa, genx, rts-gmlc or resolve.")],
     source: Annotated[Path, typer.Argument(help="The other tool's file or folder.")],
     folder: NewFolder,
     power_only: Annotated[bool, typer.Option("--power-only", help="jpong: leave out the gas network.")] = False,
     drop_unsupported: Annotated[
         bool, typer.Option("--drop-unsupported", help="Leave out, by name, what cannot be stated here.")
     ] = False,
+    weeks: Annotated[
+        int | None, typer.Option(help="rts-gmlc: a pathway with unit commitment, on this many weeks.")
+    ] = None,
 ) -> None:
     """Turn another tool's case into a study."""
     from scengep.importers import import_study
@@ -93,7 +98,9 @@ def import_(
 
     world().on_root(lambda: check_new_folder(folder))
     for note in world().on_root(
-        lambda: import_study(source_format, source, folder, power_only=power_only, drop_unsupported=drop_unsupported)
+        lambda: import_study(
+            source_format, source, folder, power_only=power_only, drop_unsupported=drop_unsupported, weeks=weeks
+        )
     ):
         say(f"Note: {note}")
     say(f"Wrote {folder}. Next: scengep run {folder} --out results/{folder.resolve().name}")

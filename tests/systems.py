@@ -3,20 +3,37 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
-from scengep.case.case import Case, SeriesTable, Timeline, complete_table
+import scengep
+from scengep.case.case import Case, Change, SeriesTable, Timeline, complete_table
 from scengep.case.schema import TABLES, CaseOptions
+from scengep.case.write import write_study
 from scengep.models.program import ROOT
-from scengep.models.system.program import System, system_decomposition
+from scengep.models.system.program import System, system_decomposition, system_program
 from scengep.pipelines.system_plan import plan_table
 from scengep.pipelines.system_tables import Tables
 from scengep.risk import Risk
 from scengep.solve.control import Control
+from scengep.solve.extensive import solve_extensive
 from scengep.solve.options import SolveOptions
+from scengep.solve.replay import replay
 from scengep.solve.stacked import solve_stacked
 
 
-def make_case(demand, profiles=None, *, step_hours=1.0, weight=1.0, cycles=None, calendar=(), options=None, **tables):
+def make_case(
+    demand,
+    profiles=None,
+    *,
+    step_hours=1.0,
+    weight=1.0,
+    cycles=None,
+    calendar=(),
+    options=None,
+    gas_demand=None,
+    changes=(),
+    **tables,
+):
     """`demand` is a list for the one zone "z", or a dict by zone. Tables are dicts of rows by name."""
     demand = demand if isinstance(demand, dict) else {"z": demand}
     steps = len(next(iter(demand.values())))
@@ -31,12 +48,21 @@ def make_case(demand, profiles=None, *, step_hours=1.0, weight=1.0, cycles=None,
         timeline,
         _series(demand),
         _series(profiles or {}),
+        gas_demand=_series(gas_demand or {}),
+        changes=tuple(Change(*each) for each in changes),
     )
 
 
 def _series(columns):
     values = {("", ""): np.array(list(columns.values()), dtype=float).T} if columns else {}
     return SeriesTable(tuple(columns), values)
+
+
+def study_of(case, folder, keys=None, **sections):
+    """The case written to files and loaded again, as a user's would be."""
+    if not folder.exists():
+        write_study(case, {"aggregation": {"method": "none"}, "solve": {"workers": 1}, **sections}, folder)
+    return scengep.load(folder, keys)
 
 
 def system_of(*cases, probabilities=None):
@@ -53,6 +79,21 @@ def solve_exactly(system, risk=None):
     tables = Tables(system, plan_table(system, system.investment.capacities_of(solution.decisions[ROOT]), None), "all")
     tables.add(operation)
     return solution, tables.finished({}, risk)
+
+
+def agreed_cost(system, tables=True):
+    """The optimum, on which the stacked form, its tables, mpi-sppy's extensive form and a replay must agree."""
+    whole = solve_extensive(system_program(system), Risk(), SolveOptions(gap=0), Control())
+    if tables:
+        solution, found = solve_exactly(system)
+        assert solution.objective == pytest.approx(whole.objective)
+        assert found["outcomes"].filter(regex="_cost$").sum(axis=1).item() == pytest.approx(whole.objective)
+    hours = system.timelines[0].step_hours.sum() / 2
+    options = SolveOptions(period_hours=hours, replay_gap=1e-8, workers=1)
+    operation = replay(system_decomposition(system, hours), whole.decisions[ROOT], options, Control())
+    assert operation.slack == 0
+    assert operation.costs == pytest.approx([whole.objective])
+    return whole.objective
 
 
 def random_system(seed, steps=24, scenarios=2, integers=False):

@@ -1,6 +1,7 @@
-"""Built-in starter studies: each is a folder here. The tables of `grid` are generated when it is written."""
+"""Starter studies: each is a folder here. The tables of system studies are generated when they are written."""
 
 import shutil
+from importlib import import_module
 from pathlib import Path
 
 from scengep.errors import InputError, Problem
@@ -15,10 +16,11 @@ def write_example(name: str, folder: Path) -> None:
 
     if name not in NAMES:
         raise InputError(Problem(f"there is no example {name!r}", remedy=suggest(name, NAMES)))
+    maker = f"{name.replace('-', '_')}_case"
     with atomic_folder(Path(folder), last="study.toml") as partial:
-        if name == "grid":
+        if (_HERE / f"{maker}.py").exists():
             from scengep.case.write import write_study
-            from scengep.examples.grid_case import grid_case
 
-            write_study(grid_case(), {}, partial)  # its bare study file gives way to the commented one
+            case = getattr(import_module(f"{__name__}.{maker}"), maker)()
+            write_study(case, {}, partial)  # its bare study file gives way to the commented one
         shutil.copytree(_HERE / name, partial, dirs_exist_ok=True, ignore=shutil.ignore_patterns("__pycache__"))

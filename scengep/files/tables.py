@@ -19,7 +19,7 @@ from scengep.files.numbers import find_decimal_mark, parse_number, parse_plain_n
 from scengep.files.spelling import fold
 from scengep.values import Floats, Ints
 
-SUFFIXES = (".csv", ".tsv", ".parquet", ".xlsx")
+SUFFIXES = (".csv", ".tsv", ".tab", ".parquet", ".xlsx")
 NO_VALUE = frozenset({"", "na", "n/a", "nan"})  # in lower case; only where a number is expected
 
 _MOST_PROBLEMS_PER_COLUMN = 5
@@ -86,7 +86,7 @@ class RawTable:
         return values
 
 
-def read_table(path: Path, known: Collection[str] = ()) -> RawTable:
+def read_table(path: Path, known: Collection[str] = (), *, skip_unheaded: bool = False) -> RawTable:
     """Read a CSV, Excel or Parquet file.
 
     Headers that differ from a `known` name only in case, spaces or hyphens get its spelling; others stay as typed.
@@ -103,7 +103,7 @@ def read_table(path: Path, known: Collection[str] = ()) -> RawTable:
     header = _respell(_revive(_trim(pa.array(found.header, pa.string()))).to_pylist(), known)
     columns = [_trim(cells) for cells in found.columns]
     filled = [_filled(cells) for cells in columns]
-    used = [place for place, name in enumerate(header) if name or filled[place].any()]
+    used = [place for place, name in enumerate(header) if name or (filled[place].any() and not skip_unheaded)]
     faults = [f"column {place + 1} has values but no header" for place in used[1:] if not header[place]]
     faults += [f"{count} columns are headed {name!r}" for name, count in Counter(header).items() if name and count > 1]
     if faults or not used:

@@ -4,15 +4,21 @@ from pathlib import Path
 
 from scengep.errors import InputError, Problem
 
-FORMATS = ("jpong", "pypsa", "genx", "rts-gmlc")
+FORMATS = ("jpong", "pypsa", "genx", "rts-gmlc", "resolve")
 
 
 def import_study(
-    source_format: str, source: Path, folder: Path, *, power_only: bool = False, drop_unsupported: bool = False
+    source_format: str,
+    source: Path,
+    folder: Path,
+    *,
+    power_only: bool = False,
+    drop_unsupported: bool = False,
+    weeks: int | None = None,
 ) -> list[str]:
     """Write `folder/study.toml` and its tables. Returns notes on all that was assumed or left out."""
     from scengep.files.spelling import suggest
-    from scengep.importers import genx, jpong, pypsa, rts_gmlc
+    from scengep.importers import genx, jpong, pypsa, resolve, rts_gmlc, rts_pathway
     from scengep.importers.draft import write_imported
 
     source, folder = Path(source), Path(folder)
@@ -22,6 +28,8 @@ def import_study(
         raise InputError(Problem("there is no such file or folder", str(source)))
     if power_only and source_format != "jpong":
         raise InputError(Problem("--power-only applies to jpong only"))
+    if weeks is not None and source_format != "rts-gmlc":
+        raise InputError(Problem("--weeks applies to rts-gmlc only"))
     if source_format != "pypsa" and not source.is_dir():
         raise InputError(Problem(f"a {source_format} case is a folder, not a file", str(source)))
 
@@ -30,7 +38,9 @@ def import_study(
     elif source_format == "genx":
         imported = genx.genx_case(source, drop_unsupported=drop_unsupported)
     elif source_format == "rts-gmlc":
-        imported = rts_gmlc.rts_case(source)
+        imported = rts_gmlc.rts_case(source) if weeks is None else rts_pathway.rts_pathway(source, weeks)
+    elif source_format == "resolve":
+        imported = resolve.resolve_case(source, drop_unsupported=drop_unsupported)
     else:
         imported = jpong.jpong_case(source, power_only)
     write_imported(imported, folder, source.resolve().stem, source_format)

@@ -76,7 +76,7 @@ def _add_pipelines(draft: Draft, folder: Path, names: Sequence[str], other: Reco
 
 
 def _add_lng(draft: Draft, folder: Path, nodes: Sequence[Record], names: Sequence[str], other: Record) -> None:
-    tank, vaporiser = Source(folder / "SVL_params.csv").records()[:2]
+    tank, vaporiser = Source(folder / "SVL_params.csv", skip_unheaded=True).records()[:2]
     factor = annuity(other.number("SVL_lifetime"), other.number("WACC"))
     for site in Source(folder / "SVL_data.csv").records():
         draft.add(

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from math import isnan, nan, sqrt
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,11 +23,11 @@ CO2_CAP_T_PER_MWH = 0.2
 SITES_PER_AREA = 2  # buses that get candidates of each kind
 
 _TONNES_PER_POUND = 0.45359237e-3
-_GAS = "NG"
-_NEW_RENEWABLES = {"Solar PV": "solar", "Wind": "wind"}
+GAS = "NG"
+NEW_RENEWABLES = {"Solar PV": "solar", "Wind": "wind"}
 
 
-class _Series:
+class Series:
     """The day-ahead series, in MW, by the object and parameter that the pointers name."""
 
     def __init__(self, folder: Path) -> None:
@@ -46,8 +47,9 @@ class _Series:
             raise InputError(Problem(f"no DAY_AHEAD row points to the {parameter} of {name}", self._pointers.raw.file))
         if path not in self._tables:
             table = self._tables[path] = Source(path)
-            if len(table) != (hours := len(next(iter(self._tables.values())))):
-                raise InputError(Problem(f"has {len(table)} hours, but the other series have {hours}", str(path)))
+            rows = len(table) * (24 if "24" in table else 1)  # reserves have a row for each day
+            if rows != (hours := len(next(iter(self._tables.values())))):
+                raise InputError(Problem(f"has {rows} hours, but the other series have {hours}", str(path)))
         return self._tables[path]
 
     def values(self, name: str, parameter: str) -> Floats:
@@ -62,17 +64,22 @@ def _find(folder: Path, relative: str) -> Path:
     return folder
 
 
-def rts_case(source: Path) -> Imported:
+def source_folder(source: Path) -> Path:
     """`source` is the repository's folder, its RTS_Data, or its SourceData."""
     places = (source, source / "SourceData", source / "RTS_Data" / "SourceData")
-    folder = next((place for place in places if (place / "bus.csv").is_file()), places[-1])
+    return next((place for place in places if (place / "bus.csv").is_file()), places[-1])
+
+
+def rts_case(source: Path) -> Imported:
+    folder = source_folder(source)
     buses, units = Source(folder / "bus.csv").records(), Source(folder / "gen.csv").records()
-    draft, series = Draft(), _Series(folder)
+    draft, series = Draft(), Series(folder)
+    names = {bus.text("Bus ID"): bus for bus in buses}
     _add_buses(draft, buses, series)
     _add_branches(draft, folder)
-    _add_storage(draft, folder, units, series)
+    add_storage(draft, folder, units, series, {name: name for name in names}, slice(None))
     _add_generators(draft, units, series)
-    _add_candidates(draft, {bus.text("Bus ID"): bus for bus in buses})
+    _add_candidates(draft, names)
     draft.add("co2_caps", "system", max_t_per_mwh=CO2_CAP_T_PER_MWH)
     draft.notes += [
         f"Demand is {DEMAND_SCALE:g} times the source's (model.demand_scale), and CO2 is capped at"
@@ -87,13 +94,13 @@ def rts_case(source: Path) -> Imported:
     labels = pd.date_range(first_day, periods=len(load), freq="h").strftime("%Y-%m-%d %H:%M")
     sections = {
         "model": {"kind": "system", "demand_scale": DEMAND_SCALE},
-        "aggregation": {"method": "kmedoids", "periods": 12, "period_hours": 24},
+        "aggregation": {"method": "adaptive", "periods": 12, "period_hours": 24},
     }
     options = CaseOptions()
     return draft.finish(options, default_timeline(np.ones(len(load)), options), sections, time_labels=list(labels))
 
 
-def _add_buses(draft: Draft, buses: Sequence[Record], series: _Series) -> None:
+def _add_buses(draft: Draft, buses: Sequence[Record], series: Series) -> None:
     """An area's load is shared among its buses as their peak loads are."""
     area_mw: dict[str, float] = defaultdict(float)
     for bus in buses:
@@ -120,17 +127,19 @@ def _add_branches(draft: Draft, folder: Path) -> None:
             )
 
 
-def _add_storage(draft: Draft, folder: Path, units: Sequence[Record], series: _Series) -> None:
+def add_storage(
+    draft: Draft, folder: Path, units: Sequence[Record], series: Series, zone_of: Mapping[str, str], steps: Any
+) -> None:
     """Batteries, and concentrating solar plant as a store that only the sun can fill."""
     heads = {
         row.text("GEN UID"): row for row in Source(folder / "storage.csv").records() if row.text("position") == "head"
     }
-    for unit in filter(_stores_energy, units):
+    for unit in filter(stores_energy, units):
         name, power_mw = unit.text("GEN UID"), unit.number("PMax MW")
         if name not in heads:
             raise unit.fault("GEN UID", "storage.csv has no head storage for this unit")
         if (key := (heads[name].text("Storage"), "Natural_Inflow")) in series:
-            columns = {"inflow_mw": series.table(*key).numbers(name), "charge_availability": 0.0}
+            columns = {"inflow_mw": series.table(*key).numbers(name)[steps], "charge_availability": 0.0}
         else:
             efficiency = sqrt(unit.number("Storage Roundtrip Efficiency") / 100)
             columns = {"charge_efficiency": efficiency, "discharge_efficiency": efficiency}
@@ -138,7 +147,7 @@ def _add_storage(draft: Draft, folder: Path, units: Sequence[Record], series: _S
         draft.add(
             "storage",
             name,
-            zone=unit.text("Bus ID"),
+            zone=zone_of[unit.text("Bus ID")],
             technology=unit.text("Category"),
             existing_mw=power_mw,
             existing_mwh=1000 * heads[name].number("Max Volume GWh"),
@@ -146,11 +155,11 @@ def _add_storage(draft: Draft, folder: Path, units: Sequence[Record], series: _S
         )
 
 
-def _stores_energy(unit: Record) -> bool:
+def stores_energy(unit: Record) -> bool:
     return unit.text("Unit Type") in ("STORAGE", "CSP")
 
 
-def _full_load_heat_rate(unit: Record) -> float:
+def full_load_heat_rate(unit: Record) -> float:
     """MMBtu/MWh, from the average rate at the first point and the incremental rates between points, in Btu/kWh."""
     points = [share for point in range(5) if not isnan(share := unit.number(f"Output_pct_{point}", nan))]
     if not points or not points[-1]:
@@ -159,19 +168,24 @@ def _full_load_heat_rate(unit: Record) -> float:
     return round((unit.number("HR_avg_0") * points[0] + sum(rises)) / points[-1] / 1000, 6)
 
 
-def _add_generators(draft: Draft, units: Sequence[Record], series: _Series) -> None:
+def fuel_of(draft: Draft, unit: Record) -> str:
+    """The name of what it burns, which is added to the fuels if it is new. Empty if it burns nothing."""
+    if not (price := unit.number("Fuel Price $/MMBTU")) or not full_load_heat_rate(unit):
+        return ""
+    kind, co2 = unit.text("Fuel"), unit.number("Emissions CO2 Lbs/MMBTU") * _TONNES_PER_POUND
+    alike = [row for row in draft.rows["fuels"] if row["name"].partition(" ")[0] == kind.partition(" ")[0]]
+    same = [row for row in alike if (row["price_per_mmbtu"], row["co2_t_per_mmbtu"]) == (price, co2)]
+    name = f"{kind} {len(alike) + 1}" if alike else kind
+    return (same[0] if same else draft.add("fuels", name, price_per_mmbtu=price, co2_t_per_mmbtu=co2))["name"]
+
+
+def _add_generators(draft: Draft, units: Sequence[Record], series: Series) -> None:
     fleets: dict[tuple[str, str, str, float, float], list[Record]] = defaultdict(list)
-    fuels: dict[tuple[str, float, float], str] = {}
     for unit in units:
-        if _stores_energy(unit) or not unit.number("PMax MW"):
+        if stores_energy(unit) or not unit.number("PMax MW"):
             continue
-        fuel, heat_rate = "", 0.0
-        if (price := unit.number("Fuel Price $/MMBTU")) and (heat_rate := _full_load_heat_rate(unit)):
-            kind, co2 = unit.text("Fuel"), unit.number("Emissions CO2 Lbs/MMBTU") * _TONNES_PER_POUND
-            if (kind, price, co2) not in fuels:
-                fuels[kind, price, co2] = f"{kind} {len(fuels) + 1}" if kind in fuels.values() else kind
-                draft.add("fuels", fuels[kind, price, co2], price_per_mmbtu=price, co2_t_per_mmbtu=co2)
-            fuel = fuels[kind, price, co2]
+        fuel = fuel_of(draft, unit)
+        heat_rate = full_load_heat_rate(unit) if fuel else 0.0
         fleets[unit.text("Bus ID"), unit.text("Category"), fuel, heat_rate, unit.number("VOM")].append(unit)
     for (bus, category, fuel, heat_rate, variable_cost), fleet in fleets.items():
         sizes = {unit.text("GEN UID"): unit.number("PMax MW") for unit in fleet}
@@ -195,18 +209,18 @@ def _add_generators(draft: Draft, units: Sequence[Record], series: _Series) -> N
 def _add_candidates(draft: Draft, buses: Mapping[str, Record]) -> None:
     """Wind and solar beside an area's largest such plants, with their weather; the rest at its largest loads."""
     existing = sorted(draft.rows["generators"], key=lambda row: -row["existing_mw"])
-    has_gas = any(row["name"] == _GAS for row in draft.rows["fuels"])
+    has_gas = any(row["name"] == GAS for row in draft.rows["fuels"])
     for area in dict.fromkeys(bus.text("Area") for bus in buses.values()):
         members = sorted(
             (name for name in buses if buses[name].text("Area") == area),
             key=lambda name: -buses[name].number("MW Load"),
         )
-        for category, technology in _NEW_RENEWABLES.items():
+        for category, technology in NEW_RENEWABLES.items():
             sites = [row for row in existing if row["technology"] == category and row["zone"] in members]
             for site in sites[:SITES_PER_AREA]:
-                name, columns = f"{site['zone']} new {technology}", candidate(technology, _GAS)
+                name, columns = f"{site['zone']} new {technology}", candidate(technology, GAS)
                 draft.add("generators", name, zone=site["zone"], availability=site["availability"], **columns)
         for bus in members[:SITES_PER_AREA]:
             draft.add("storage", f"{bus} new battery", zone=bus, **BATTERY)
             for technology in ("gas turbine", "combined cycle") if has_gas else ():
-                draft.add("generators", f"{bus} new {technology}", zone=bus, **candidate(technology, _GAS))
+                draft.add("generators", f"{bus} new {technology}", zone=bus, **candidate(technology, GAS))

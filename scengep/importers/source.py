@@ -15,10 +15,10 @@ from scengep.values import Floats
 class Source:
     """A table whose headers are matched without regard to case."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, skip_unheaded: bool = False) -> None:
         if not path.is_file():
             raise InputError(Problem("this file is missing", str(path)))
-        self.raw: RawTable = read_table(path)
+        self.raw: RawTable = read_table(path, skip_unheaded=skip_unheaded)
         self.name = path.name
         self._headers = {header.lower(): header for header in self.raw.columns}
         self._numbers: dict[str, Floats] = {}

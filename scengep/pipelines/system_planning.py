@@ -149,7 +149,7 @@ def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control)
     )
     days = unlinked(reduction.conditions)
     sketch = System(reduction.case, days, tuple(system.names[each] for each in picked), probabilities)
-    return _roughly(sketch, system, Risk(), 0.15 if columns(system) < _HUGE_COLUMNS else 0.02, options, control)
+    return _roughly(sketch, system, Risk(), 0.05 if columns(system) < _HUGE_COLUMNS else 0.02, options, control)
 
 
 def _roughly(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from scengep.report.blocks import BLUE, RED, Block, Tables, chart, has, labels, line
+from scengep.report.blocks import BLUE, ORANGE, RED, Block, Money, Tables, Trace, chart, has, labels, line, listing
 
 _MOST_NAMED_ZONES = 40
 
@@ -24,6 +24,29 @@ def aggregation(tables: Tables) -> Iterator[Block]:
         yield chart("Chosen periods", traces, *axes, "Of all scenarios.", yaxis={"rangemode": "tozero"})
 
 
+def adaptation(tables: Tables, money: Money) -> Iterator[Block]:
+    if has(tables, "adaptive_rounds"):
+        headings = {"claimed_cost": f"Claimed ({money.unit})", "estimated_cost": f"Estimated in full ({money.unit})"}
+        rounds = tables["adaptive_rounds"].set_index("round").rename_axis("Round")
+        frame = (rounds[list(headings)] / money.scale).rename(columns=headings)
+        frame["Plan"] = np.where(rounds["kept"], "kept", "")
+        caption = "The estimate is one pass over the year, which charges a broken firm limit as lost load."
+        yield listing("Rounds of adaptive aggregation", frame.reset_index(), caption, wide=False)
+
+
+def _links(
+    rows: pd.DataFrame, places: pd.DataFrame, names: tuple[str, str], colours: tuple[str, str], dash: str
+) -> list[Trace]:
+    """As they are, and those that the plan expands. Candidates that it leaves unbuilt are not drawn."""
+    rows = rows[rows.filter(like="capacity_").max(axis=1) > 1e-3]
+    built, traces = rows.filter(like="built_").max(axis=1) > 1e-3, []
+    for name, own, colour, width in zip(names, (rows[~built], rows[built]), colours, (1, 2), strict=True):
+        ends = [places.loc[own[end]].to_numpy() for end in ("zone", "to_zone")]
+        x, y = np.stack([*ends, np.full((len(own), 2), np.nan)], axis=1).reshape(-1, 2).T
+        traces.append(line(x, y, name, line={"color": colour, "width": width, "dash": dash}, hoverinfo="skip"))
+    return traces
+
+
 def _map(tables: Tables) -> Block:
     zones = tables["zones"].set_index("zone")
     clusters = zones["cluster"] if "cluster" in zones else pd.Series("", zones.index)
@@ -33,17 +56,18 @@ def _map(tables: Tables) -> Block:
         angles = 2 * np.pi * np.argsort(np.argsort(pd.factorize(clusters)[0], kind="stable")) / len(zones)
         places = pd.DataFrame({"longitude": np.sin(angles), "latitude": np.cos(angles)}, zones.index)
     traces = []
-    if has(tables, "plan", "zone", "to_zone", "built_mw"):
+    if has(tables, "plan", "kind", "zone", "to_zone", "built_mw"):
         plan = tables["plan"]
-        links = plan[plan["to_zone"].isin(zones.index)]
-        built = links["built_mw"] > 1e-3
-        for name, rows, colour, width in (
-            ("Link", links[~built], "#c3cad4", 1),
-            ("Expanded", links[built], "#475569", 2),
-        ):
-            ends = [places.loc[rows[end]].to_numpy() for end in ("zone", "to_zone")]
-            x, y = np.stack([*ends, np.full((len(rows), 2), np.nan)], axis=1).reshape(-1, 2).T
-            traces.append(line(x, y, name, line={"color": colour, "width": width}, hoverinfo="skip"))
+        links = plan[plan["kind"].isin(["lines", "converters"])]
+        traces += _links(links, places, ("Link", "Expanded"), ("#c3cad4", "#475569"), "solid")
+        if located and has(tables, "gas_nodes") and tables["gas_nodes"].notna().all(axis=None):
+            nodes = tables["gas_nodes"].set_index("gas_node")[["longitude", "latitude"]]
+            pipes = plan[plan["kind"] == "pipelines"]
+            traces += _links(pipes, nodes, ("Pipeline", "New pipeline"), ("#eec48e", ORANGE), "dot")
+            marker = {"symbol": "diamond", "color": ORANGE, "size": 8}
+            traces.append(
+                line(*nodes.to_numpy().T, "Gas node", mode="markers", marker=marker, text=labels(nodes.index))
+            )
     clustered = 1 < clusters.nunique() < len(zones)
     style = {"mode": "markers+text" if len(zones) <= _MOST_NAMED_ZONES else "markers", "textposition": "top center"}
     style |= {"hoverinfo": "text+name"}

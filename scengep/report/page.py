@@ -8,10 +8,11 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from scengep.report import outcomes, portfolio, system
-from scengep.report.aggregation import aggregation
+from scengep.report import outcomes, pathway, portfolio, system
+from scengep.report.aggregation import adaptation, aggregation
 from scengep.report.blocks import Block, Money, Tables, has, listing
 from scengep.report.futures import futures, scenario_list
+from scengep.report.gas import gas
 from scengep.result import Result
 
 
@@ -21,12 +22,22 @@ def render(result: Result) -> str:
     if summary["kind"] == "portfolio":  # its totals are in millions (MEUR), and its prices are not
         money = replace(money, base=money.base.removeprefix("M"))
     sections: dict[str, Iterable[Block]]
-    if summary["kind"] == "system":
+    if has(tables, "yearly_outcomes"):
+        last, year = pathway.last_year(tables), tables["years"]["year"].max()
+        sections = {
+            "Year by year": pathway.by_year(tables, money),
+            "Discounted cost and risk": outcomes.risk(result, money),
+            f"Operation in {year}": system.operation(last, money),
+            f"Gas in {year}": gas(last),
+            "Network": aggregation(last),
+        }
+    elif summary["kind"] == "system":
         sections = {
             "What to build": system.builds(tables, money),
             "Cost and risk": (*outcomes.risk(result, money), *system.costs(tables, money)),
             "Operation": system.operation(tables, money),
-            "Network and periods": aggregation(tables),
+            "Gas": gas(tables),
+            "Network and periods": (*aggregation(tables), *adaptation(tables, money)),
         }
     elif summary["kind"] == "portfolio":
         sections = {"What to build": portfolio.investments(tables, money), "Risk": outcomes.risk(result, money)}

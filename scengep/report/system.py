@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from scengep.case.schema import SIZE_UNITS
 from scengep.report.blocks import (
     COLOURS,
     INK,
@@ -26,7 +27,7 @@ _MOST_TECHNOLOGIES = 20
 _WEEK_STEPS = 168
 
 
-def _technologies(plan: pd.DataFrame) -> pd.Series:
+def technologies(plan: pd.DataFrame) -> pd.Series:
     """Each asset's technology or, where it has none, its name (a line's kind). The smallest become "other"."""
     fallback = plan["asset"].where(plan["kind"] != "lines", "lines")
     names = plan["technology"].where(plan["technology"].fillna("") != "", fallback)
@@ -38,7 +39,8 @@ def builds(tables: Tables, money: Money) -> Iterator[Block]:
     if not has(tables, "plan", "kind", "technology", "existing_mw"):
         return
     plan = tables["plan"]
-    totals = plan[["existing_mw", "built_mw", "retired_mw"]].groupby(_technologies(plan).to_numpy()).sum()
+    powered = plan[plan["capacity_mw"].notna()]
+    totals = powered[["existing_mw", "built_mw", "retired_mw"]].groupby(technologies(powered).to_numpy()).sum()
     totals = totals.loc[totals.sum(axis=1).sort_values(ascending=False).index]
     parts = {
         "Kept": (totals["existing_mw"] - totals["retired_mw"], "#9fb0c5"),
@@ -49,11 +51,12 @@ def builds(tables: Tables, money: Money) -> Iterator[Block]:
     yield chart("Capacity", traces, "Capacity (MW)", "", height=max(350, 26 * len(totals)))
     if has(tables, "assets", "output_mwh") and has(tables, "outcomes"):
         output = expected(tables, "assets", "asset", ["output_mwh"])["output_mwh"]
-        plants = plan.loc[~plan["kind"].isin(["lines", "converters"]), "asset"]
-        energy = output[output.index.isin(plants)].groupby(_technologies(plan)).sum().sort_values(ascending=False)
+        plants = plan.loc[plan["kind"].isin(["generators", "storage", "stores", "hydro"]), "asset"]
+        energy = output[output.index.isin(plants)].groupby(technologies(plan)).sum().sort_values(ascending=False)
         yield chart("Expected output", [bars(energy / 1e3, across=True)], "Output (GWh a year)", "")
     amounts = {"built_mw": "Built (MW)", "retired_mw": "Retired (MW)", "capacity_mw": "Capacity (MW)"}
     amounts |= {"built_mwh": "Built (MWh)", "retired_mwh": "Retired (MWh)"}
+    amounts |= {f"built_{unit}": f"Built ({name})" for unit, name in SIZE_UNITS.items() if f"built_{unit}" in plan}
     changed = plan[plan[[name for name in amounts if name != "capacity_mw"]].max(axis=1) > 1e-3]
     if not changed.empty:
         headings = {"asset": "Asset", "technology": "Technology", "zone": "Zone", "to_zone": "To"} | amounts
@@ -105,11 +108,12 @@ def operation(tables: Tables, money: Money) -> Iterator[Block]:
     if not has(tables, "outcomes"):
         return
     if has(tables, "dispatch") and has(tables, "plan", "kind", "technology"):
-        yield _week(tables)
+        yield from _week(tables)
     if has(tables, "policies"):
         frame = tables["policies"]
         means = expected(tables, "policies", "policy", ["value", "limit", "shortfall", "shadow_price"])
-        units = {"co2_caps": "t", "renewable_shares": "MWh", "reserve_margins": "MW"}
+        units = {"co2_caps": "t", "renewable_shares": "MWh", "reserve_margins": "MW", "co2_stores": "t"}
+        units |= {"reserves": "MW", "planning_margins": "MW"}
         means.insert(0, "unit", frame.groupby("policy")["kind"].first().map(units))
         means["highest_shadow_price"] = frame.groupby("policy")["shadow_price"].max()
         means = means.reset_index().rename(columns=lambda name: name.replace("_", " ").capitalize())
@@ -128,7 +132,7 @@ def operation(tables: Tables, money: Money) -> Iterator[Block]:
             yield listing("Asset profits", profits, "A year, at each scenario's own marginal prices.")
 
 
-def _week(tables: Tables) -> Block:
+def _week(tables: Tables) -> Iterator[Block]:
     """The steps around the worst shortage, or else the peak of output, in the dearest scenario with hourly detail."""
     dispatch, outcomes = tables["dispatch"], tables["outcomes"]
     kept = outcomes[outcomes["scenario"].isin(dispatch.iloc[:, 0].unique())]
@@ -141,7 +145,7 @@ def _week(tables: Tables) -> Block:
     peak = (unserved if is_short else output.to_numpy().sum(axis=1)).argmax()
     first = max(0, min(peak - _WEEK_STEPS // 2, len(rows) - _WEEK_STEPS))
     week = slice(first, first + _WEEK_STEPS)
-    totals = output.iloc[week].T.groupby(_technologies(tables["plan"])).sum()
+    totals = output.iloc[week].T.groupby(technologies(tables["plan"])).sum()
     steps, traces = np.arange(len(rows))[week] + 1, []
     palette = [colour for colour in COLOURS if colour != RED]
     layers = [(name, mw, palette[place % len(palette)]) for place, (name, mw) in enumerate(totals.iterrows())]
@@ -154,4 +158,11 @@ def _week(tables: Tables) -> Block:
         f"Scenario {scenario}, from {rows.iloc[first, 1]}: around the "
         f"{'worst shortage' if is_short else 'peak of output'}. Charging is below zero."
     )
-    return chart("Dispatch", traces, "Step of the year", "Power (MW)", caption, wide=True, height=400)
+    yield chart("Dispatch", traces, "Step of the year", "Power (MW)", caption, wide=True, height=400)
+    if has(tables, "levels"):
+        levels = tables["levels"][tables["levels"].iloc[:, 0] == scenario].iloc[week, 2:]
+        stored = levels.T.groupby(technologies(tables["plan"])).sum()
+        if traces := [line(steps, mwh, name, showlegend=True) for name, mwh in stored.iterrows() if np.ptp(mwh) > 1e-3]:
+            yield chart(
+                "Stored energy", traces, "Step of the year", "Level (MWh)", "In the same steps.", wide=True, height=260
+            )

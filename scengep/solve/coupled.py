@@ -13,6 +13,10 @@ from scengep.solve.running import run_highs
 from scengep.solve.stack import Stack
 from scengep.values import Flags, Floats, Ints
 
+_ENDED = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)
+# A part's optimum proves nothing about the whole, so a good schedule is all that is wanted of it.
+_QUICK = {"mip_max_nodes": 20, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -87,12 +91,12 @@ class Coupled:
         def solve_window(window: Ints) -> tuple[Ints, Floats, Ints, Floats]:
             columns = window[is_free[window]]
             rows, program = self._restricted(point, activity, columns, offer)
-            options = {"mip_rel_gap": gap, "time_limit": seconds}
+            options = {"mip_rel_gap": gap, "time_limit": seconds, **_QUICK}
             own = point[columns]
             is_whole = np.abs(own - own.round())[self.program.is_whole[columns]].max(initial=0.0) < 1e-6
             start = self._start(program, own) if is_whole and program.has_integers else None
             highs = run_highs(program, options if program.has_integers else {}, control, start=start)
-            if highs.getModelStatus() in (Status.kTimeLimit, Status.kInterrupt) and not highs.getSolution().value_valid:
+            if highs.getModelStatus() in _ENDED and not highs.getSolution().value_valid:
                 highs = run_highs(program, {"mip_max_improving_sols": 1}, Control())
             if not highs.getSolution().value_valid or highs.getModelStatus() not in _ENDED:
                 raise NoPlanError(
@@ -143,6 +147,3 @@ class Coupled:
         places = program.matrix.rows[program.matrix.columns >= len(own) + count]
         missing = (program.row_lower - program.matrix @ np.pad(own, (0, 2 * count)))[places]
         return np.concatenate([own, np.maximum(missing, 0.0), np.maximum(-missing, 0.0)])
-
-
-_ENDED = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)

@@ -89,8 +89,9 @@ class Fleet:
         forms = [each.form for each in self.subproblems.values()]
         self.columns = sum(world.gather(sum(form.width for form in forms)))
         self.has_integers = any(world.gather(any(form.integer.any() for form in set(forms))))
-        least = {number: each.least_uses(len(accounts)) for number, each in self.subproblems.items()}
-        self.least_uses = np.array([uses for part in world.gather(least) for _, uses in sorted(part.items())])
+        least = {number: each.least(len(accounts)) for number, each in self.subproblems.items()}
+        floors = np.array([each for part in world.gather(least) for _, each in sorted(part.items())])
+        self.least_costs, self.least_uses = floors[:, 0], floors[:, 1:]
         self.kept: dict[int, Floats] = {}
         self._thread = local()
 

@@ -74,7 +74,9 @@ class Master:
         cut_own, cut_next, cut_shared, cut_rhs = self._cut_rows()
         far = 30 * reach * self.lengths.max(axis=1)  # no cut moves a cost further than this within reach
         furthest = links.by_scenario(far).max()
-        self._lower[:, _COST], self._upper[:, _COST] = -far, far
+        floors = np.minimum(fleet.least_costs - self.costs, -1e-3 * self.money) / self.money
+        self._lower[:, _COST], self._upper[:, _COST] = np.maximum(floors, -far), far
+        self._is_artificial[0, :, _COST] = floors < -far
         self._lower[:, _EXCESS], self._upper[:, _EXCESS] = -furthest, furthest
         scenario_own, scenario_shared, scenario_rhs = self._price_scenarios(probabilities, risk)
 
@@ -193,14 +195,14 @@ class Master:
             return self._minimum_by_highs()
         slack = 1e-7 * max(np.abs(self.cost).max(), 1.0)
         for step in iterates(self.rows, self.rhs, self.cost, np.zeros(len(self.cost))):
-            allowed = max(tolerance / self.money, 1e-3 * abs(float(self.cost @ step.x)))
+            allowed = max(tolerance / self.money, 0.02 * abs(float(self.cost @ step.x)))
             if step.complementarity < allowed and step.violation < 1e-6 and step.dual_violation < slack:
                 # Weak duality, without the artificial limits. What they and rounding leave over is charged in full.
                 real = np.where(self.is_artificial, 0.0, step.multipliers)
                 residual = np.abs(self.cost - self.rows.transposed_times(real))
                 if residual.max() < slack and (charge := residual @ (2 * np.abs(step.x) + 1)) < allowed:
                     return self._estimate(real @ self.rhs - charge, True, step.x, step.multipliers)
-                if (step.multipliers - real) @ -self.rhs > 100 * allowed:
+                if (step.multipliers - real) @ -self.rhs > 10 * step.complementarity:  # they really bind
                     return self._estimate(float(self.cost @ step.x), False, step.x, step.multipliers)
         return self._minimum_by_highs()
 
@@ -273,9 +275,12 @@ class Master:
         return Point(np.clip(plan, self.domain.lower[: len(plan)], self.domain.upper[: len(plan)]), targets)
 
     def _estimate(self, value: float, is_proved: bool, x: Floats, multipliers: Floats) -> Estimate:
-        weights = self.rows.groups(multipliers)[0] / self.lengths * self.cuts.used
-        shares = np.where(weights.sum(axis=1, keepdims=True) > 0, weights, self.cuts.used)
-        shares /= shares.sum(axis=1, keepdims=True)
+        on_cuts, on_limits, *_ = self.rows.groups(multipliers)
+        weights = on_cuts / self.lengths * self.cuts.used
+        # The floor under a period's cost acts as a cut whose prices are all zero.
+        totals = weights.sum(axis=1) + on_limits[0, :, _COST] * ~self._is_artificial[0, :, _COST]
+        evenly = self.cuts.used / self.cuts.counts[:, None]
+        shares = np.divide(weights, totals[:, None], out=evenly, where=totals[:, None] > 0)
         slopes = np.vecmat(shares, self.cuts.slopes[:, :, len(self.centre.plan) :])
         costs = self.costs + self.money * self.rows.split(x)[1][:, _COST]
         return Estimate(

@@ -38,13 +38,13 @@ def rough_plan(
 
             def carry_on(estimate: Estimate) -> bool:
                 task.advance()
-                centre, markets = search.centre(domain), search.links.account_markets
-                # While the price of an excess is still rising, the merit is too kind.
-                is_pressed = estimate.market_prices[markets] > 0.95 * search.trading.high[markets]
-                is_pressed &= search.links.forbidden(search.links.imbalances(centre.draws))[markets]
-                is_near = (
-                    search.merit(centre) - estimate.value <= gap * abs(search.merit(centre)) and not is_pressed.any()
-                )
+                centre = search.centre(domain)
+                # The merit charges an excess over a firm limit at a price that may be far too kind.
+                imbalances = search.links.imbalances(centre.draws)
+                excess = np.where(search.links.forbidden(imbalances), imbalances, 0.0)
+                doubt = search.links.imbalance_costs(excess, search.trading.low, 10 * search.trading.high)
+                merit = search.merit(centre)
+                is_near = merit + search.probabilities @ doubt - estimate.value <= gap * abs(merit)
                 return not (is_near or control.should_stop or search.passes >= _MOST_PASSES)
 
             search.begin(nearest_plan(first_stage, start), stride_share=0.05)

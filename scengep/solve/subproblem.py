@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from scengep.errors import NoPlanError
+from scengep.solve.compiled import Expressions
 from scengep.solve.form import Form
 from scengep.solve.linear import INFEASIBLE, WARM, LinearProgram, Matrix, Status, as_array, load, new_highs, set_options
 from scengep.values import Floats
@@ -45,17 +46,18 @@ class Subproblem:
         self.basis: Any = None
         self.point = np.empty(0)  # values of the compiled model's columns in the last solve
 
-    def least_uses(self, count: int) -> Floats:
-        """What it draws from each account at the very least, judged by its variables' own bounds."""
+    def least(self, accounts: int) -> Floats:
+        """Its cost, and then what it draws from each account, at the very least: by its variables' own bounds."""
         compiled, numbers = self.form.compiled, self.numbers
-        if not count:
-            return np.empty(0)
-        ports = compiled.ports.matrix(numbers)
-        ends = np.where(
-            ports.values > 0, *(side.at(numbers)[ports.columns] for side in (compiled.lower, compiled.upper))
-        )
-        terms = ports.values * np.where(ports.values != 0, ends, 0.0)
-        return (np.bincount(ports.rows, terms, ports.height) + compiled.ports.constants.at(numbers))[-count:]
+        lower, upper = compiled.lower.at(numbers), compiled.upper.at(numbers)
+
+        def lowest(expressions: Expressions) -> Floats:
+            matrix = expressions.matrix(numbers)
+            ends = np.where(matrix.values > 0, lower[matrix.columns], upper[matrix.columns])
+            terms = matrix.values * np.where(matrix.values != 0, ends, 0.0)
+            return np.bincount(matrix.rows, terms, matrix.height) + expressions.constants.at(numbers)
+
+        return np.concatenate([lowest(compiled.cost), lowest(compiled.ports)[self.form.port_count - accounts :]])
 
     def solve(self, highs: Any, plan: Floats, offer: Terms, integer_gap: float | None = None) -> Answer:
         """Integer operations are relaxed unless `integer_gap` is given; then the answer is not a valid cut."""

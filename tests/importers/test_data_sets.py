@@ -4,16 +4,11 @@ import pandas as pd
 import pytest
 
 import scengep
-from scengep.errors import InputError
 from scengep.examples import NAMES, write_example
-from scengep.importers import import_study
 from scengep.importers.jpong import jpong_case
+from scengep.importers.resolve import resolve_case
 from scengep.importers.rts_gmlc import rts_case
-
-
-def test_jpong_needs_power_only(tmp_path):
-    with pytest.raises(InputError, match="gas network"):
-        import_study("jpong", tmp_path, tmp_path / "study")
+from scengep.importers.rts_pathway import rts_pathway
 
 
 def test_jpong_by_node_and_by_state_hold_the_same_system(data_folder, tmp_path):
@@ -24,12 +19,12 @@ def test_jpong_by_node_and_by_state_hold_the_same_system(data_folder, tmp_path):
         copy_function=shutil.copyfile,
         ignore=lambda _, names: [name for name in names if name[-5].isdigit() and "2004" not in name],
     )
-    by_node = jpong_case(source).case
+    by_node = jpong_case(source, power_only=False).case
     states = pd.read_csv(source / "Power_System_Data/Power_Nodes.csv")["State"].to_numpy()
     for path in source.glob("Power_System_Data/*2004.csv"):
         groups = pd.read_csv(path).iloc[:, -len(states) :].T.groupby(states, sort=False)
         (groups.sum() if "Load" in path.name else groups.max()).T.to_csv(path, index=False)
-    by_state = jpong_case(source).case
+    by_state = jpong_case(source, power_only=False).case
 
     assert (len(by_node.tables["zones"]), by_node.weather_years, by_node.demand_cases) == (17, ("2004",), ("HE", "RF"))
     assert list(by_state.tables["zones"].index) == ["MA", "ME", "VT", "NH", "RI", "CT"]
@@ -39,6 +34,44 @@ def test_jpong_by_node_and_by_state_hold_the_same_system(data_folder, tmp_path):
     # 935 $/kW, 1.3 times in Massachusetts, over 30 years at 7%.
     cost = by_node.tables["generators"].loc["Essex MA CCGT", "investment_cost_per_mw_year"]
     assert cost == pytest.approx(935e3 * 1.3 * 0.0805864, rel=1e-6)
+
+    tables = by_node.tables
+    assert [len(tables[name]) for name in ("gas_nodes", "lng_stores", "gas_supplies")] == [23, 5, 7]
+    assert tables["pipelines"]["whole_units"].sum() == 46
+    assert tables["co2_caps"]["max_t"].item() == pytest.approx(0.2 * (43.9e6 + 23.6e6))
+    assert tables["generators"].loc["Addison VT CCGT", "gas_nodes"] == ("Franklin VT gas",)  # below ten blank rows
+    assert len(by_state.tables["generators"].loc["MA CCGT", "gas_nodes"]) == 5
+    loads = pd.read_csv(source / "Gas_System_Data/NG_Load_HE_BaseYear2004.csv", index_col=0)
+    assert (by_state.gas_demand.select("2004", "HE") == loads.to_numpy()).all()
+    assert not jpong_case(source, power_only=True).case.has_gas
+
+
+def test_rts_as_a_pathway_keeps_every_thermal_unit(data_folder):
+    case = rts_pathway(data_folder / "rts-gmlc", weeks=2).case
+    plants = case.tables["generators"].query("commitment == 'integer' and existing_mw > 0")
+    assert (len(plants), len(case.tables["zones"]), len(case.tables["reserves"])) == (73, 3, 7)
+    assert (plants["unit_mw"] == plants["existing_mw"]).all()
+    assert case.timeline.weight_hours.sum() == pytest.approx(8784)
+    # 13,114 Btu/kWh at its least output of 40%.
+    turbine = plants.loc["101_CT_1"]
+    burnt = turbine["no_load_mmbtu_per_mw_hour"] + 0.4 * turbine["heat_rate_mmbtu_per_mwh"]
+    assert burnt / 0.4 == pytest.approx(13.114, rel=1e-5)
+
+
+def test_resolve_gives_its_own_targets_and_elcc(data_folder):
+    """Against RESOLVE's results: at its own capacities, the imported surface must be worth what it reports."""
+    case, results = resolve_case(data_folder / "resolve").case, data_folder / "resolve/results"
+    built = pd.read_csv(results / "resource_build.csv").set_index(["period", "resource"])["operational_capacity_mw"]
+    for published in pd.read_csv(results / "planning_reserve_margin.csv").itertuples():
+        tables = case.in_year(published.period).tables
+        plants, facets = tables["generators"], tables["elcc_facets"].query("surface != 'storage'")
+        axes = (plants["capacity_credit"] * built[published.period]).groupby(plants["elcc_axis"]).sum()
+        elcc = facets["intercept_mw"] + facets["wind_slope"] * axes["wind"] + facets["solar_slope"] * axes["solar"]
+        # Once there are new builds, RESOLVE leaves out those that cannot be delivered in full.
+        most = 1e-4 if published.period == 2020 else 0.2
+        assert -1e-4 < elcc.min() / published.variable_renewable_ELCC_MW - 1 < most
+    assert case.in_year(2030).tables["co2_caps"]["max_t"].item() == pytest.approx(2501479.62 + 16318102.75)
+    assert case.timeline.weight_hours.sum() == pytest.approx(8760)
 
 
 def test_rts_keeps_all_capacity_and_load(data_folder):

@@ -4,8 +4,10 @@ from threading import Event
 import numpy as np
 import pytest
 
+import scengep
 from scengep.errors import NoPlanError
 from scengep.models.program import ROOT
+from scengep.models.system.pooling import pooled
 from scengep.models.system.program import system_decomposition
 from scengep.progress import Progress
 from scengep.risk import Risk
@@ -13,7 +15,7 @@ from scengep.solve.benders import solve_benders
 from scengep.solve.control import Control
 from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
-from tests.systems import make_case, random_system, solve_exactly, system_of
+from tests.systems import make_case, random_system, solve_exactly, study_of, system_of
 
 
 def risk_of(seed):
@@ -145,3 +147,29 @@ def test_a_run_that_is_out_of_time_from_the_start_still_has_a_plan():
     solution, _ = benders(system_of(case), control=Control(deadline=time.monotonic()))
     assert solution.status == "time_limit"
     assert solution.objective == pytest.approx(120 * 10_000)
+
+
+@pytest.mark.parametrize("line_mw", [200, 15])
+def test_pooled_storage_gives_a_bound_and_a_plan_for_the_study_itself(line_mw, tmp_path):
+    rng = np.random.default_rng(line_mw)
+    store = {"investment_cost_per_mw_year": 3e4, "investment_cost_per_mwh_year": 300, "charge_efficiency": 0.6}
+    case = make_case(
+        {zone: 20 + 10 * rng.random(48) for zone in "abc"},
+        {"wind": np.repeat(rng.random(8), 6)},
+        weight=182.5,
+        generators={
+            "wind": {"zone": "a", "investment_cost_per_mw_year": 1e5, "availability": "wind"},
+            "gas": {"zone": "c", "investment_cost_per_mw_year": 9e4, "variable_cost_per_mwh": 120},
+        },
+        storage={f"store {zone}": {"zone": zone, **store} for zone in "abc"},
+        lines={
+            ends: {"from_zone": ends[0], "to_zone": ends[1], "existing_mw": line_mw, "investment_cost_per_mw_year": 3e4}
+            for ends in ("ab", "bc")
+        },
+    )
+    assert set(pooled(system_of(case)).pools.values()) == {"store a"}
+    optimum = solve_exactly(system_of(case))[0].objective
+    result = scengep.run(study_of(case, tmp_path / "study", {"solve.method": "benders", "solve.period_hours": 8}))
+    assert result.summary["status"] == "optimal"
+    assert result.summary["bound"] * (1 - 1e-9) <= optimum <= result.summary["objective"] * (1 + 1e-9)
+    assert result.plan["capacity_mwh"].sum() > 100

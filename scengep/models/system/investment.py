@@ -106,7 +106,5 @@ def moderate_steps(sizes: Sequence[Size], peak_mw: float) -> dict[tuple[str, str
     decided = [size for size in sizes if size.is_decided]
     costs = {size.key: per_mw[size.key] * (abs(size.investment_cost) + abs(size.fixed_cost)) for size in decided}
     middle = np.median([cost for cost in costs.values() if cost] or [1.0])
-    return {
-        key: per_mw[key] * peak_mw / 40 * np.clip(middle / (cost or middle / 16), 0.1, 1e4) ** 0.5
-        for key, cost in costs.items()
-    }
+    cheapness = {key: np.clip(middle / (cost or middle / 16), 0.1, 1e3) for key, cost in costs.items()}
+    return {key: per_mw[key] * peak_mw / 40 * max(each**0.5, each / 4) for key, each in cheapness.items()}

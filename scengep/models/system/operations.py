@@ -8,6 +8,7 @@ from math import inf
 from typing import Any, Literal
 
 import pyomo.core as pyo
+from pyomo.core.expr import MonomialTermExpression
 
 from scengep.case.case import DEMAND, Case
 from scengep.models.decomposition import Account, State
@@ -147,6 +148,8 @@ class Operations:
     def _limit(self, block: Any, name: str, variables: Hourly, limits: Hourly, is_upper: bool) -> None:
         relations = {}
         for step, (variable, limit) in enumerate(zip(variables, limits, strict=True)):
+            if isinstance(limit, MonomialTermExpression) and isinstance(limit.args[0], float) and not limit.args[0]:
+                limit = 0.0  # none of a capacity, which Pyomo leaves as a product
             if limit is not None and pyo.is_potentially_variable(limit):
                 relations[step] = variable <= limit if is_upper else variable >= limit
             elif is_upper:

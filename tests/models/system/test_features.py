@@ -4,13 +4,8 @@ import numpy as np
 import pytest
 
 from scengep.models.program import ROOT
-from scengep.models.system.program import system_decomposition, system_program
 from scengep.risk import Risk
-from scengep.solve.control import Control
-from scengep.solve.extensive import solve_extensive
-from scengep.solve.options import SolveOptions
-from scengep.solve.replay import replay
-from tests.systems import make_case, solve_exactly, system_of
+from tests.systems import agreed_cost, make_case, solve_exactly, system_of
 
 
 def plant(mw, cost, **more):
@@ -347,19 +342,7 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 def test_every_method_gives_the_hand_solved_cost(name):
     arguments, cost = CASES[name]
-    system = system_of(make_case(**arguments))
-    solution, tables = solve_exactly(system)
-    assert solution.objective == pytest.approx(cost)
-    assert tables["outcomes"].filter(regex="_cost$").sum(axis=1).item() == pytest.approx(cost)
-
-    whole = solve_extensive(system_program(system), Risk(), SolveOptions(gap=0), Control())
-    assert whole.objective == pytest.approx(cost)
-
-    hours = system.timelines[0].step_hours.sum() / 2
-    options = SolveOptions(period_hours=hours, replay_gap=1e-8, workers=1)
-    operation = replay(system_decomposition(system, hours), whole.decisions[ROOT], options, Control())
-    assert operation.slack == 0
-    assert operation.costs == pytest.approx([cost])
+    assert agreed_cost(system_of(make_case(**arguments))) == pytest.approx(cost)
 
 
 def test_prices_and_profits_at_the_optimum():
