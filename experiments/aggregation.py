@@ -8,6 +8,7 @@ is run twice. Times are processor seconds for choosing, solving and replaying.
 
 import json
 import os
+import shutil
 import sys
 import time
 from dataclasses import replace
@@ -17,7 +18,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 import pandas as pd
 import tsam
-from timing import OPTIMA, OUT, imported, row
+from timing import DATA, OPTIMA, OUT, imported, row
 
 import scengep
 from scengep.case.case import DEMAND, Timeline
@@ -35,6 +36,7 @@ SOURCES = {
     "genx": ("genx", "genx/three-zones-year"),
     "rts": ("rts-gmlc", "rts-gmlc"),
     "jpong": ("jpong", "jpong", "--power-only"),
+    "states": ("jpong", OUT / "jpong-states", "--power-only"),
 }
 
 
@@ -68,7 +70,7 @@ def ours(case, method, days, seed=0, keys=None):
     return kept(name_of(case, method, days, seed, **(keys or {})), compute)
 
 
-def by_tsam(case, setting, days, keys=None):
+def by_tsam(case, setting, days, keys=None, replayed=None):
     """tsam's own typical days, rescaled as it does, for each scenario; solved and replayed as ours are."""
 
     def compute(plan_file):
@@ -78,7 +80,9 @@ def by_tsam(case, setting, days, keys=None):
         options = study.settings.solve.model_copy(update={"method": "benders"})
         solved = solve_system(reduced, decompose(reduced, options), study.settings.risk, options, Control())
         write_table(plan_table(system, system.investment.capacities_of(solved.plan), None), plan_file)
-        return scengep.evaluate(study, plan_file).summary | {"surrogate_objective": solved.solution.objective}
+        return scengep.evaluate(load(case, replayed) if replayed else study, plan_file).summary | {
+            "surrogate_objective": solved.solution.objective
+        }
 
     return kept(name_of(case, "tsam", setting, days, **(keys or {})), compute)
 
@@ -166,19 +170,35 @@ def others(cases=("genx", "rts")):
             show(case, 12, title, [run], min(each["objective"] for each in runs.values()))
 
 
-def unseen():
+def write_states():
+    """JPoNG in its later layout, with a series for each of six states: sums of load, and means of the rest."""
+    source, folder = DATA / "jpong", SOURCES["states"][1]
+    shutil.copytree(source, folder, copy_function=shutil.copyfile, ignore=shutil.ignore_patterns("Gas_*"))
+    nodes = pd.read_csv(source / "Power_System_Data/Power_Nodes.csv")
+    for path in folder.glob("Power_System_Data/*20??.csv"):
+        series = pd.read_csv(path).iloc[:, -len(nodes) :].T.set_axis(nodes.index)
+        if "Offshore" in path.name:
+            series = series.where(nodes["Offshore_wind_allowed"] > 0, axis=0)
+        groups = series.groupby(nodes["State"], sort=False)
+        (groups.sum() if "Load" in path.name else groups.mean().fillna(0)).T.to_csv(path, index=False)
+
+
+def unseen(cases=("states", "jpong")):
     """JPoNG's power system with high electrification: planned on 2001-2006, and replayed on 2007-2012."""
+    if not SOURCES["states"][1].exists():
+        write_states()
     early, late = (
         {"scenarios.demand_cases": "HE", "scenarios.weather_years": ",".join(map(str, range(first, first + 6)))}
         for first in (2001, 2007)
     )
-    row("Method", "Mean, bn$", "CVaR, bn$")
-    plans = {"adaptive": lambda: ours("jpong", "adaptive", 12, 0, early)}
-    plans |= {f"tsam, {each}": lambda each=each: by_tsam("jpong", each, 12, early) for each in TSAM}
-    for title, plan in plans.items():
-        file = plan()["plan"]
-        found = kept(name_of("unseen", title), lambda _, file=file: scengep.evaluate(load("jpong", late), file).summary)
-        row(title, f"{found['expected'] / 1e9:.2f}", f"{found['cvar'] / 1e9:.2f}")
+    row("Case", "Method", "Mean, bn$", "CVaR, bn$")
+    for case in cases:
+        plan = ours(case, "adaptive", 12, 0, early)["plan"]
+        found = kept(f"{case}_unseen", lambda _, case=case, plan=plan: scengep.evaluate(load(case, late), plan).summary)
+        row(case, "adaptive", f"{found['expected'] / 1e9:.2f}", f"{found['cvar'] / 1e9:.2f}")
+        for setting in TSAM:
+            found = by_tsam(case, setting, 12, early, late)
+            row(case, f"tsam, {setting}", f"{found['expected'] / 1e9:.2f}", f"{found['cvar'] / 1e9:.2f}")
 
 
 def paper(cases=("rts", "jpong")):

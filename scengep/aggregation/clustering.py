@@ -179,7 +179,7 @@ class Clustering:
             ),
             (
                 "rounds",
-                "rounds" in options.model_fields_set and options.method != "adaptive",
+                options.rounds and options.method != "adaptive",
                 "only `adaptive` has rounds",
             ),
         )

@@ -33,7 +33,7 @@ class Inputs:
 
     def lookup(self, file: str, column: str, *key: object, default: float | None = None) -> float:
         if row := self.row(file, *key):
-            return row.number(column, default if column in row.source else None)
+            return row.number(column)
         if default is None:
             raise InputError(Problem(f"there is no row for {', '.join(map(str, key))}", self._source(file).raw.file))
         return default

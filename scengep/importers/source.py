@@ -24,7 +24,8 @@ class Source:
         self._numbers: dict[str, Floats] = {}
 
     def __contains__(self, column: str) -> bool:
-        return column.lower() in self._headers
+        start = column.lower().removesuffix("*")
+        return any(each.startswith(start) for each in self._headers) if column.endswith("*") else start in self._headers
 
     def __len__(self) -> int:
         return len(self.raw.rows)

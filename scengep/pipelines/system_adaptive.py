@@ -12,6 +12,7 @@ from scengep.aggregation.reduce import reduce, unlinked
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.system.program import System, system_decomposition
+from scengep.pipelines.system_planning import is_huge
 from scengep.pipelines.system_reduced import Reduced, solve_reduced
 from scengep.risk import Risk
 from scengep.solve.control import Control
@@ -42,7 +43,7 @@ def adapt(
     system: System, decomposition: Decomposition, adapter: Adapter, risk: Risk, options: SolveOptions, control: Control
 ) -> list[Round]:
     """Collective. Every round, in order."""
-    ranks, most = world(), adapter.clustering.options.rounds
+    ranks, most = world(), adapter.clustering.options.rounds or (4 if is_huge(system) else 8)
     options = options.model_copy(update={"method": "auto", "solver": "highs"})
     judge = _Judge(system, decomposition, adapter.aggregation, risk, options.workers)
     rounds: list[Round] = []

@@ -60,12 +60,16 @@ def replay_options(system: System, options: SolveOptions) -> SolveOptions:
     """By default a replay is ten times as close as the gap asked for, unless that would take many minutes."""
     if "replay_gap" in options.model_fields_set:
         return options
-    gap = options.target_gap if columns(system) > _HUGE_COLUMNS else options.target_gap / 10
+    gap = options.target_gap if is_huge(system) else options.target_gap / 10
     return options.model_copy(update={"replay_gap": np.clip(gap, 1e-9, 1e-3).item()})
 
 
 def columns(system: System) -> int:
     return system.columns_per_step * sum(map(len, system.timelines))
+
+
+def is_huge(system: System) -> bool:
+    return columns(system) > _HUGE_COLUMNS
 
 
 def is_small(systems: Sequence[System], options: SolveOptions) -> bool:
@@ -149,7 +153,7 @@ def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control)
     )
     days = unlinked(reduction.conditions)
     sketch = System(reduction.case, days, tuple(system.names[each] for each in picked), probabilities)
-    return _roughly(sketch, system, Risk(), 0.05 if columns(system) < _HUGE_COLUMNS else 0.02, options, control)
+    return _roughly(sketch, system, Risk(), 0.02 if is_huge(system) else 0.05, options, control)
 
 
 def _roughly(

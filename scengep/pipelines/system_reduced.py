@@ -17,6 +17,7 @@ from scengep.solve.solution import Solution
 from scengep.values import Floats
 
 _REDUCED_GAP = 0.003  # aggregation errs by more, so a closer solve of the reduced model buys nothing
+_MOST_ITERATIONS = 40  # by then the plan has all but stopped improving, and only its bound is still moving
 _EXACT_COLUMNS = 6000  # above this, Benders gets within such a gap sooner than one exact solve ends
 
 
@@ -64,6 +65,8 @@ def _solve(
         method == "stacked" and columns(system) > _EXACT_COLUMNS and not system.has_integer_operations
     ):
         changes |= {"method": "benders", "gap": max(options.target_gap, gap), "replay_gap": gap}
+        if "max_iterations" not in options.model_fields_set:
+            changes["max_iterations"] = _MOST_ITERATIONS
     options = options.model_copy(update=changes)
     control.progress.note(f"{title}: solving by {method_for([system], options)}")
     return solve_system(system, decompose(system, options), risk, options, control, start, title)
