@@ -134,6 +134,39 @@ def evaluate(study: StudyPath, plan: Plan, out: Out, sets: Sets = None, overwrit
 
 
 @app.command()
+def sweep(
+    study: StudyPath,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=VALUE,VALUE", help="A study key and its values.")],
+    out: Out,
+    sets: Sets = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue the sweep in the output folder.")] = False,
+) -> None:
+    """Run a study for every combination of some keys' values."""
+    from scengep import sweep as sweeps
+    from scengep.study_file import parse_overrides
+
+    variations = sweeps.parse_variations(vary)
+    table = sweeps.sweep(study, variations, parse_overrides(sets or ()), out, resume, Terminal())
+    say(table[[*variations, "status", "objective", "expected", "cvar"]].to_string(index=False, na_rep=""))
+    say(f"Table: {out / sweeps.TABLE}\nReport: {out / 'report.html'}")
+
+
+@app.command()
+def dashboard(
+    study: Annotated[Path | None, typer.Argument(metavar="[STUDY]", help="Default: choose one on the page.")] = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where its runs are kept.")] = Path("results/dashboard"),
+    port: Annotated[int | None, typer.Option(min=1, max=65535, help="Default: the first free one from 8501.")] = None,
+    browser: Annotated[bool, typer.Option(help="Open the page in your browser.")] = True,
+) -> None:
+    """Change a study, solve it and compare runs, in a browser on this machine."""
+    from scengep.dashboard import serve
+
+    if study:
+        _load(study, None)
+    serve(study, out, port, browser)
+
+
+@app.command()
 def scenarios(study: StudyPath, out: Out, sets: Sets = None) -> None:
     """Write and plot the study's scenarios."""
     from scengep.study import write_scenarios

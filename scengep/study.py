@@ -69,13 +69,18 @@ def run(
     *,
     overwrite: bool = False,
     progress: Progress | None = None,
+    interrupted: threading.Event | None = None,
 ) -> Result:
-    """Find a plan. With `out`, also write the result there, and keep checkpoints from which `resume` continues."""
+    """Find a plan. With `out`, also write the result there, and keep checkpoints from which `resume` continues.
+
+    Setting `interrupted`, as Ctrl-C does, ends the search with the best plan so far.
+    """
     loaded = study if isinstance(study, Study) else load(study)
     if resume and (out is None or overwrite):
         raise InputError(Problem("resuming needs the earlier run's folder, and cannot go with overwriting it"))
     pipeline = _pipeline(loaded.settings)
-    return _produce(loaded, lambda control: pipeline.run(loaded.inputs, control), out, overwrite, resume, progress)
+    control = Control(progress or Progress(), interrupted=interrupted or threading.Event(), resume=resume)
+    return _produce(loaded, lambda control: pipeline.run(loaded.inputs, control), out, overwrite, control)
 
 
 def evaluate(
@@ -94,7 +99,7 @@ def evaluate(
         result = _pipeline(loaded.settings).evaluate(loaded.inputs, file, replace(control, checkpoints=None))
         return result and replace(result, summary={**result.summary, "plan_hash": provenance.file_hash(file)})
 
-    return _produce(loaded, replay, out, overwrite, False, progress)
+    return _produce(loaded, replay, out, overwrite, Control(progress or Progress()))
 
 
 def run_stage(study: Study, stage: str, out: Path, progress: Progress) -> None:
@@ -128,14 +133,9 @@ def _pipeline(settings: StudyFile) -> ModuleType:
 
 
 def _produce(
-    study: Study,
-    compute: Callable[[Control], Result],
-    out: str | Path | None,
-    overwrite: bool,
-    resume: bool,
-    progress: Progress | None,
+    study: Study, compute: Callable[[Control], Result], out: str | Path | None, overwrite: bool, control: Control
 ) -> Result:
-    started = time.monotonic() - study.load_seconds
+    started, resume = time.monotonic() - study.load_seconds, control.resume
     folder = None if out is None else Path(out)
     if folder:
         world().on_root(lambda: storage.check_result_folder(folder, overwrite=overwrite, resume=resume))
@@ -145,11 +145,10 @@ def _produce(
     identity = provenance.fingerprint(study.resolved, hashes)
     if folder and resume:
         world().on_root(lambda: _check_same_problem(folder, identity))
-    control = Control(
-        progress or Progress(),
+    control = replace(
+        control,
         deadline=time.monotonic() + (study.settings.solve.time_limit or inf),
         checkpoints=folder and folder / storage.CHECKPOINT,
-        resume=resume,
         fingerprint=identity,
     )
     with _stopping_on_signals(control):

@@ -74,17 +74,22 @@ class StudyFile(Options):
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
-    """From `KEY=VALUE` texts. A value that is not valid TOML is a string."""
+    """From `KEY=VALUE` texts."""
     overrides = {}
     for assignment in assignments:
         key, equals, value = (part.strip() for part in assignment.partition("="))
         if not equals or not key:
             raise InputError(Problem(f"--set {assignment!r} is not KEY=VALUE", remedy="Example: --set risk.weight=0.5"))
-        try:
-            overrides[key] = tomllib.loads(f"value = {value}")["value"]
-        except tomllib.TOMLDecodeError:
-            overrides[key] = value
+        overrides[key] = parse_value(value)
     return overrides
+
+
+def parse_value(text: str) -> Any:
+    """A value that is not valid TOML is a string."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
 
 
 def read_document(path: Path, overrides: Mapping[str, Any], notes: list[str]) -> Document:

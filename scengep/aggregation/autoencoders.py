@@ -27,7 +27,8 @@ class GraphAutoencoder(nn.Module):
         adjacency = network.adjacency(network.edges)
         scale = np.maximum(adjacency.sum(axis=1), 1) ** -0.5
         loss_weights = network.present * channel_weights
-        self.register_buffer("adjacency", torch.tensor(scale[:, None] * adjacency * scale, dtype=torch.float32))
+        self.constant("connections", scale[:, None] * adjacency * scale)
+        self.register_buffer("sees_edges", torch.ones(1))
         self.constant("present", network.present[..., None])
         self.constant("loss_weights", loss_weights[..., None] / (loss_weights.sum() * slots or 1))
         self.register_buffer("offset", torch.zeros(*network.present.shape, slots))
@@ -42,8 +43,12 @@ class GraphAutoencoder(nn.Module):
 
     def forget_edges(self) -> "GraphAutoencoder":
         """Make every layer look at each node alone, to show what the graph is worth."""
-        self.adjacency.zero_()
+        self.sees_edges.zero_()
         return self
+
+    @property
+    def adjacency(self) -> Tensor:
+        return self.sees_edges * self.connections
 
     def prepare(self, periods: np.ndarray) -> Tensor:
         return (torch.as_tensor(periods, dtype=torch.float32).to(self.offset.device) - self.offset) / self.scale

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from scengep.limits import MOST_SCENARIOS
 from scengep.values import Options
 
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -18,11 +19,11 @@ class AnalysisOptions(Options):
     """Risk weights at which to solve again, tracing the mean against CVaR."""
     value_of_information: bool = False
     """Find the value of perfect information (EVPI) and of the stochastic solution (VSS)."""
-    out_of_sample: int = Field(default=0, ge=0)
+    out_of_sample: int = Field(default=0, ge=0, le=MOST_SCENARIOS)
     """Fresh scenarios on which to evaluate the plan."""
     gap_batches: int = Field(default=0, ge=0)
     """Fresh samples to solve, for a confidence interval on what the plan loses by resting on a sample."""
-    gap_batch_size: int | None = Field(default=None, ge=2)
+    gap_batch_size: int | None = Field(default=None, ge=2, le=MOST_SCENARIOS)
     """Scenarios in each of those samples. Default: as many as the study has."""
     confidence: float = Field(default=0.95, gt=0.5, lt=1)
     """Level of every confidence interval."""

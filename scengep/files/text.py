@@ -6,8 +6,7 @@ import unicodedata
 from pathlib import Path
 
 from scengep.errors import InputError, Problem
-
-MAX_FILE_BYTES = 2_000_000_000
+from scengep.limits import MOST_FILE_BYTES
 
 _MARKS = (  # UTF-32 comes first, because its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,8 +20,8 @@ _SAVE_AS_UTF8 = "Save it as UTF-8 text (in a spreadsheet: CSV UTF-8)."
 
 def read_bytes(path: Path) -> bytes:
     try:
-        if path.stat().st_size > MAX_FILE_BYTES:
-            message = f"the file is larger than the limit of {MAX_FILE_BYTES / 1e9:g} GB"
+        if path.stat().st_size > MOST_FILE_BYTES:
+            message = f"the file is larger than the limit of {MOST_FILE_BYTES / 1e9:g} GB"
             raise InputError(Problem(message, str(path), remedy="Save it as Parquet, or keep fewer years in it."))
         return path.read_bytes()
     except FileNotFoundError:

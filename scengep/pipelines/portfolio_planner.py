@@ -8,6 +8,7 @@ import pandas as pd
 
 from scengep.analysis.planner import Evaluation
 from scengep.errors import NoPlanError
+from scengep.limits import check_size
 from scengep.models.decomposition import Decomposition
 from scengep.models.portfolio.portfolio import MILLION, MWH_PER_GWH, Portfolio
 from scengep.models.portfolio.program import (
@@ -76,11 +77,15 @@ class PortfolioPlanner:
     def method(self, scenarios: ScenarioSet) -> str:
         if self.options.method != "auto":
             return self.options.method
-        columns = len(scenarios) * np.prod(self.portfolio.shape) * len(self.portfolio.blocks)
-        return "ef" if scenarios.paths or self.options.solver != "highs" or columns <= _EXACT_COLUMNS else "benders"
+        is_small = self._columns(scenarios) <= _EXACT_COLUMNS
+        return "ef" if scenarios.paths or self.options.solver != "highs" or is_small else "benders"
+
+    def _columns(self, scenarios: ScenarioSet) -> int:
+        return len(scenarios) * int(np.prod(self.portfolio.shape)) * len(self.portfolio.blocks)
 
     def search(self, scenarios: ScenarioSet, risk: Risk, control: Control) -> Search:
         method, options = self.method(scenarios), self.options
+        check_size(self._columns(scenarios), method, "use fewer scenarios, as with `scenarios.reduce_to`")
         if method == "ph" or (method == "ef" and (scenarios.paths or options.solver != "highs")):
             return Search(solve_program(portfolio_program(self.portfolio, scenarios), risk, options, control))
         decomposition = portfolio_decomposition(self.portfolio, scenarios)

@@ -12,7 +12,7 @@ from scengep.files.tables import write_table
 from scengep.models.program import Program
 from scengep.pipelines.planned import Planned
 from scengep.pipelines.summary import convergence_table, summarise
-from scengep.pipelines.system_inputs import Inputs, load
+from scengep.pipelines.system_inputs import Inputs, check_fits, load
 from scengep.pipelines.system_job import Job
 from scengep.pipelines.system_planner import SystemPlanner, job_for
 from scengep.result import Result
@@ -24,6 +24,7 @@ __all__ = ["Inputs", "aggregate", "evaluate", "load", "program", "run", "train"]
 
 
 def run(inputs: Inputs, control: Control) -> Result:
+    check_fits(inputs)
     return _result(inputs, job_for(inputs, control).plan(), control)
 
 

@@ -12,6 +12,7 @@ from scengep.case.case import DEMAND, Case, Conditions
 from scengep.case.read import read_case
 from scengep.case.schema import SIZED_TABLES
 from scengep.errors import InputError, Problem
+from scengep.limits import check_size
 from scengep.models.system.options import SystemOptions
 from scengep.models.system.program import System
 from scengep.scenarios.operations import subset
@@ -87,7 +88,7 @@ class _OnDemand(Sequence[Conditions]):
 
 def load(settings: StudyFile, folder: Path) -> Inputs:
     options = cast(SystemOptions, settings.model)
-    case = _with_commitment(read_case(settings.case, folder), options.commitment)
+    case = _with_scaled_caps(_with_commitment(read_case(settings.case, folder), options.commitment), options)
     problems: list[Problem] = check_aggregation(case, settings.aggregation, folder)
     if (problems or case.years) and not settings.aggregation.model_fields_set:  # the default was not asked for
         settings, problems = settings.model_copy(update={"aggregation": AggregationOptions(method="none")}), []
@@ -104,6 +105,22 @@ def load(settings: StudyFile, folder: Path) -> Inputs:
     return Inputs(settings, folder, case, scenarios)
 
 
+def check_fits(inputs: Inputs) -> None:
+    """Refuse at once a study that is too large for its method, before any scenario's series are made."""
+    settings, case = inputs.settings, inputs.case
+    aggregation, method = settings.aggregation, "benders" if settings.solve.method == "auto" else settings.solve.method
+    first = inputs.in_year(0) if case.years else inputs
+    variables = first.system().columns_per_step * len(case.timeline) * len(inputs.scenarios) * max(len(case.years), 1)
+    smaller = "use fewer scenarios, as with `scenarios.reduce_to`, or an aggregation such as `kmedoids` with no gap"
+    if not aggregation.enabled:
+        return check_size(variables, method, smaller)
+    if aggregation.method == "adaptive" or settings.solve.gap is not None:
+        check_size(variables, "benders", smaller)
+    periods, zones = len(case.timeline.boundaries(aggregation.period_hours)) - 1, len(case.tables["zones"])
+    share = aggregation.period_count(periods) / periods * aggregation.zone_count(zones) / zones
+    return check_size(round(share * variables), method, "use fewer scenarios, periods or zones")
+
+
 def _with_commitment(case: Case, commitment: str) -> Case:
     if commitment == "case":
         return case
@@ -112,6 +129,20 @@ def _with_commitment(case: Case, commitment: str) -> Case:
     if commitment == "relaxed":
         storage = storage.assign(exclusive=False, shared_power=storage["shared_power"] | storage["exclusive"])
     return replace(case, tables={**case.tables, "generators": plants, "storage": storage})
+
+
+def _with_scaled_caps(case: Case, options: SystemOptions) -> Case:
+    scale, caps, limits = options.co2_cap_scale, case.tables["co2_caps"], ("max_t", "max_t_per_mwh")
+    if scale == 1:
+        return case
+    if caps.empty:
+        raise InputError(Problem("the case has no CO2 cap", key="model.co2_cap_scale", remedy="Add co2_caps.csv."))
+    changes = tuple(
+        replace(each, value=scale * float(each.value)) if each.table == "co2_caps" and each.column in limits else each
+        for each in case.changes
+    )
+    caps = caps.assign(**{column: scale * caps[column] for column in limits})
+    return replace(case, tables={**case.tables, "co2_caps": caps}, changes=changes)
 
 
 def _pathway_problems(case: Case, settings: StudyFile) -> list[Problem]:

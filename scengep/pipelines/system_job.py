@@ -79,10 +79,20 @@ class Job:
         settings, system, control = self.inputs.settings, self.system, self.control
         if not choice.adapter:
             return [solve_reduced(system, choice.aggregation, settings.risk, settings.solve, control)], ()
-        rounds = adapt(system, self.decomposition, choice.adapter, settings.risk, settings.solve, control)
+        relaxed, decomposition = system, self.decomposition
+        if system.investment.has_whole_units:  # rounding in every round would cost much, and teach nothing
+            relaxed = replace(system, whole_units=False)
+            decomposition = decompose(relaxed, settings.solve)
+        rounds = adapt(relaxed, decomposition, choice.adapter, settings.risk, settings.solve, control)
         safest, boldest = min(rounds, key=lambda each: each.cost), min(rounds, key=lambda each: each.hope)
         if method_for([system], settings.solve) in ("ef", "ph"):
             return [solve_reduced(system, safest.reduced.aggregation, settings.risk, settings.solve, control)], rounds
+        if relaxed is not system:
+            found, guess = safest.reduced, safest.reduced.guess
+            guess = replace(guess, plan=system.investment.plan_of(relaxed.investment.capacities_of(guess.plan)))
+            if settings.solve.gap is not None:
+                return [replace(found, guess=guess)], rounds
+            return [solve_reduced(system, found.aggregation, settings.risk, settings.solve, control, guess)], rounds
         is_rival = boldest.hope < safest.cost - _WORTH_A_REPLAY * abs(safest.cost) and boldest is not safest
         return [safest.reduced, *[boldest.reduced] * is_rival], rounds
 

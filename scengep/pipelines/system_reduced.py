@@ -40,7 +40,8 @@ def solve_reduced(
     """`start` is a plan on the user's own assets to search from."""
     control = replace(control, checkpoints=control.checkpoints and control.checkpoints / "reduced")
     reduction = reduce(system.case, system.conditions, aggregation)
-    reduced = replace(system, case=reduction.case, conditions=reduction.conditions)
+    is_whole = system.whole_units and not aggregation.merges_zones  # else units are counted where they are placed
+    reduced = replace(system, case=reduction.case, conditions=reduction.conditions, whole_units=is_whole)
     merged_start = None
     if start:
         totals = totals_of_members(system.investment, reduction.members, system.investment.capacities_of(start.plan))
@@ -66,7 +67,7 @@ def _solve(
     ):
         changes |= {"method": "benders", "gap": max(options.target_gap, gap), "replay_gap": gap}
         if "max_iterations" not in options.model_fields_set:
-            changes["max_iterations"] = _MOST_ITERATIONS
+            changes["max_iterations"] = _MOST_ITERATIONS * (2 if system.investment.has_whole_units else 1)
     options = options.model_copy(update=changes)
     control.progress.note(f"{title}: solving by {method_for([system], options)}")
     return solve_system(system, decompose(system, options), risk, options, control, start, title)

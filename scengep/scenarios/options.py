@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from scengep.limits import MOST_SCENARIOS
 from scengep.values import Options
 
 PRESETS = Path(__file__).with_name("presets")
@@ -39,6 +40,12 @@ def _ordered(span: tuple[float, float]) -> tuple[float, float]:
     return span
 
 
+def _within_limit(count: int) -> int:
+    if count > MOST_SCENARIOS:
+        raise ValueError(f"{count:,} scenarios are more than the limit of {MOST_SCENARIOS:,}. Draw fewer.")
+    return count
+
+
 def _check_sum(probabilities: Iterable[float], what: str = "probabilities") -> None:
     if abs((total := fsum(probabilities)) - 1) > PROBABILITY_TOLERANCE:
         raise ValueError(f"{what} sum to {total:g}, not 1")
@@ -52,6 +59,7 @@ Day = Annotated[int, Field(ge=1, le=366)]
 Growth = Annotated[float, Field(gt=-1, allow_inf_nan=False)]
 Labels = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(_distinct)]
 _PAIR, _ORDER = BeforeValidator(_paired), AfterValidator(_ordered)  # a range, for which one number may stand
+Count = Annotated[int, Field(ge=1), AfterValidator(_within_limit)]
 Form = Literal["level", "log"]
 Sampling = Literal["random", "antithetic", "sobol"]
 
@@ -207,7 +215,7 @@ class ScenarioOptions(Options):
 
     preset: Labels | None = None
     """Ready sets to start from. Later ones, and then the study's own keys, take precedence."""
-    count: int | None = Field(default=None, ge=1)
+    count: Count | None = None
     """Scenarios in all. Default: each weather year and demand case once; for a yearly model with draws, 100."""
     file: str | None = None
     """A table of your own scenarios, which replaces the generated ones."""

@@ -10,13 +10,13 @@ from math import prod
 
 import numpy as np
 
+from scengep.limits import MOST_SCENARIOS
 from scengep.scenarios.options import Tree
 from scengep.scenarios.sampling import Branching
 from scengep.scenarios.setting import Findings, Setting
 from scengep.values import Floats
 
 ROOT = "ROOT"
-MOST_LEAVES = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,9 @@ class Leaves:
 
 
 def grow(tree: Tree, setting: Setting, findings: Findings) -> Leaves | None:
-    if prod(tree.branching) > MOST_LEAVES:
-        findings.refuse("tree.branching", f"{prod(tree.branching):,} leaves are more than {MOST_LEAVES:,}")
+    if prod(tree.branching) > MOST_SCENARIOS:
+        message = f"{prod(tree.branching):,} leaves are more than the limit of {MOST_SCENARIOS:,}"
+        findings.refuse("tree.branching", message, "Use fewer stages or branches.")
         return None
     if tree.branching:
         routes = list(np.ndindex(*tree.branching))

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, replace
+from itertools import count
 from math import inf
 
 import numpy as np
@@ -16,13 +17,19 @@ from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
 from scengep.solve.control import Control
 from scengep.solve.domain import Domain, nearest_plan
 from scengep.solve.fleet import Fleet, Library
-from scengep.solve.master import Estimate
+from scengep.solve.master import Estimate, Point
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
+from scengep.solve.rounding import round_plan
 from scengep.solve.search import Search
 from scengep.solve.solution import Iteration, Solution, concluded, shown_bounds
+from scengep.solve.trial import Trial, reached_targets
 from scengep.values import Floats
 from scengep.world import world
+
+_ROUNDINGS, _TRIES_PER_ROUNDING = 3, 4
+_MOST_MASTER_ENTRIES = 500_000  # in the cuts, for HiGHS to get anywhere with the mixed-integer master
+_RELAXED_SHARE = 0.6  # of the time and the iterations, where whole units must still be chosen
 
 
 @dataclass(frozen=True)
@@ -72,6 +79,8 @@ class _Benders:
         self.started = self.saved = time.monotonic()
         self.saving_seconds = 0.0
         self.is_out_of_time = False
+        self.relaxed_deadline = self.started + _RELAXED_SHARE * control.seconds_left
+        self.relaxed_iterations = _RELAXED_SHARE * options.max_iterations
 
     def run(self, start: Start | None, is_whole: bool) -> tuple[Solution, Operation]:
         search = self.search
@@ -126,35 +135,74 @@ class _Benders:
             search.begin(plan, stride_share=0.05 if start else 0.5)
 
     def _make_whole(self, domain: Domain) -> tuple[Domain, Estimate]:
-        """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them."""
-        search, tried = self.search, set[bytes]()
-        while True:
-            centre = search.centre(domain)
-            allowed = self.gap * abs(search.merit(centre))
-            master = search.master(domain, centre, max(allowed, 1e-6 * abs(search.merit(centre)), 1e-9))
-            seconds = max(min(self.control.seconds_left / 2, 30.0 * 2 ** len(tried)), 5.0)
-            bound, point = master.integer_minimum(allowed / 4, seconds)
-            self.bound = max(self.bound, bound)
-            if tried and (point is None or self._is_closed() or self._must_stop()):
-                break
+        """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them.
+
+        The first choices are roundings of the best fractional plan. Then, unless it is too large, the mixed-integer
+        master chooses, which also raises the bound.
+        """
+        search, is_whole, tried = self.search, self.first_stage.is_whole, set[bytes]()
+        relaxed, last = search.centre(domain), None
+        for number in count():
+            point = self._rounded(domain, relaxed) if number < _ROUNDINGS else None
+            is_large = search.cuts.slopes.size > _MOST_MASTER_ENTRIES
+            if (point is None or point.plan[is_whole].tobytes() in tried) and not (is_large and tried):
+                point = self._chosen_by_master(domain, len(tried))
+                if tried and (self._is_closed() or self._must_stop()):
+                    break
+                if point and point.plan[is_whole].tobytes() not in tried:
+                    search.attempt(point)
             if point is None:
-                raise NoPlanError("No plan in whole units was found in the time given.")
-            counts = point.plan[self.first_stage.is_whole].tobytes()
-            search.attempt(point)
-            search.descend(domain.holding(self.first_stage.is_whole, point.plan), self.gap / 3, self._carry_on_whole)
-            if search.best is None:
-                search.settle(search.centre(domain.holding(self.first_stage.is_whole, point.plan)))
-            last = point.plan
+                break
+            last, counts = point.plan, point.plan[is_whole].tobytes()
+            held = domain.holding(is_whole, last)
+            search.descend(held, self.gap / 3, self._carry_on_whole)
+            if search.objective(search.best) > search.merit(centre := search.centre(held)):
+                search.make_feasible(centre, held)
             if self._is_closed() or self._must_stop() or counts in tried:
                 break
             tried.add(counts)
-        chosen = domain.holding(self.first_stage.is_whole, search.best.plan if search.best else last)
+        if last is None:
+            raise NoPlanError("No plan in whole units was found in the time given.")
+        chosen = domain.holding(is_whole, search.best.plan if search.best else last)
         return chosen, search.estimate(chosen, self.gap)
+
+    def _rounded(self, domain: Domain, relaxed: Trial) -> Point | None:
+        """The best of a few roundings. Each is operated, and so corrects the cuts that advised it."""
+        search, found = self.search, list[Trial]()
+        centre = Point(relaxed.plan, reached_targets(search.links, relaxed, follow_starts=True))
+        costs = search.costs(relaxed, search.trading.low, search.trading.high)
+        weights = search.risk.adjusted_probabilities(costs, search.probabilities, "minimize")
+        allowed, facts = self.gap * abs(search.merit(relaxed)), (self.first_stage, domain.scales, search.cuts)
+        while len(found) < _TRIES_PER_ROUNDING and not (found and self._must_stop()):
+            plans = [trial.plan for trial in search.trials]
+            plan = round_plan(*facts, weights[search.links.scenario_of_period], centre, plans, allowed / 5)
+            if plan is None or not domain.contains(plan):
+                break
+            is_repeat = any(
+                np.array_equal(plan[self.first_stage.is_whole], each.plan[self.first_stage.is_whole]) for each in found
+            )
+            if is_repeat:
+                break
+            found.append(search.attempt(Point(plan, centre.targets)))
+            self._record(search.objective(search.best))
+            if search.merit(found[-1]) - search.merit(relaxed) < allowed:
+                break
+        return Point(min(found, key=search.merit).plan, centre.targets) if found else None
+
+    def _chosen_by_master(self, domain: Domain, earlier_choices: int) -> Point | None:
+        search, centre = self.search, self.search.centre(domain)
+        allowed = self.gap * abs(search.merit(centre))
+        master = search.master(domain, centre, max(allowed, 1e-6 * abs(search.merit(centre)), 1e-9))
+        seconds = max(min(self.control.seconds_left / 2, 30.0 * 2**earlier_choices), 5.0)
+        bound, point = master.integer_minimum(allowed / 4, seconds)
+        self.bound = max(self.bound, bound)
+        return point
 
     def _carry_on_relaxed(self, estimate: Estimate) -> bool:
         if estimate.is_proved:
             self.bound = max(self.bound, estimate.value)
-        return self._carry_on()
+        is_late = time.monotonic() > self.relaxed_deadline or len(self.history) >= self.relaxed_iterations
+        return self._carry_on() and not (is_late and estimate.is_proved and self.first_stage.has_integers)
 
     def _carry_on_whole(self, estimate: Estimate) -> bool:
         best = self.search.objective(self.search.best)
@@ -199,6 +247,7 @@ class _Benders:
         self.bound = -inf if facts["bound"] is None else facts["bound"]
         self.history = [Iteration(*each) for each in facts["history"]]
         self.started -= self.history[-1].seconds
+        self.relaxed_iterations += len(self.history)
         self.options = self.options.model_copy(
             update={"max_iterations": self.options.max_iterations + len(self.history)}
         )

@@ -193,7 +193,7 @@ class Master:
         """The least the cuts allow, to within `tolerance` in money."""
         if self.rows.cut_own.size + self.rows.cut_shared.size < _SMALL:
             return self._minimum_by_highs()
-        slack = 1e-7 * max(np.abs(self.cost).max(), 1.0)
+        slack = 2e-6 * max(np.abs(self.cost).max(), 1.0)
         for step in iterates(self.rows, self.rhs, self.cost, np.zeros(len(self.cost))):
             allowed = max(tolerance / self.money, 0.02 * abs(float(self.cost @ step.x)))
             if step.complementarity < allowed and step.violation < 1e-6 and step.dual_violation < slack:

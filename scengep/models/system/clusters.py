@@ -23,7 +23,7 @@ def tie_to_clusters(investment: Investment, members: Members, capacities: Totals
     model.cluster_total = pyo.ConstraintList()
     for _, sizes in _groups(investment, members):
         least = _KEPT_SHARE * sum(capacities[size.key] for size in sizes)
-        if sizes[0].asset.data.whole_units and len(sizes) > 1:
+        if sizes[0].asset.data.whole_units and investment.has_whole_units:
             least -= sizes[0].unit_size  # whole units may be unable to meet the total
         if sizes[0].asset.table != "lines" and least > sum(size.lowest for size in sizes):
             model.cluster_total.add(pyo.quicksum(investment.capacities[size.key] for size in sizes) >= least)

@@ -27,6 +27,10 @@ class Investment:
     auxiliaries: Callable[[Totals], list[float]]  # the values of the last variables, under some capacities
     first_stage: FirstStage
 
+    @property
+    def has_whole_units(self) -> bool:
+        return any(variable.is_integer() for variable in self.first_stage.variables)
+
     def capacities_of(self, plan: Floats) -> dict[tuple[str, str], float]:
         """Every capacity under a plan, freed of the solver's rounding noise."""
         values = iter(plan)

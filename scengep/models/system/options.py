@@ -16,6 +16,8 @@ class SystemOptions(Options):
     """The year planned for. It only labels the plan."""
     demand_scale: float = Field(default=1.0, ge=0, allow_inf_nan=False)
     """Factor on all demand, for load growth."""
+    co2_cap_scale: float = Field(default=1.0, ge=0, allow_inf_nan=False)
+    """Factor on every CO2 cap, in every year, as for a sweep of the emission goal."""
     whole_units: bool = True
     """Honour the case's `whole_units`. False lets every asset be built and retired in any amount."""
     commitment: Literal["case", "relaxed", "integer"] = "case"

@@ -1,0 +1,40 @@
+"""Limits on the size of a study, well above real use, and the memory that each method needs."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+from scengep.errors import InputError, Problem
+from scengep.world import world
+
+MOST_FILE_BYTES = 2_000_000_000
+MOST_SCENARIOS = 1_000_000  # also the leaves of a tree
+MOST_VARIABLES = 2_000_000_000
+
+# Lower than was ever measured, so that no run is refused that could have ended.
+_BYTES_PER_VARIABLE = {"ef": 700, "ph": 700, "slblr": 400, "stacked": 400, "benders": 20}
+_SHARED_BY_RANKS = ("ph", "benders")
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def memory_bytes() -> float:
+    """The machine's memory, or its container's if that is less. Infinite where neither can be read."""
+    sizes = [float("inf")]
+    with suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for file in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            sizes.append(int(Path(file).read_text()))
+    return min(sizes)
+
+
+def check_size(variables: int, method: str, smaller: str) -> None:
+    """Collective. Refuse a model that cannot be solved here. `smaller` says how to shrink it."""
+    size = f"the model has about {variables:,} variables"
+    if variables > MOST_VARIABLES:
+        raise InputError(Problem(f"{size}, and the limit is {MOST_VARIABLES:,}", remedy=f"Shrink it: {smaller}."))
+    needed = variables * _BYTES_PER_VARIABLE[method] / (world().size if method in _SHARED_BY_RANKS else 1)
+    if needed > (memory := world().on_root(memory_bytes)):
+        message = f"{size}, for which `{method}` needs over {needed / 1e9:.3g} GB, and there are {memory / 1e9:.3g} GB"
+        other = "Run on several machines under mpiexec" if method == "benders" else "Use `benders`"
+        raise InputError(Problem(message, key="solve.method", remedy=f"{other}, or {smaller}."))
