@@ -1,7 +1,11 @@
 import os
+import shlex
+import sys
 from pathlib import Path
 
 import pytest
+
+from scengep.cli import main
 
 
 @pytest.fixture(scope="session")
@@ -12,3 +16,16 @@ def data_folder():
     if not folder.is_dir():
         pytest.skip("no outside data: set SCENGEP_DATA")
     return folder.resolve()
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Runs a line of the command line in this process, and gives its exit code and what it printed."""
+
+    def command(line):
+        monkeypatch.setattr(sys, "argv", ["scengep", *shlex.split(line)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        return end.value.code, "".join(capsys.readouterr())
+
+    return command

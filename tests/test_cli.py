@@ -1,3 +1,4 @@
+import errno
 import json
 import shutil
 import subprocess
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import scengep
-from scengep.cli import main
+from scengep import limits, storage
 
 # 20 MW at 100 a year, and 15 MW on average for 8,760 h at 2.
 COST = 20 * 100 + 15 * 8760 * 2
@@ -26,17 +27,6 @@ def study(tmp_path, monkeypatch):
     }.items():
         (folder / name).write_text(text)
     return folder
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    def command(line):
-        monkeypatch.setattr(sys, "argv", ["scengep", *line.split()])
-        with pytest.raises(SystemExit) as end:
-            main()
-        return end.value.code, "".join(capsys.readouterr())
-
-    return command
 
 
 def test_a_result_can_be_read_replayed_and_run_again(study, command):
@@ -80,6 +70,79 @@ def test_an_infeasible_study_exits_3(study, command):
     (study / "generators.csv").write_text("name,zone,existing_mw\ng,01,5\n")
     assert command("run study --out out --set case.unserved_cost_per_mwh=inf")[0] == 3
     assert not Path("out/summary.json").exists()
+
+
+def test_a_sweep_gives_one_table_and_resumes(study, command):
+    (study / "generators.csv").write_text("name,zone,max_mw,investment_cost_per_mw_year\n=1+1,01,50,100\n")
+    line = "sweep study --vary model.demand_scale=1,2,3 --vary solve.method=auto,benders --out out"
+    line += " --set case.unserved_cost_per_mwh=inf"
+    assert command(line)[0] == 0
+    table = pd.read_csv("out/sweep.csv")
+    assert table["objective"][:4].tolist() == pytest.approx([2000, 2000, 4000, 4000], rel=1e-3)
+    assert table["capacity_mw:=1+1"][:4].tolist() == pytest.approx([20, 20, 40, 40], rel=1e-3)
+    assert table["status"].tolist() == ["optimal"] * 4 + ["no_plan"] * 2 and table["note"][4:].notna().all()
+    assert "Sensitivity to model.demand_scale" in Path("out/report.html").read_text(encoding="utf-8")
+
+    assert command(line)[0] == 2
+    shutil.rmtree("out/runs/2")
+    assert command(line + " --resume")[0] == 0
+    again = pd.read_csv("out/sweep.csv")
+    assert (again["seconds"] == table["seconds"])[:4].tolist() == [True, False, True, True]
+
+
+def test_a_sweep_is_checked_whole_before_anything_runs(study, command):
+    code, text = command("sweep study --vary risk.weight=0,7 --vary risk.tial=0.1 --out out")
+    assert code == 2 and text.startswith("2 problems") and "'tail'?" in text
+    assert not Path("out").exists()
+
+
+def test_caps_can_be_scaled(study, command):
+    (study / "generators.csv").write_text(
+        "name,zone,existing_mw,variable_cost_per_mwh,co2_t_per_mwh\ndirty,01,20,1,1\nclean,01,20,5,0\n"
+    )
+    assert "no CO2 cap" in command("check study --set model.co2_cap_scale=0.5")[1]
+    (study / "co2_caps.csv").write_text("name,max_t\ncap,100000\n")
+    result = scengep.run(scengep.load(study, {"model.co2_cap_scale": 0.5}))
+    assert result.summary["objective"] == pytest.approx(50_000 + 5 * (15 * 8760 - 50_000))
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ("scenarios.count=2000000", "limit of 1,000,000"),
+        (
+            "scenarios.count=1000 --set solve.method=ef",
+            "`ef` needs over 0.0028 GB, and there are 0.001 GB. Use `benders`",
+        ),
+    ],
+)
+def test_too_large_a_study_is_refused_with_advice(study, command, monkeypatch, keys, cause):
+    monkeypatch.setattr(limits, "memory_bytes", lambda: 1e6)
+    code, text = command(f"run study --out out --set aggregation.method=none --set {keys}")
+    assert code == 2 and cause in text
+    assert not Path("out").exists()
+
+
+def test_a_full_disk_keeps_the_earlier_result_and_leaves_no_half_of_a_new_one(study, command, monkeypatch):
+    assert command("run study --out out")[0] == 0
+    before, write_table = {file.name: file.read_bytes() for file in Path("out").iterdir()}, storage.write_table
+
+    def fill_up(table, path):
+        if path.name == "outcomes.csv":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write_table(table, path)
+
+    monkeypatch.setattr(storage, "write_table", fill_up)
+    for folder in ("out", "new"):
+        code, text = command(f"run study --out {folder} --overwrite --set model.demand_scale=2")
+        assert code == 2 and "No space left" in text
+    assert {file.name: file.read_bytes() for file in Path("out").iterdir()} == before
+    assert {path.name for path in Path().iterdir()} == {"study", "out"}
+
+
+def test_help_imports_nothing_heavy():
+    script = "import sys, scengep.cli; print(*{'numpy', 'pandas', 'pydantic', 'pyomo', 'torch'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n"
 
 
 @pytest.mark.parametrize("failing", ["True", "world().rank == 1"])

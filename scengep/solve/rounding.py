@@ -5,7 +5,6 @@ too long. Here each whole number may only be rounded, every move has a price, an
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
