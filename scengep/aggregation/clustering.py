@@ -107,8 +107,8 @@ class Clustering:
             aggregation = replace(aggregation, segments=options.segments)
         if is_saved_aggregation(options.file):
             return aggregation
-        kept = {"merge_tolerance": options.merge_tolerance, "gas_days": options.gas_days}
-        return replace(aggregation, zone_clusters=self._clusters(years, model), **kept)
+        aggregation = replace(aggregation, merge_tolerance=options.merge_tolerance, gas_days=options.gas_days)
+        return replace(aggregation, zone_clusters=self._clusters(years, model))
 
     def _select(
         self, years: Years, embed: Embed, seed: int, progress: Progress

@@ -67,7 +67,9 @@ def _named(name: str, frame: pd.DataFrame) -> list[str]:
     return list(frame.index) if name == "*" else [row for row, kind, groups in labels if name in (kind, *groups)]
 
 
-def _faults(table: str, name: str, column: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str, str]]:
+def _faults(
+    table: str, name: str, column: str, tables: Mapping[str, pd.DataFrame]
+) -> Iterator[tuple[str, str, str | None]]:
     if table not in TABLES:
         yield "table", f"unknown table {table!r}", suggest(table, TABLES)
     if not name or not _named(name, tables[table]):

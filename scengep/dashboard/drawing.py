@@ -14,8 +14,8 @@ _LAYOUT = {"template": "none", "paper_bgcolor": "white", "plot_bgcolor": "white"
 
 
 def plain(text: object) -> str:
-    """For the labels that streamlit reads as Markdown."""
-    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", str(text))
+    """For labels that streamlit reads as Markdown. Screen readers speak the escapes, so harmless marks get none."""
+    return re.sub(r"(?![,()%/])([!-/:-@\[-`{-~])", r"\\\1", str(text))
 
 
 def draw_blocks(blocks: Iterable[Block], key: str) -> None:

@@ -64,7 +64,7 @@ class Draft:
     def add_gas_demand(self, node: str, mmbtu_per_day: Floats, demand_case: str = "") -> None:
         self._gas_demand[demand_case][node] = mmbtu_per_day.reshape(len(mmbtu_per_day), len(self.weather_years))
 
-    def add_by_year(self, table: str, name: str, years: Sequence[int], **columns: Any) -> None:
+    def add_by_year(self, table: str, name: str, years: Sequence[int], /, **columns: Any) -> None:
         """Add a row of a pathway. A list among its columns has a value for each year."""
         first = {column: value for column, value in columns.items() if not isinstance(value, list)}
         for column in [column for column in columns if column not in first]:

@@ -73,9 +73,8 @@ def _power(inputs: Inputs, resource: Record) -> dict[str, Any]:
         for column in ("planned_installed_capacity", "min_operational*", "planned_capacity_fixed*")
     )
     if resource.number("can_build_new"):
-        new = sum(
-            np.array(inputs.yearly("resource_vintage_params", each, name)) for each in ("annual_fixed*", "fixed_o_*")
-        )
+        columns = ("annual_fixed*", "fixed_o_*")
+        new = np.sum([inputs.yearly("resource_vintage_params", each, name) for each in columns], axis=0)
     can_retire = bool(resource.number("can_retire"))
     required = np.array(inputs.yearly("min_cumulative_new_build", "min_cumulative*", name, default=0.0))
     least = np.where(required > 0, required + (kept if can_retire else planned), np.minimum(kept, planned))
@@ -91,7 +90,7 @@ def _storage(inputs: Inputs, resource: Record, counts: bool) -> dict[str, Any]:
     )
     if resource.number("can_build_new"):
         columns = ("energy_storage_cost*", "new_energy_capacity_fixed*")
-        new = sum(np.array(inputs.yearly("resource_vintage_storage_params", each, name)) for each in columns)
+        new = np.sum([inputs.yearly("resource_vintage_storage_params", each, name) for each in columns], axis=0)
     return _costs(planned, fixed, new, "mwh") | {
         "charge_efficiency": inputs.lookup("tech_storage_params", "charging_efficiency", technology),
         "discharge_efficiency": inputs.lookup("tech_storage_params", "discharging_efficiency", technology),

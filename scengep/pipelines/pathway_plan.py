@@ -34,9 +34,9 @@ def read_pathway_plan(horizon: Horizon, path: Path, routes: Sequence[Sequence[st
     known = {asset.name for asset in horizon.systems[0].all_assets}
     file = PlanFile(path, known, ("year",), optional="node")
     years, nodes = [*map(str, horizon.years)], {node for route in routes for node in route}
-    for (_, year, node), place in file.places.items():
-        if year not in years:
-            file.refuse(place, "year", f"the study has no year {year!r}", f"Its years are {', '.join(years)}.")
+    for (_, label, node), place in file.places.items():
+        if label not in years:
+            file.refuse(place, "year", f"the study has no year {label!r}", f"Its years are {', '.join(years)}.")
         if node and node not in nodes:
             file.refuse(place, "node", f"the study's tree has no node {node!r}")
     file.raise_problems()

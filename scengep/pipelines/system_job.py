@@ -19,6 +19,7 @@ from scengep.pipelines.system_plan import plan_table, read_plan
 from scengep.pipelines.system_planning import (
     Solved,
     decompose,
+    is_huge,
     is_small,
     method_for,
     replay_options,
@@ -94,7 +95,7 @@ class Job:
                 return [replace(found, guess=guess)], rounds
             return [solve_reduced(system, found.aggregation, settings.risk, settings.solve, control, guess)], rounds
         is_rival = boldest.hope < safest.cost - _WORTH_A_REPLAY * abs(safest.cost) and boldest is not safest
-        return [safest.reduced, *[boldest.reduced] * is_rival], rounds
+        return [safest.reduced, *[boldest.reduced] * (is_rival and not is_huge(system))], rounds
 
     def _plan_reduced(self, choice: Choice) -> Planned:
         settings = self.inputs.settings

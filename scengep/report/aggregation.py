@@ -65,9 +65,8 @@ def _map(tables: Tables) -> Block:
             pipes = plan[plan["kind"] == "pipelines"]
             traces += _links(pipes, nodes, ("Pipeline", "New pipeline"), ("#eec48e", ORANGE), "dot")
             marker = {"symbol": "diamond", "color": ORANGE, "size": 8}
-            traces.append(
-                line(*nodes.to_numpy().T, "Gas node", mode="markers", marker=marker, text=labels(nodes.index))
-            )
+            east, north = nodes.to_numpy().T
+            traces.append(line(east, north, "Gas node", mode="markers", marker=marker, text=labels(nodes.index)))
     clustered = 1 < clusters.nunique() < len(zones)
     style = {"mode": "markers+text" if len(zones) <= _MOST_NAMED_ZONES else "markers", "textposition": "top center"}
     style |= {"hoverinfo": "text+name"}

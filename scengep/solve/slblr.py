@@ -7,6 +7,7 @@ Benders proves with the operations relaxed, which also gives the first plan, sch
 import time
 from dataclasses import astuple, dataclass, field, replace
 from math import ceil, inf
+from typing import Any
 
 import numpy as np
 
@@ -75,7 +76,8 @@ def solve_slblr(
             state, history = _first_state(coupled, *relaxed), [replace(it, objective=None) for it in relaxed[0].history]
         else:
             assert saved
-            state = _State(**saved[0], **{name: float(value) for name, value in saved[1]["numbers"].items()})
+            numbers: dict[str, Any] = {name: float(value) for name, value in saved[1]["numbers"].items()}
+            state = _State(**saved[0], **numbers)
             history = [Iteration(*each) for each in saved[1]["history"]]
             started -= history[-1].seconds
         with control.progress.task("SLBLR") as task:
@@ -108,7 +110,7 @@ def _first_state(coupled: Coupled, solution: Solution, operation: Operation) -> 
     # A yearly limit counts weighted hours, so its prices are smaller than those of a step.
     heaviest = abs(coupled.coupling).max(axis=1).toarray().ravel().clip(1.0)
     sizes = np.maximum(sizes[coupled.rows], (0.1 * sizes[coupled.rows][~coupled.is_account].mean() or 1.0) / heaviest)
-    value = weights @ operation.costs
+    value = float(weights @ operation.costs)
     bound = -inf if solution.bound is None else solution.bound
     return _State(point, prices[coupled.rows], sizes, value + 0.02 * abs(value), _FIRST_PENALTY, bound)
 
@@ -138,7 +140,7 @@ class _Search:
         self.firmness = np.ones(len(coupled.rows))
 
     def run(self) -> tuple[Solution, Operation]:
-        idle = 0
+        idle = 0.0
         while idle < _IDLE_ROUNDS and not self._is_done():
             before = self._objective(self.state.best)
             self._sweep()
@@ -190,7 +192,7 @@ class _Search:
                 self._value(state.point) + state.prices @ residuals + offer.penalties @ coupled.violations(state.point)
             )
             is_slack = (state.prices == 0) & ~np.where(residuals > 0, coupled.has_floor, coupled.has_ceiling)
-            self._step(np.where(is_slack, 0.0, residuals), value)
+            self._step(np.where(is_slack, 0.0, residuals), float(value))
             self._record()
         state.penalty *= _PENALTY_GROWTH
 

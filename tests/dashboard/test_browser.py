@@ -15,7 +15,7 @@ from playwright.sync_api import expect, sync_playwright
 import scengep
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
-expect.set_options(timeout=90_000)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")

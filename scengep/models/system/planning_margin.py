@@ -15,7 +15,7 @@ Least = Callable[[Sequence[Any]], Any]  # the least of some terms: a number, or 
 
 
 def credited_mw(case: Case, margin: Any, assets: Sequence[Asset], capacities: Capacities, least: Least = min) -> Any:
-    qualifying, axes = [], dict[str, list[Any]]({axis: [] for axis in AXES})
+    qualifying, axes = list[Any](), dict[str, list[Any]]({axis: [] for axis in AXES})
     for asset in assets:
         credit, axis = getattr(asset.data, "capacity_credit", 0.0), getattr(asset.data, "elcc_axis", "none")
         inside = [not margin.zones or zone in margin.zones for zone in asset.zones]

@@ -181,7 +181,7 @@ class Pieces:
         if whole.calendar or whole.gas_days:
             return [[(slice(None), slice(None), whole)]]
         joints = np.cumsum([0, *whole.days]) if whole.days else np.arange(len(timeline) + 1)
-        cut = []
+        cut: list[list[tuple[slice, slice, Shape]]] = []
         for cycle in timeline.cycles:
             first, last = np.searchsorted(joints, (cycle.start, cycle.stop)).tolist()
             wanted = timeline.step_hours[cycle].sum() / self.period_hours
