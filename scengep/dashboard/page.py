@@ -135,10 +135,11 @@ def main(out: Path, given: str) -> None:
         st.title("scengep", anchor=False)
         if path := _choose_study(out, given):
             _set_up(path, out, is_busy)
-    if last and is_busy:
-        _watch(last)
-    elif last and last.failure:
-        _show_failure(f"{last.folder.name} has no plan.\n{last.failure}")
+    with st.container():  # always there, so that the results below keep their place and their open tab
+        if last and is_busy:
+            _watch(last)
+        elif last and last.failure:
+            _show_failure(f"{last.folder.name} has no plan.\n{last.failure}")
     with _showing_problems():
         if runs := finished_runs(out):
             _show_runs(runs)
