@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 TOLERANCE = 1e-4
+UNLIMITED = {"ramp_up_per_hour": 1e6, "start_output": 1, "stop_output": 1, "min_up_hours": 0, "min_down_hours": 0}
 
 
 def faults(study, result, cycle_steps, step_hours=1.0):
     """What the result in one folder breaks of the study in another: single units on circular periods."""
     plants = pd.read_csv(study / "generators.csv", index_col="name").query("commitment == 'integer'")
     products = pd.read_csv(study / "reserves.csv", index_col="name")
+    plants = pd.DataFrame(UNLIMITED, plants.index).assign(**plants).fillna(UNLIMITED)
     tables = {name: pd.read_csv(result / f"{name}.csv") for name in ("online", "dispatch", "reserves_held", "load")}
 
     def cycles(table, column):
@@ -33,7 +35,7 @@ def faults(study, result, cycle_steps, step_hours=1.0):
             "ramp": (np.abs(output - before) - ramp * step_hours) * on * was_on,
             "start": (output - plant["start_output"] * size) * on * (1 - was_on),
             "stop": (before - plant["stop_output"] * size) * was_on * (1 - on),
-            "response": np.maximum(up, down) - ramp * products["response_minutes"].max() / 60,
+            "response": np.maximum(up, down) - ramp * np.max(products.get("response_minutes", 60)) / 60,
         }
         for rule, state in (("min_up_hours", on), ("min_down_hours", 1 - on)):
             begins = state * (1 - np.roll(state, 1, axis=1))

@@ -20,6 +20,7 @@ class FirstStage:
     variables: Sequence[Any]  # every variable of the model; a plan is their values, in this order
     cost: Any
     scales: Floats  # a moderate change in each variable, by which Benders measures its steps
+    network: tuple[int, ...] = ()  # the places of the variables that give room to move things between nodes
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,8 @@ def futures(tables: Tables, money: str = "money") -> Iterator[Block]:
             families.setdefault(driver.partition(":")[0], []).append(driver)
         for family, drivers in list(families.items())[:_MOST_FAMILIES]:
             paths = {driver: wide_form(frame, step, driver) for driver in drivers if np.ptp(frame[driver]) > 0}
-            yield from _drivers(family, paths, firsts["probability"].to_numpy(), step == "year", money)
+            label = _label(family, money, is_factor=step == "time" or "weather_year" in frame)
+            yield from _drivers(*label, paths, firsts["probability"].to_numpy(), "Year" if step == "year" else "Month")
     for column, title in (("weather_year", "Weather year"), ("demand_case", "Demand case")):
         if column in frame and firsts[column].nunique() > 1:
             shares = 100 * firsts.groupby(column, sort=False)["probability"].sum()
@@ -43,20 +44,24 @@ def scenario_list(tables: Tables) -> Iterator[Block]:
     yield listing("All scenarios", renamed(tables["scenarios"].drop_duplicates("scenario"), headings))
 
 
-def _drivers(
-    family: str, paths: dict[str, pd.DataFrame], probabilities: np.ndarray, yearly: bool, money: str
-) -> Iterator[Block]:
+def _label(family: str, money: str, is_factor: bool) -> tuple[str, str]:
+    """A title and a unit. A system study's drivers multiply its series."""
+    if family.startswith("price_") and family.endswith("_per_mwh"):
+        return "Power price", f"{family.removeprefix('price_').removesuffix('_per_mwh').upper()}/MWh"
     factor = "factor on the case's series"
-    title, unit = {
+    return {
         "capture": ("Capture factor", "share of the market price"),
         "availability": ("Availability", "share"),
         "co2_price": ("CO2 price", f"{money}/t"),
-        "demand": ("Demand", "MWh" if yearly else factor),
-        "fuel_price": ("Fuel price", f"{money}/MWh" if yearly else factor),
+        "demand": ("Demand", factor if is_factor else "MWh"),
+        "fuel_price": ("Fuel price", factor if is_factor else f"{money}/MWh"),
     }.get(family, (family, "the model's unit"))
-    if family.startswith("price_") and family.endswith("_per_mwh"):
-        title, unit = "Power price", f"{family.removeprefix('price_').removesuffix('_per_mwh').upper()}/MWh"
-    x, y = "Year" if yearly else "Month", f"{title} ({unit})"
+
+
+def _drivers(
+    title: str, unit: str, paths: dict[str, pd.DataFrame], probabilities: np.ndarray, x: str
+) -> Iterator[Block]:
+    y = f"{title} ({unit})"
     members = {driver.partition(":")[2]: values for driver, values in paths.items()}
     if len(members) <= _MOST_FANS_IN_FAMILY:
         for member, values in members.items():

@@ -155,7 +155,7 @@ def _week(tables: Tables) -> Iterator[Block]:
             style = {"stackgroup": side, "fillcolor": colour, "line": {"width": 0, "color": colour}}
             traces.append(line(steps, part, name, legendgroup=labels([name])[0], showlegend=not place, **style))
     caption = (
-        f"Scenario {scenario}, from {rows.iloc[first, 1]}: around the "
+        f"Scenario {scenario}, from time {rows.iloc[first, 1]}: around the "
         f"{'worst shortage' if is_short else 'peak of output'}. Charging is below zero."
     )
     yield chart("Dispatch", traces, "Step of the year", "Power (MW)", caption, wide=True, height=400)

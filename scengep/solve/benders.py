@@ -27,6 +27,9 @@ from scengep.solve.trial import Trial, reached_targets
 from scengep.values import Floats
 from scengep.world import world
 
+_LEAST_NETWORK = 20  # variables
+_TRIAL_PASSES, _SLOW_GAP = 4, 0.15  # a search that is further off than this after so many passes needs help
+_ROOMY_GAP, _MOST_ROOMY_PASSES = 0.01, 30
 _ROUNDINGS, _TRIES_PER_ROUNDING = 3, 4
 _MOST_MASTER_ENTRIES = 500_000  # in the cuts, for HiGHS to get anywhere with the mixed-integer master
 _RELAXED_SHARE = 0.6  # of the time and the iterations, where whole units must still be chosen
@@ -133,6 +136,38 @@ class _Benders:
         else:
             plan = nearest_plan(first_stage, start.plan if start else 0 * first_stage.scales)
             search.begin(plan, stride_share=0.05 if start else 0.5)
+            may_detour = (
+                len(first_stage.network) >= _LEAST_NETWORK and self.options.max_iterations > 3 * _MOST_ROOMY_PASSES
+            )
+            if may_detour and not self._come_near(domain, _SLOW_GAP, _TRIAL_PASSES) and not self._is_late():
+                self._search_with_room(domain)
+
+    def _search_with_room(self, domain: Domain) -> None:
+        """Search for a while with a network that is held far larger than it need be.
+
+        Every congested link gives the nodes prices of their own, and cuts then need very many steps to say anything
+        of all nodes at once. Cuts from an uncongested network hold for any other, and give most of the bound quickly.
+        """
+        search, centre = self.search, self.search.centre(domain)
+        first_stage = search.fleet.library.decomposition.first_stage
+        is_network = np.isin(np.arange(len(centre.plan)), first_stage.network)
+        room = np.where(is_network, 4 * (centre.plan - self.first_stage.lower) + 2 * domain.scales, 0.0)
+        plan = nearest_plan(first_stage, np.minimum(centre.plan + room, self.first_stage.upper))
+        search.attempt(Point(plan, reached_targets(search.links, centre, follow_starts=True)))
+        self._come_near(domain.holding(is_network, plan), max(self.gap, _ROOMY_GAP), _MOST_ROOMY_PASSES)
+
+    def _come_near(self, domain: Domain, gap: float, most_passes: int) -> bool:
+        """Descend until the best merit is within `gap` of the estimate, feasible or not. Returns whether it is."""
+        search = self.search
+
+        def is_near(estimate: Estimate) -> bool:
+            merit = search.merit(search.centre(domain))
+            return estimate.is_proved and merit - estimate.value < gap * abs(merit)
+
+        def carry_on(estimate: Estimate) -> bool:
+            return not (is_near(estimate) or search.passes >= most_passes or self._is_late()) and self._carry_on()
+
+        return is_near(search.descend(domain, min(gap, self.gap) / 10, carry_on))
 
     def _make_whole(self, domain: Domain) -> tuple[Domain, Estimate]:
         """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them.
@@ -201,8 +236,10 @@ class _Benders:
     def _carry_on_relaxed(self, estimate: Estimate) -> bool:
         if estimate.is_proved:
             self.bound = max(self.bound, estimate.value)
-        is_late = time.monotonic() > self.relaxed_deadline or len(self.history) >= self.relaxed_iterations
-        return self._carry_on() and not (is_late and estimate.is_proved and self.first_stage.has_integers)
+        return self._carry_on() and not (self._is_late() and estimate.is_proved and self.first_stage.has_integers)
+
+    def _is_late(self) -> bool:
+        return time.monotonic() > self.relaxed_deadline or len(self.history) >= self.relaxed_iterations
 
     def _carry_on_whole(self, estimate: Estimate) -> bool:
         best = self.search.objective(self.search.best)

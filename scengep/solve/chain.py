@@ -83,8 +83,8 @@ class ChainRows:
             cycles = [cycle[::2] for cycle in cycles if len(cycle) > 2]
         return rounds
 
-    def factorise(self, weights: Floats, diagonal: Floats) -> Callable[[Floats], Floats]:
-        """A solver for (diag(diagonal) + rows' diag(weights) rows) x = b."""
+    def factorise(self, weights: Floats, diagonal: Floats) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """A solver for (diag(diagonal) + rows' diag(weights) rows) x = b, which returns x and rows(x)."""
         cuts, limits, scenarios, shared_rows, dense = self.groups(weights)
         shared_diagonal, block_diagonal = self.split(diagonal)
         width, size, slots = self.shared.shape[1], self.is_limited.shape[1], len(self.scenario_shared)
@@ -121,16 +121,28 @@ class ChainRows:
         balance = 1 / np.sqrt(np.abs(corner.diagonal()) + 1e-300)
         corner_inverse = balance[:, None] * np.linalg.inv(balance[:, None] * corner * balance) * balance
 
-        def solve(rhs: Floats) -> Floats:
+        def solve_once(rhs: Floats, scenario_side: Floats, dense_side: Floats) -> list[Floats]:
             shared_rhs, block_rhs = self.split(rhs)
             reduced = forward(block_rhs[:, :, None].copy())[:, :, 0]
             pulled = np.vecmat(reduced, border)
-            scenario_rhs = -np.add.reduceat(pulled[:, outer:], self.firsts)
-            corner_rhs = np.pad(shared_rhs, (0, len(dense))) - pulled[:, :outer].sum(axis=0)
+            scenario_rhs = scenario_side - np.add.reduceat(pulled[:, outer:], self.firsts)
+            corner_rhs = join(shared_rhs, dense_side) - pulled[:, :outer].sum(axis=0)
             outside = corner_inverse @ (corner_rhs - scenario_rhs.ravel() @ _flat(scenario_gain))
             per_scenario = np.matvec(scenario_inverse, scenario_rhs) - scenario_gain @ outside
             reduced -= border[:, :, :outer] @ outside + np.matvec(border[:, :, outer:], per_scenario[self._scenario_of])
-            return join(outside[:width], backward(reduced))
+            return [join(outside[:width], backward(reduced)), per_scenario / scenarios, outside[width:] / dense]
+
+        def solve(rhs: Floats) -> tuple[Floats, Floats]:
+            """A sum over many periods has rounding errors that its large weight would blow up. Its unknown has not."""
+            found = solve_once(rhs, 0 * scenarios, 0 * dense)
+            for is_last in (False, False, True):
+                *_, on_scenarios, _, on_dense = self.groups(moved := self.times(found[0]))
+                missed = found[1] - on_scenarios, found[2] - on_dense
+                if is_last or np.abs(join(*missed)).max() < 1e-9:
+                    break
+                found = [sum(parts) for parts in zip(found, solve_once(0 * rhs, *missed), strict=True)]
+            on_scenarios[:], on_dense[:] = found[1:]
+            return found[0], moved
 
         return solve
 

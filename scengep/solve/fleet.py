@@ -78,6 +78,7 @@ class Fleet:
             if len(waiting) >= _BATCH or stop == self.firsts[-1]:
                 self._bind(waiting)
                 waiting = []
+        self.subproblems = dict(sorted(self.subproblems.items()))  # they were bound shape by shape
         compiled = {id(each.form.compiled): each.form.compiled for each in self.subproblems.values()}.values()
         facts = [
             ([*map(StateFacts.of, each.states)], [AccountFacts(a.name, a.limit, a.penalty) for a in each.accounts])

@@ -92,22 +92,21 @@ class _Newton:
                 break
             step, change = other, mended
         # Short steps and the last ones are where rounding in the factors shows.
-        return self._step(change, step.x) if self.weights.max() > 1e6 else step
+        return self._step(change, step) if self.weights.max() > 1e6 else step
 
     def _products(self, step: _Step, further: float) -> Floats:
         primal, dual = min(step.primal + further, 1.0), min(step.dual + further, 1.0)
         return (self.slacks + primal * step.slacks) * (self.multipliers + dual * step.multipliers)
 
-    def _step(self, product_change: Floats, rough: Floats | None = None) -> _Step:
+    def _step(self, product_change: Floats, rough: _Step | None = None) -> _Step:
         """The step that changes each slack times its multiplier by this much. Given a `rough` one, it refines that."""
         rows, weights = self.rows, self.weights
         pull = product_change / self.slacks + weights * self.shortfall
         if rough is None:
-            x = self.solve(rows.transposed_times(pull) - self.residual)
+            x, moved = self.solve(rows.transposed_times(pull) - self.residual)
         else:
-            left = rows.transposed_times(pull - weights * rows.times(rough)) - self.residual - self.curvature * rough
-            x = rough + self.solve(left)
-        moved = rows.times(x)
+            x, moved = self.solve(rows.transposed_times(rough.multipliers) - self.residual - self.curvature * rough.x)
+            x, moved = x + rough.x, moved + rough.slacks + self.shortfall
         slacks, multipliers = moved - self.shortfall, pull - weights * moved
         return _Step(x, slacks, multipliers, _length(self.slacks, slacks), _length(self.multipliers, multipliers))
 

@@ -14,11 +14,11 @@ from scengep.solve.fleet import Fleet
 from scengep.solve.master import Estimate, Master, Point
 from scengep.solve.operation import Operation
 from scengep.solve.trading import Trading
-from scengep.solve.trial import Trial, reached_targets, share_out_excess, state_targets
+from scengep.solve.trial import Trial, reached_targets, share_out_excess, state_targets, with_unjoined_stores_empty
 from scengep.values import Floats
 
 _LEVEL = 0.4  # each step aims this far from the bound towards the best value; half as far if the plan is fixed
-_SETTLING_ROUNDS = 20
+_SETTLING_ROUNDS, _EMPTYING_ROUND = 20, 12
 _STORED = ("plan", "costs", "slack", "draws", "targets")
 _FIRST_REACH, _MOST_REACH = 100.0, 1e8
 
@@ -153,6 +153,8 @@ class Search:
             willing |= is_stuck[links.market]
             firmness = np.where(links.is_state, 3 * firmness + 2, np.where(is_stuck, 8 * firmness + 4, firmness))
             targets = reached_targets(links, trial, follow_starts=number == 0)
+            if number >= _EMPTYING_ROUND:
+                targets = with_unjoined_stores_empty(links, trial, targets)
             targets = share_out_excess(links, trial, targets, willing, margin=0.2 * (number + 1))
             trial = self.attempt(Point(trial.plan, targets), np.minimum(firmness, 1e5), integer_gap)
         return trial

@@ -29,7 +29,7 @@ from scengep.solve.stack import Stack
 from scengep.values import Flags, Floats, Ints
 from scengep.world import World, world
 
-_JOINT_COLUMNS = 30_000  # up to here the plan stays free; above, it is held at the relaxation's
+_JOINT_COLUMNS = 5000  # up to here the plan stays free; above, it is held at the relaxation's
 _GROUP_INTEGERS = 1500  # in one solve
 _ZETA = 0.5
 _FIRST_PENALTY, _PENALTY_GROWTH = 0.1, 1.5  # as a share of the price level; by sweep

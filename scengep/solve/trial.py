@@ -86,3 +86,15 @@ def share_out_excess(links: Links, trial: Trial, targets: Floats, willing: Flags
     excess = np.where(links.forbidden(imbalances) & ~links.is_state, imbalances, 0.0)
     sizes = (np.abs(trial.draws) + 1e-9) * willing
     return targets - (excess * (1 + margin) / np.maximum(links.totals(sizes), 1e-300))[links.market] * sizes
+
+
+def with_unjoined_stores_empty(links: Links, trial: Trial, targets: Floats) -> Floats:
+    """The last resort for a store whose mismatch only moves on from period to period, as it does if it is nearly full
+    and has too little power to make up for its losses. Periods can always agree on leaving it empty."""
+    if not links.states:
+        return targets
+    is_unjoined = links.forbidden(links.imbalances(trial.draws)) & links.is_state
+    can_empty = np.array([state.stored and state.lower == 0 and state.initial == "wrap" for state in links.states])
+    stores = links.scenario_of_market * len(links.states) + links.state_of_market
+    is_emptied = links.is_state & np.isin(stores, stores[is_unjoined])
+    return np.where((is_emptied & can_empty[links.state_of_market])[links.market], 0.0, targets)

@@ -3,6 +3,8 @@
 import pytest
 
 import scengep
+from scengep.examples import write_example
+from tests.schedules import faults
 from tests.systems import make_case, study_of
 
 YEARS = {"2030": {}, "2040": {}, "2050": {}}
@@ -125,3 +127,17 @@ def test_faulty_changes_are_named_by_row_and_column(tmp_path):
         scengep.load(tmp_path / "study")
     places = [(problem.row, problem.column) for problem in raised.value.problems]
     assert places == [(1, "2060"), (2, "name"), (3, "column"), (4, "2040")]
+
+
+def test_prices_belong_to_their_own_year_and_scenario(tmp_path):
+    plants = {name: {"existing_mw": 12, "variable_cost_per_mwh": cost} for name, cost in (("a", 5), ("b", 50))}
+    keys = {"scenarios.demand_paths": {"flat": {}, "rising": {"growth": 0.03}}}
+    zones = scengep.run(pathway(tmp_path, keys, generators=plants)).tables["zone_outcomes"]
+    assert zones.sort_values(["scenario", "year"])["mean_price"].tolist() == pytest.approx([5, 5, 5, 5, 50, 50])
+
+
+def test_the_starter_runs(tmp_path):
+    write_example("pathway", tmp_path / "study")
+    summary = scengep.run(scengep.load(tmp_path / "study", {"solve.gap": 0.08}), tmp_path / "out").summary
+    assert (summary["method"], summary["status"]) == ("slblr", "optimal")
+    assert faults(tmp_path / "study", tmp_path / "out", 42, step_hours=4) == []

@@ -11,6 +11,7 @@ from scengep.models.system.pooling import pooled
 from scengep.models.system.program import system_decomposition
 from scengep.progress import Progress
 from scengep.risk import Risk
+from scengep.solve import benders as module
 from scengep.solve.benders import solve_benders
 from scengep.solve.control import Control
 from scengep.solve.options import SolveOptions
@@ -173,3 +174,24 @@ def test_pooled_storage_gives_a_bound_and_a_plan_for_the_study_itself(line_mw, t
     assert result.summary["status"] == "optimal"
     assert result.summary["bound"] * (1 - 1e-9) <= optimum <= result.summary["objective"] * (1 + 1e-9)
     assert result.plan["capacity_mwh"].sum() > 100
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_search_with_a_roomy_network_ends_at_the_same_optimum(seed, monkeypatch):
+    held, original = [], module._Benders._search_with_room
+    monkeypatch.setattr(module, "_LEAST_NETWORK", 1)
+    monkeypatch.setattr(module, "_SLOW_GAP", 1e-6)
+    monkeypatch.setattr(module._Benders, "_search_with_room", lambda *given: held.append(original(*given)))
+    system = random_system(seed, steps=12)
+    solution, optimum = benders(system)[0], solve_exactly(system)[0].objective
+    assert held and solution.status == "optimal"
+    assert solution.bound * (1 - 1e-8) <= optimum <= solution.objective * (1 + 1e-8)
+
+
+def test_a_store_that_cannot_make_up_its_losses_is_left_empty_when_time_is_up():
+    weak = {"existing_mw": 1e-3, "existing_mwh": 100, "self_discharge_per_hour": 1e-3}
+    case = make_case(
+        [10] * 12, generators={"gas": {"existing_mw": 20, "variable_cost_per_mwh": 1}}, storage={"s": weak}
+    )
+    solution, _ = benders(system_of(case), control=Control(deadline=time.monotonic()))
+    assert solution.objective == pytest.approx(120, rel=1e-3)

@@ -15,6 +15,7 @@ from scengep.models.system.capacity_limits import add_capacity_limits
 from scengep.values import Floats
 
 _PER_MW = {"mmbtu_per_day": 170.0, "mmbtu": 7.0, "t_per_hour": 0.35}  # about what goes with a MW of gas plant
+_NETWORK = ("lines", "pipelines", "co2_pipelines")
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,9 @@ def add_investment(model: Any, case: Case, sizes: Sequence[Size], whole_units: b
     steps = moderate_steps(sizes, peak_mw)
     scales = [*steps.values(), *(steps[size.key] / abs(step) for size, step in changes), *[peak_mw / 10] * len(further)]
     variables = [*model.capacity.values(), *change_variables, *further]
-    first_stage = FirstStage(model, variables, pyo.quicksum(costs), np.array(scales))
+    growing = [*(size for size in sizes if size.is_decided), *(size if step > 0 else None for size, step in changes)]
+    network = tuple(place for place, size in enumerate(growing) if size and size.asset.table in _NETWORK)
+    first_stage = FirstStage(model, variables, pyo.quicksum(costs), np.array(scales), network)
     return Investment(sizes, capacities, changes, auxiliaries, first_stage)
 
 
