@@ -19,6 +19,7 @@ from scengep import provenance, storage
 from scengep.case.write import STUDY_FILE
 from scengep.errors import InputError, Problem
 from scengep.files.atomic import atomic_folder, write_text
+from scengep.files.spelling import in_any_case
 from scengep.files.tables import write_table
 from scengep.progress import Progress
 from scengep.result import Result
@@ -46,7 +47,7 @@ class Study:
 def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
     """Read a study file, or the one in a folder. `overrides` are by dotted key. An InputError lists every problem."""
     started = time.monotonic()
-    file = Path(path) / STUDY_FILE if Path(path).is_dir() else Path(path)
+    file = in_any_case(Path(path) / STUDY_FILE) if Path(path).is_dir() else Path(path)
     notes: list[str] = []
     document = read_document(file, overrides or {}, notes)
     settings, problems = validate(document, file, overrides or {})

@@ -1,6 +1,8 @@
 """From the cells of a file to a typed table of named rows."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from math import inf, isclose
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from scengep.files.tables import NO_VALUE, RawTable, read_table
 
 REMARK_COLUMNS = ("notes", "note", "comment", "comments", "description", "source")
 
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "0.0", "falsch", "faux", "falso"), False
 )
@@ -35,6 +38,10 @@ def read_rows(
 
     rows: dict[int, dict[str, Any]] = {}
     for place, (name, row) in enumerate(zip(raw.texts(key), raw.rows.tolist(), strict=True)):
+        name = _as_year(name, raw) if table.name == "years" else name
+        if name.startswith("```"):
+            findings.problems.append(Problem("this is a code fence", raw.file, row, label, remedy="Remove the row."))
+            continue
         first = findings.rows.setdefault((table.name, name), row)
         if name and first == row:
             rows[place] = {"name": name}
@@ -53,7 +60,26 @@ def read_rows(
         elif column.default is None and rows:
             findings.problems.append(Problem(f"the column {column.name!r} is missing", raw.file, raw.header_row))
             findings.faulty.update((table.name, cells["name"], column.name) for cells in rows.values())
+    if _ends_in_totals([*rows.values()]):
+        remedy = "Remove the row, or give it another name."
+        findings.add(table.name, [*rows.values()][-1]["name"], label, "this row sums the others", remedy)
     return complete_table(table, rows.values())
+
+
+def _as_year(text: str, raw: RawTable) -> str:
+    """A spreadsheet may have formatted a year as it does any number."""
+    with suppress(ValueError):
+        if (number := parse_number(text, raw.decimal_mark)).is_integer():
+            return str(int(number))
+    return text
+
+
+def _ends_in_totals(rows: Sequence[Mapping[str, Any]]) -> bool:
+    if len(rows) < 2 or fold(rows[-1]["name"]) not in _TOTALS:
+        return False
+    numbers = {name: value for name, value in rows[-1].items() if isinstance(value, float) and 0 < abs(value) < inf}
+    sums = pd.DataFrame(rows[:-1], columns=[*numbers]).apply(pd.to_numeric, errors="coerce").sum()
+    return bool(numbers) and all(isclose(sums[name], value, rel_tol=1e-3) for name, value in numbers.items())
 
 
 def check_header(raw: RawTable, known: Collection[str], findings: Findings) -> None:
@@ -84,7 +110,8 @@ def parse_cell(text: str, column: Column, raw: RawTable, profiles: Collection[st
             return parse_number(text, raw.decimal_mark)
         except ValueError:
             if column.kind == "series" and (text in profiles or any(map(str.isalpha, text))):
-                return text
+                alike = [] if text in profiles else [name for name in profiles if fold(name) == fold(text)]
+                return alike[0] if len(alike) == 1 else text
             raise
     if column.kind == "flag":
         if text.lower() not in _FLAGS:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 _MOST_LISTED = 8
 
@@ -10,6 +11,12 @@ _MOST_LISTED = 8
 def fold(name: str) -> str:
     """The name without its case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_-]+", "", name).casefold()
+
+
+def in_any_case(path: Path) -> Path:
+    """The path, or else the one file beside it whose name differs only in case."""
+    alike = [] if path.exists() else [each for each in path.parent.glob("*") if each.name.lower() == path.name.lower()]
+    return alike[0] if len(alike) == 1 else path
 
 
 def closest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -190,3 +190,15 @@ def test_a_case_in_memory_is_checked_too(read):
     case = read()
     with pytest.raises(InputError, match="missing or infinite"):
         check_case(replace(case, demand=SeriesTable(("north",), {("", ""): np.full((3, 1), np.nan)})))
+
+
+def test_a_row_of_totals_is_no_asset_but_a_name_alone_does_not_make_one(read):
+    with pytest.raises(InputError, match=r"row 4.*sums the others"):
+        read(fuels="name,price_per_mmbtu\ngas,6\ncoal,2.5\nTotal,8.5\n")
+    assert len(read(fuels="name,price_per_mmbtu\ngas,6\nTotal,7\n").tables["fuels"]) == 2
+
+
+def test_profiles_in_capitals_and_years_formatted_as_numbers(read):
+    case = read(profiles=CLEAN["profiles"].upper(), years="name\n2030.0\n2.04E+03\n")
+    assert case.conditions().series["generators.availability"][:, 1].tolist() == [0.1, 0.2, 0.3]
+    assert case.years == (2030, 2040)

@@ -13,6 +13,7 @@ from scengep.case.findings import Findings
 from scengep.case.rows import read_rows
 from scengep.case.schema import Table
 from scengep.errors import Problem
+from scengep.files.spelling import in_any_case
 from scengep.models.portfolio.options import PortfolioOptions
 from scengep.models.portfolio.portfolio import Portfolio
 from scengep.models.portfolio.schema import TECHNOLOGIES, YEARS
@@ -21,8 +22,8 @@ from scengep.models.portfolio.schema import TECHNOLOGIES, YEARS
 def read_portfolio(options: PortfolioOptions, folder: Path) -> tuple[Portfolio, list[str]]:
     """The problem, and notes on what was assumed. An InputError lists every fault."""
     findings = Findings()
-    technologies = _read(TECHNOLOGIES, folder / options.technologies_file, "name", findings)
-    calendar = _read(YEARS, folder / options.years_file, "year", findings)
+    technologies = _read(TECHNOLOGIES, in_any_case(folder / options.technologies_file), "name", findings)
+    calendar = _read(YEARS, in_any_case(folder / options.years_file), "year", findings)
     _check_technologies(technologies, options, findings)
     _check_years(calendar, options, findings)
     findings.raise_problems()
