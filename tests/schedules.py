@@ -43,7 +43,7 @@ def faults(study, result, cycle_steps, step_hours=1.0):
             excesses[rule] = begins * (1 - np.min(later or [state], axis=0))
         found += [f"{name}: {rule}" for rule, excess in excesses.items() if np.max(excess) > TOLERANCE]
     demand = sum(cycles("load", zone) for zone in pd.read_csv(study / "zones.csv")["name"])
-    for name, product in products.iterrows():
+    for name, product in products.iterrows() if "penalty_per_mwh" not in products else ():  # else it may be missed
         holders = [column.partition(": ")[2] for column in tables["reserves_held"] if column.startswith(f"{name}: ")]
         if np.max(product["demand_share"] * demand - held(holders, [name])) > TOLERANCE:
             found.append(f"{name}: requirement")

@@ -1,5 +1,6 @@
 """The wide tables `demand` and `profiles`."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,8 @@ TIME = "time"
 _OTHER_TIME_NAMES = ("timestamp", "datetime", "date", "snapshot", "timeindex", "step", "hour", "day", "")
 
 Key = tuple[str, str]
+
+_GROUPED = re.compile(r"\d{1,3}([\s,.']\d{3})+")
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ def read_axes(
     """The steps of each weather year and demand case. Labels that are those `listed` in a steps table follow it."""
     raw = series.raw
     labels = raw.texts(series.time_column)
+    if not listed and "999" in labels:  # step numbers, which a spreadsheet may have given thousands separators
+        labels = [re.sub(r"\D", "", label) if _GROUPED.fullmatch(label) else label for label in labels]
     keys = (raw.texts(name) if name in raw.columns else [""] * len(labels) for name in KEY_COLUMNS)
     groups: dict[Key, list[int]] = {}
     for place, (weather_year, demand_case) in enumerate(zip(*keys, strict=True)):

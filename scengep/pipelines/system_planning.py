@@ -14,6 +14,7 @@ from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT, Program
 from scengep.models.system.pooling import pooled
 from scengep.models.system.program import System, system_decomposition, system_program
+from scengep.models.system.uncommitted import uncommitted
 from scengep.pipelines.system_pooled import solve_through_pool
 from scengep.progress import Progress
 from scengep.risk import Risk
@@ -103,14 +104,17 @@ def solve_system(
 ) -> Solved:
     method = method_for([system], options)
     if method in ("benders", "slblr"):
-        guess = guess or (None if control.resume else _sketch(system, risk, options, control))
+        guess = guess or (None if control.resume or method == "slblr" else _sketch(system, risk, options, control))
         guess = guess or Start(system.investment.naive_plan(system.peak_mw))
     if method == "benders" and guess and max(decomposition.layout(0)) > 1 and (pool := pooled(system)):
         decompositions = decompose(pool, options), decomposition
         return Solved(*solve_through_pool((pool, system), decompositions, risk, options, control, guess))
+    outline = None
     if method == "slblr":
-        decomposition = system_decomposition(system, np.inf)
-    return solve_by(method, lambda: decomposition, lambda: system_program(system), risk, options, control, guess, title)
+        decomposition, small = system_decomposition(system, np.inf), uncommitted(system)
+        outline = small and system_decomposition(small, np.inf)
+    models = (lambda: decomposition), (lambda: system_program(system))
+    return solve_by(method, *models, risk, options, control, guess, title, outline)
 
 
 def solve_by(
@@ -122,6 +126,7 @@ def solve_by(
     control: Control,
     start: Start | None,
     title: str = "Benders",
+    outline: Decomposition | None = None,
 ) -> Solved:
     """Only the form of the model that the method needs is made, and only its libraries are imported."""
     if method == "stacked":
@@ -131,7 +136,7 @@ def solve_by(
     if method == "slblr":
         from scengep.solve.slblr import solve_slblr
 
-        return Solved(*solve_slblr(decomposition(), risk, options, control, start))
+        return Solved(*solve_slblr(decomposition(), risk, options, control, start, outline))
     from scengep.solve.extensive import solve_extensive
     from scengep.solve.hedging import solve_hedging
 

@@ -15,6 +15,7 @@ from scengep.progress import Task
 from scengep.risk import Risk
 from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
 from scengep.solve.control import Control
+from scengep.solve.cuts import Cuts
 from scengep.solve.domain import Domain, nearest_plan
 from scengep.solve.fleet import Fleet, Library
 from scengep.solve.master import Estimate, Point
@@ -44,6 +45,7 @@ class Start:
     states: Mapping[tuple[str, str], Floats] | None = None  # as in `Solution`
     budgets: Floats | None = None
     bound: float | None = None
+    cuts: Cuts | None = None  # of a relaxation with the same periods and ports
 
 
 def solve_benders(
@@ -74,6 +76,16 @@ def benders_on(
         return _Benders(search, options, control, task).run(start, fleet.has_integers and not is_relaxed)
 
 
+def start_from_relaxation(
+    fleet: Fleet, risk: Risk, options: SolveOptions, control: Control, start: Start | None, title: str
+) -> Start:
+    """For the rank that leads the fleet. All that is learnt of it holds for the problem that it relaxes."""
+    search = Search(fleet, fleet.library.decomposition.probabilities, risk)
+    with control.progress.task(title) as task:
+        solution, operation = _Benders(search, options, control, task).run(start, is_whole=False)
+    return Start(solution.decisions[ROOT], operation.account_prices, bound=solution.bound, cuts=search.cuts)
+
+
 class _Benders:
     def __init__(self, search: Search, options: SolveOptions, control: Control, task: Task) -> None:
         self.search, self.options, self.control, self.task = search, options, control, task
@@ -88,12 +100,12 @@ class _Benders:
     def run(self, start: Start | None, is_whole: bool) -> tuple[Solution, Operation]:
         search = self.search
         scales = search.fleet.library.decomposition.first_stage.scales
-        domain, has_floor = Domain.of(self.first_stage, scales), bool(start and start.states is not None)
+        domain, is_given = Domain.of(self.first_stage, scales), bool(start and start.states is not None)
         if not (self.control.resume and self._restore()):
             self._begin(start, domain)
-        if start and has_floor:
-            self.bound = search.floor = max(self.bound, -inf if start.bound is None else start.bound)
-        if start and has_floor and self.first_stage.has_integers:
+        if start and start.bound is not None:
+            self.bound = search.floor = max(self.bound, start.bound)
+        if start and is_given and self.first_stage.has_integers:
             domain = domain.holding(self.first_stage.is_whole, start.plan)
             estimate = search.descend(domain, self.gap, lambda _: self._carry_on())
         else:
@@ -108,7 +120,7 @@ class _Benders:
         if search.objective(search.best) - search.merit(centre) > self.gap * abs(search.merit(centre)):
             search.make_feasible(centre, domain)
         held = Domain.only((search.best or centre).plan)
-        if search.best and search.links.market.size and search.links.scenario_count > 1 and not has_floor:
+        if search.best and search.links.market.size and search.links.scenario_count > 1 and not is_given:
             # The objective hardly cares how the mild scenarios are operated, but the report does.
             probabilities, risk = search.probabilities, search.risk
             search.probabilities, search.risk = np.full(len(probabilities), 1 / len(probabilities)), Risk()
@@ -133,6 +145,9 @@ class _Benders:
         if start and start.states is not None and start.budgets is not None:
             trial = search.begin_at(start.plan, start.states, start.budgets, stride_share=self.gap)
             search.make_feasible(trial, domain)
+        elif start and start.cuts:
+            search.cuts = start.cuts
+            search.begin(start.plan, stride_share=self.gap)
         else:
             plan = nearest_plan(first_stage, start.plan if start else 0 * first_stage.scales)
             search.begin(plan, stride_share=0.05 if start else 0.5)

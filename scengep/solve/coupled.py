@@ -1,6 +1,6 @@
 """A stacked program seen as units tied by coupling rows, of which any part can be solved with the rest held."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +14,7 @@ from scengep.solve.stack import Stack
 from scengep.values import Flags, Floats, Ints
 
 _ENDED = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)
+_ROUND_UP_FROM = 0.25
 # A part's optimum proves nothing about the whole, so a good schedule is all that is wanted of it.
 _QUICK = {"mip_max_nodes": 20, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
 
@@ -110,6 +111,45 @@ class Coupled:
             duals[rows] += row_duals
         duals[self.rows] /= self.sharers
         return found, duals
+
+    def rounded(self, point: Floats) -> Floats:
+        """The point with each unit on the nearest whole-numbered schedule, whatever the coupling rows say."""
+        activity, found, no_prices = self.matrix @ point, point.copy(), np.zeros(len(self.rows))
+
+        def round_window(window: Ints) -> None:
+            owners = self.owner[window]
+            for unit in np.unique(owners[self.program.is_whole[window] & (owners >= 0)]):
+                columns = window[owners == unit]
+                own, is_whole = point[columns], self.program.is_whole[columns]
+                if np.abs(own - own.round())[is_whole].max() < 1e-6:
+                    found[columns] = np.where(is_whole, own.round(), own)
+                    continue
+                program = self._restricted(point, activity, columns, Offer(no_prices, no_prices))[1]
+                # A unit too many costs a little fuel, and one too few may cost lost load, so small shares round up.
+                nearest = np.floor(own + 1 - _ROUND_UP_FROM)
+                pull = np.where(nearest > 0, -np.minimum(own, 1.0), _ROUND_UP_FROM - own) * is_whole
+                upper = np.where(is_whole & (nearest > 0), nearest, program.upper[: len(own)])
+                program = replace(
+                    program,
+                    cost=np.pad(pull, (0, len(program.cost) - len(own))),
+                    upper=np.minimum(
+                        program.upper, np.pad(upper, (0, len(program.cost) - len(own)), constant_values=np.inf)
+                    ),
+                )
+                highs = run_highs(program, {"mip_rel_gap": 0.01}, Control())
+                if highs.getModelStatus() != Status.kOptimal:
+                    raise NoPlanError(
+                        f"A unit cannot be scheduled: {highs.modelStatusToString(highs.getModelStatus())}."
+                    )
+                values = as_array(highs.getSolution().col_value)[: len(own)]
+                found[columns] = np.where(is_whole, values.round(), values)
+
+        on_cores(
+            round_window,
+            [columns[len(self.stack.plan_columns) :] for columns, _ in self.stack.periods],
+            self.stack.fleet.cores,
+        )
+        return found
 
     def _restricted(self, point: Floats, activity: Floats, columns: Ints, offer: Offer) -> tuple[Ints, LinearProgram]:
         """The rows that these columns touch, and their program. It ends with each coupling row's two misses."""

@@ -16,7 +16,7 @@ from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT
 from scengep.progress import Task
 from scengep.risk import Risk
-from scengep.solve.benders import Start, benders_on
+from scengep.solve.benders import Start, benders_on, start_from_relaxation
 from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
 from scengep.solve.control import Control
 from scengep.solve.coupled import Coupled, Offer
@@ -31,6 +31,7 @@ from scengep.world import World, world
 
 _JOINT_COLUMNS = 5000  # up to here the plan stays free; above, it is held at the relaxation's
 _GROUP_INTEGERS = 1500  # in one solve
+_RELAXED_SHARE = 0.7  # of the time
 _ZETA = 0.5
 _FIRST_PENALTY, _PENALTY_GROWTH = 0.1, 1.5  # as a share of the price level; by sweep
 _IDLE_ROUNDS = 3  # rounds without gain that end the search
@@ -51,9 +52,14 @@ class _State:
 
 
 def solve_slblr(
-    decomposition: Decomposition, risk: Risk, options: SolveOptions, control: Control, start: Start | None
+    decomposition: Decomposition,
+    risk: Risk,
+    options: SolveOptions,
+    control: Control,
+    start: Start | None,
+    outline: Decomposition | None,
 ) -> tuple[Solution, Operation]:
-    """Every period must be a whole cycle. The root rank works alone, on its cores."""
+    """Every period must be a whole cycle. `outline` is a small relaxation. The root rank works alone, on its cores."""
 
     def work() -> tuple[Solution, Operation]:
         started, ranks = time.monotonic(), world()
@@ -62,14 +68,16 @@ def solve_slblr(
         if not fleet.has_integers:
             return benders_on(fleet, risk, options, control, start, "Benders, as no operation is whole-numbered")
         saved = load_checkpoint(control, "slblr")
-        relaxed = None if saved else _relax_operations(fleet, risk, options, control, start)
+        is_joint = fleet.columns <= _JOINT_COLUMNS
+        relaxed = (
+            None if saved else _relax_operations(fleet, None if is_joint else outline, risk, options, control, start)
+        )
         if relaxed:
             plan = relaxed[0].decisions[ROOT]
         else:
             assert saved
             plan = saved[0]["point"][: len(decomposition.first_stage.variables)]
         # A scenario of no weight would be operated anyhow. Under a fixed plan, risk makes no difference at all.
-        is_joint = fleet.columns <= _JOINT_COLUMNS
         searched = risk.model_copy(update={"weight": min(risk.weight, 0.99) * is_joint})
         coupled = Coupled(Stack(fleet, decomposition.probabilities, searched, None if is_joint else plan))
         if relaxed:
@@ -87,11 +95,20 @@ def solve_slblr(
 
 
 def _relax_operations(
-    fleet: Fleet, risk: Risk, options: SolveOptions, control: Control, start: Start | None
+    fleet: Fleet,
+    outline: Decomposition | None,
+    risk: Risk,
+    options: SolveOptions,
+    control: Control,
+    start: Start | None,
 ) -> tuple[Solution, Operation]:
-    deadline = time.monotonic() + (control.deadline - time.monotonic()) / 2
+    deadline = time.monotonic() + _RELAXED_SHARE * control.seconds_left
     control = replace(control, deadline=deadline, checkpoints=control.checkpoints and control.checkpoints / "relaxed")
     options = options.model_copy(update={"gap": options.target_gap / 4, "max_iterations": 500})
+    if outline:
+        small = Fleet(Library.of(outline), fleet.scenarios, World(), fleet.cores)
+        closer = options.model_copy(update={"gap": options.target_gap / 3})
+        start = start_from_relaxation(small, risk, closer, control.aside(), start, "Benders, without commitment")
     return benders_on(fleet, risk, options, control, start, "Benders, with commitment relaxed", is_relaxed=True)
 
 
@@ -141,6 +158,8 @@ class _Search:
 
     def run(self) -> tuple[Solution, Operation]:
         idle = 0.0
+        if not len(self.state.best):
+            self._round()
         while idle < _IDLE_ROUNDS and not self._is_done():
             before = self._objective(self.state.best)
             self._sweep()
@@ -178,6 +197,12 @@ class _Search:
             place = np.searchsorted(self.coupled.rows, row)
             point[column] = max(point[column] - self.coupled.residuals(point)[place], 0.0)
         return point
+
+    def _round(self) -> None:
+        """A first schedule: each unit's nearest lawful one to the relaxation's, and the best dispatch round that."""
+        point = self.coupled.rounded(self.state.point)
+        self._keep_if_better(self._solve(point, ~self.program.is_whole, self._firm_offer(point)))
+        self._record()
 
     def _sweep(self) -> None:
         """Each group in turn answers the prices, which then take a step."""

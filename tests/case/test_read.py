@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from scengep.case.case import SeriesTable, Timeline, complete_table
+from scengep.case.case import DEMAND, SeriesTable, Timeline, complete_table
 from scengep.case.check import check_case
 from scengep.case.read import read_case
 from scengep.case.schema import CaseOptions
@@ -202,3 +202,9 @@ def test_profiles_in_capitals_and_years_formatted_as_numbers(read):
     case = read(profiles=CLEAN["profiles"].upper(), years="name\n2030.0\n2.04E+03\n")
     assert case.conditions().series["generators.availability"][:, 1].tolist() == [0.1, 0.2, 0.3]
     assert case.years == (2030, 2040)
+
+
+def test_step_numbers_with_thousands_separators(read):
+    rows = "".join(f'"{step:,}",{step}\n' for step in range(1, 1201))
+    case = read(demand=f"time,north\n{rows}", profiles=None, generators="name,zone\ngas,north\n")
+    assert case.conditions().series[DEMAND][:, 0].tolist() == list(range(1, 1201))
