@@ -15,9 +15,9 @@ from scengep.case.case import complete_table
 from scengep.case.schema import SIZED_TABLES
 from scengep.models.program import ROOT, Program
 from scengep.models.system.assets import Totals
+from scengep.models.system.outlines import outlines
 from scengep.models.system.pathway import accounts_of, pathway_decomposition, pathway_program, year_weights
 from scengep.models.system.program import System
-from scengep.models.system.uncommitted import uncommitted
 from scengep.models.system.vintages import Builds, Horizon, Vintages
 from scengep.pipelines.pathway_plan import read_pathway_plan, year_plan_table
 from scengep.pipelines.pathway_tables import PathwayTables
@@ -126,11 +126,11 @@ class PathwayJob:
             control = replace(control, checkpoints=control.checkpoints and control.checkpoints / "reduced")
         start = start or Start(vintages.plan_of(Builds({}, {})))
         models = (lambda: pathway_decomposition(vintages)), (lambda: self.program(horizon))
-        small = tuple(filter(None, map(uncommitted, horizon.systems if method == "slblr" else ())))
-        outline = None
-        if len(small) == len(horizon.systems):
-            outline = pathway_decomposition(Vintages(pyo.ConcreteModel(), replace(horizon, systems=small)))
-        return solve_by(method, *models, settings.risk, settings.solve, control, start, outline=outline)
+        small = [
+            pathway_decomposition(Vintages(pyo.ConcreteModel(), replace(horizon, systems=years)))
+            for years in (outlines(horizon.systems) if method == "slblr" else ())
+        ]
+        return solve_by(method, *models, settings.risk, settings.solve, control, start, relaxations=small)
 
     def _plan_along(self, decisions: Mapping[str, Floats], route: Sequence[str]) -> Floats:
         """A plan for all years at the root holds along every route."""

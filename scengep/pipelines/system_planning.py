@@ -12,9 +12,9 @@ from scengep.aggregation.reduce import reduce, unlinked
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT, Program
+from scengep.models.system.outlines import outlines
 from scengep.models.system.pooling import pooled
 from scengep.models.system.program import System, system_decomposition, system_program
-from scengep.models.system.uncommitted import uncommitted
 from scengep.pipelines.system_pooled import solve_through_pool
 from scengep.progress import Progress
 from scengep.risk import Risk
@@ -109,12 +109,12 @@ def solve_system(
     if method == "benders" and guess and max(decomposition.layout(0)) > 1 and (pool := pooled(system)):
         decompositions = decompose(pool, options), decomposition
         return Solved(*solve_through_pool((pool, system), decompositions, risk, options, control, guess))
-    outline = None
+    small = []
     if method == "slblr":
-        decomposition, small = system_decomposition(system, np.inf), uncommitted(system)
-        outline = small and system_decomposition(small, np.inf)
+        decomposition = system_decomposition(system, np.inf)
+        small = [system_decomposition(years[0], np.inf) for years in outlines([system])]
     models = (lambda: decomposition), (lambda: system_program(system))
-    return solve_by(method, *models, risk, options, control, guess, title, outline)
+    return solve_by(method, *models, risk, options, control, guess, title, small)
 
 
 def solve_by(
@@ -126,7 +126,7 @@ def solve_by(
     control: Control,
     start: Start | None,
     title: str = "Benders",
-    outline: Decomposition | None = None,
+    relaxations: Sequence[Decomposition] = (),
 ) -> Solved:
     """Only the form of the model that the method needs is made, and only its libraries are imported."""
     if method == "stacked":
@@ -136,7 +136,7 @@ def solve_by(
     if method == "slblr":
         from scengep.solve.slblr import solve_slblr
 
-        return Solved(*solve_slblr(decomposition(), risk, options, control, start, outline))
+        return Solved(*solve_slblr(decomposition(), risk, options, control, start, relaxations))
     from scengep.solve.extensive import solve_extensive
     from scengep.solve.hedging import solve_hedging
 

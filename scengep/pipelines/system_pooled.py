@@ -16,7 +16,7 @@ from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.solution import Solution
 
-_SHARE_OF_GAP, _SHARE_OF_TIME = 0.7, 0.75  # that the pool may take
+_SHARE_OF_GAP, _SHARE_OF_TIME = 0.7, 0.88  # that the pool may take
 
 
 def solve_through_pool(

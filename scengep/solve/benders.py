@@ -45,7 +45,7 @@ class Start:
     states: Mapping[tuple[str, str], Floats] | None = None  # as in `Solution`
     budgets: Floats | None = None
     bound: float | None = None
-    cuts: Cuts | None = None  # of a relaxation with the same periods and ports
+    cuts: Cuts | None = None  # of a relaxation with the same periods, none of which hands on a state
 
 
 def solve_benders(
@@ -80,10 +80,12 @@ def start_from_relaxation(
     fleet: Fleet, risk: Risk, options: SolveOptions, control: Control, start: Start | None, title: str
 ) -> Start:
     """For the rank that leads the fleet. All that is learnt of it holds for the problem that it relaxes."""
-    search = Search(fleet, fleet.library.decomposition.probabilities, risk)
+    search = Search(fleet, fleet.library.decomposition.probabilities, risk, start.account_prices if start else None)
     with control.progress.task(title) as task:
         solution, operation = _Benders(search, options, control, task).run(start, is_whole=False)
-    return Start(solution.decisions[ROOT], operation.account_prices, bound=solution.bound, cuts=search.cuts)
+    return Start(
+        solution.decisions[ROOT], operation.account_prices, None, solution.budgets, solution.bound, search.cuts
+    )
 
 
 class _Benders:
@@ -145,9 +147,9 @@ class _Benders:
         if start and start.states is not None and start.budgets is not None:
             trial = search.begin_at(start.plan, start.states, start.budgets, stride_share=self.gap)
             search.make_feasible(trial, domain)
-        elif start and start.cuts:
+        elif start and start.cuts and start.budgets is not None:
             search.cuts = start.cuts
-            search.begin(start.plan, stride_share=self.gap)
+            search.begin_at(start.plan, {}, start.budgets, stride_share=0.5)
         else:
             plan = nearest_plan(first_stage, start.plan if start else 0 * first_stage.scales)
             search.begin(plan, stride_share=0.05 if start else 0.5)

@@ -14,7 +14,6 @@ from scengep.solve.stack import Stack
 from scengep.values import Flags, Floats, Ints
 
 _ENDED = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)
-_ROUND_UP_FROM = 0.25
 # A part's optimum proves nothing about the whole, so a good schedule is all that is wanted of it.
 _QUICK = {"mip_max_nodes": 20, "mip_allow_restart": False, "mip_pscost_minreliable": 0}
 
@@ -112,8 +111,8 @@ class Coupled:
         duals[self.rows] /= self.sharers
         return found, duals
 
-    def rounded(self, point: Floats) -> Floats:
-        """The point with each unit on the nearest whole-numbered schedule, whatever the coupling rows say."""
+    def rounded(self, point: Floats, threshold: float) -> Floats:
+        """The point with each unit on the nearest whole-numbered schedule. Shares from `threshold` round up."""
         activity, found, no_prices = self.matrix @ point, point.copy(), np.zeros(len(self.rows))
 
         def round_window(window: Ints) -> None:
@@ -125,9 +124,8 @@ class Coupled:
                     found[columns] = np.where(is_whole, own.round(), own)
                     continue
                 program = self._restricted(point, activity, columns, Offer(no_prices, no_prices))[1]
-                # A unit too many costs a little fuel, and one too few may cost lost load, so small shares round up.
-                nearest = np.floor(own + 1 - _ROUND_UP_FROM)
-                pull = np.where(nearest > 0, -np.minimum(own, 1.0), _ROUND_UP_FROM - own) * is_whole
+                nearest = np.floor(own + 1 - threshold)
+                pull = np.where(nearest > 0, -np.minimum(own, 1.0), threshold - own) * is_whole
                 upper = np.where(is_whole & (nearest > 0), nearest, program.upper[: len(own)])
                 program = replace(
                     program,

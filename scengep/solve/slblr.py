@@ -5,6 +5,7 @@ Benders proves with the operations relaxed, which also gives the first plan, sch
 """
 
 import time
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass, field, replace
 from math import ceil, inf
 from typing import Any
@@ -30,8 +31,10 @@ from scengep.values import Flags, Floats, Ints
 from scengep.world import World, world
 
 _JOINT_COLUMNS = 5000  # up to here the plan stays free; above, it is held at the relaxation's
+_SLOW_COLUMNS = 200_000  # from here a pass with every unit in it takes minutes
 _GROUP_INTEGERS = 1500  # in one solve
-_RELAXED_SHARE = 0.7  # of the time
+_RELAXED_SHARE = 0.8  # of the time
+_ROUND_UP_FROM = (0.3, 0.1, 0.01)  # a unit too many costs a little fuel, and one too few may cost lost load
 _ZETA = 0.5
 _FIRST_PENALTY, _PENALTY_GROWTH = 0.1, 1.5  # as a share of the price level; by sweep
 _IDLE_ROUNDS = 3  # rounds without gain that end the search
@@ -57,9 +60,9 @@ def solve_slblr(
     options: SolveOptions,
     control: Control,
     start: Start | None,
-    outline: Decomposition | None,
+    outlines: Sequence[Decomposition],
 ) -> tuple[Solution, Operation]:
-    """Every period must be a whole cycle. `outline` is a small relaxation. The root rank works alone, on its cores."""
+    """Every period must be a whole cycle. `outlines` are small relaxations. The root rank works alone, on its cores."""
 
     def work() -> tuple[Solution, Operation]:
         started, ranks = time.monotonic(), world()
@@ -70,7 +73,7 @@ def solve_slblr(
         saved = load_checkpoint(control, "slblr")
         is_joint = fleet.columns <= _JOINT_COLUMNS
         relaxed = (
-            None if saved else _relax_operations(fleet, None if is_joint else outline, risk, options, control, start)
+            None if saved else _relax_operations(fleet, () if is_joint else outlines, risk, options, control, start)
         )
         if relaxed:
             plan = relaxed[0].decisions[ROOT]
@@ -96,20 +99,28 @@ def solve_slblr(
 
 def _relax_operations(
     fleet: Fleet,
-    outline: Decomposition | None,
+    outlines: Sequence[Decomposition],
     risk: Risk,
     options: SolveOptions,
     control: Control,
     start: Start | None,
 ) -> tuple[Solution, Operation]:
-    deadline = time.monotonic() + _RELAXED_SHARE * control.seconds_left
-    control = replace(control, deadline=deadline, checkpoints=control.checkpoints and control.checkpoints / "relaxed")
-    options = options.model_copy(update={"gap": options.target_gap / 4, "max_iterations": 500})
-    if outline:
-        small = Fleet(Library.of(outline), fleet.scenarios, World(), fleet.cores)
-        closer = options.model_copy(update={"gap": options.target_gap / 3})
-        start = start_from_relaxation(small, risk, closer, control.aside(), start, "Benders, without commitment")
-    return benders_on(fleet, risk, options, control, start, "Benders, with commitment relaxed", is_relaxed=True)
+    def within(share: float, control: Control) -> Control:
+        return replace(control, deadline=time.monotonic() + share * control.seconds_left)
+
+    def to_gap(share: float) -> SolveOptions:
+        return options.model_copy(update={"gap": share * options.target_gap, "max_iterations": 500})
+
+    control = within(
+        _RELAXED_SHARE, replace(control, checkpoints=control.checkpoints and control.checkpoints / "relaxed")
+    )
+    for number, outline in enumerate(() if load_checkpoint(control, "benders") else outlines, 1):
+        small, title = Fleet(Library.of(outline), fleet.scenarios, World(), fleet.cores), f"Benders on outline {number}"
+        start = start_from_relaxation(
+            small, risk, to_gap(0.25), within(0.6, replace(control, checkpoints=None, resume=False)), start, title
+        )
+    closer = to_gap(0.25 if fleet.columns < _SLOW_COLUMNS else 0.8)
+    return benders_on(fleet, risk, closer, control, start, "Benders, with commitment relaxed", is_relaxed=True)
 
 
 def _first_state(coupled: Coupled, solution: Solution, operation: Operation) -> _State:
@@ -199,10 +210,19 @@ class _Search:
         return point
 
     def _round(self) -> None:
-        """A first schedule: each unit's nearest lawful one to the relaxation's, and the best dispatch round that."""
-        point = self.coupled.rounded(self.state.point)
-        self._keep_if_better(self._solve(point, ~self.program.is_whole, self._firm_offer(point)))
+        """First schedules: lawful ones near the relaxation's, then the best that differs only where those do."""
+        relaxed, is_whole = self.state.point, self.program.is_whole
         self._record()
+        is_open = np.zeros(len(relaxed), bool)
+        for threshold in _ROUND_UP_FROM:
+            if not self._is_done():
+                point = self.coupled.rounded(relaxed, threshold)
+                self._keep_if_better(self._solve(point, ~is_whole, self._firm_offer(point)))
+                self._record()
+                is_open |= np.abs(point - relaxed) > 1e-6
+        if len(best := self.state.best) and not self._is_done():
+            self._keep_if_better(self._solve(best, ~is_whole | is_open, self._firm_offer(best)))
+            self._record()
 
     def _sweep(self) -> None:
         """Each group in turn answers the prices, which then take a step."""

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import scengep
-from scengep.models.system.uncommitted import uncommitted
+from scengep.models.system.outlines import outlines
 from scengep.solve import slblr
 from tests.schedules import faults
 from tests.systems import make_case, solve_exactly, study_of, system_of
@@ -89,15 +89,25 @@ def test_steps_that_overshoot_cannot_be_converging():
     assert not walk((0, 0), (4, 0), (-1, 0))
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_dropping_commitment_is_a_relaxation_that_is_exact_at_full_load(seed):
+@pytest.mark.parametrize("seed", range(5))
+def test_each_outline_relaxes_the_next_and_is_exact_for_like_units_at_full_load(seed):
     rng = np.random.default_rng(seed)
-    unit = {"commitment": "relaxed", "unit_mw": 50, "existing_mw": 100, "fuel": "gas", "min_output": 0.4}
-    unit |= {"heat_rate_mmbtu_per_mwh": 6, "no_load_mmbtu_per_mw_hour": 2, "start_cost_per_mw": 30 * seed}
-    reserves = {"up": {"direction": "up", "demand_share": 0.05 * seed}}
-    fuels = {"gas": {"price_per_mmbtu": 5, "co2_t_per_mmbtu": 0.05}}
-    system = system_of(make_case(rng.uniform(30, 80, 8), generators={"unit": unit}, fuels=fuels, reserves=reserves))
-    true, small = (solve_exactly(each)[0].objective for each in (system, uncommitted(system)))
-    assert small < true if seed else small == pytest.approx(true)
-    fuels["gas"]["price_per_mmbtu"] = -1
-    assert uncommitted(system_of(make_case([10], generators={"unit": unit}, fuels=fuels))) is None
+
+    def unit():
+        spread = rng.uniform(-1, 1, 2) * bool(seed)
+        return {
+            **{"commitment": "relaxed", "unit_mw": 30, "existing_mw": 30, "fuel": "gas", "min_output": 0.4},
+            **{"heat_rate_mmbtu_per_mwh": 6 + spread[0], "no_load_mmbtu_per_mw_hour": 0.5 + spread[1]},
+            "start_cost_per_mw": seed * rng.uniform(10, 30),
+        }
+
+    def system(price):
+        reserves = {way: {"direction": way, "demand_share": 0.03 * seed} for way in ("up", "down")}
+        fuels, units = {"gas": {"price_per_mmbtu": price}}, {name: unit() for name in "abcd"}
+        return system_of(make_case(rng.uniform(30, 100, 8), generators=units, fuels=fuels, reserves=reserves))
+
+    true = system(5)
+    (coarse,), (clustered,) = outlines([true])
+    costs = [solve_exactly(each)[0].objective for each in (coarse, clustered, true)]
+    assert costs[0] < costs[1] < costs[2] if seed else costs == pytest.approx([costs[2]] * 3)
+    assert outlines([system(-1)]) == []
