@@ -69,7 +69,7 @@ def jpong():
         "scenarios.demand_cases": ["HE"],
         "aggregation.method": "none",
         "solve.gap": 0.005,
-        "solve.time_limit": 1800,
+        "solve.time_limit": 1680,
     }
     run = scengep("jpong-12-years", "run", imported("jpong", "jpong", "--power-only"), keys=keys)
     row("JPoNG, 17 nodes x 12 years, CVaR", run.cost, run.bounds)

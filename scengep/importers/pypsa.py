@@ -44,7 +44,8 @@ def read_network(path: Path) -> Any:
         try:
             import pypsa
         except ImportError:
-            raise InputError(Problem("PyPSA is not installed", remedy="pip install 'scengep[pypsa]'")) from None
+            remedy = 'Install the `pypsa` extra: pip install ".[pypsa]" in a clone.'
+            raise InputError(Problem("PyPSA is not installed", remedy=remedy)) from None
         try:
             with pypsa.option_context("general.allow_network_requests", False):
                 network = pypsa.Network()

@@ -93,7 +93,7 @@ def expected(tables: Tables, name: str, by: str, columns: list[str]) -> pd.DataF
 def listing(title: str, frame: pd.DataFrame, caption: str = "", wide: bool = True) -> Listing:
     if len(frame) > MOST_ROWS:
         caption = f"{caption} The first {MOST_ROWS} of {len(frame):,} rows.".strip()
-    numeric = [dtype.kind in "fiu" and name != "Year" for name, dtype in frame.dtypes.items()]
+    numeric = [dtype.kind in "fiu" and str(name).lower() != "year" for name, dtype in frame.dtypes.items()]
     rows = [
         [
             number(cell) if is_number or pd.isna(cell) else str(cell)

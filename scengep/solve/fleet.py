@@ -160,19 +160,26 @@ class Fleet:
     def _solve(
         self, numbers: Sequence[int], plan: Floats, terms: Terms, integer_gap: float | None
     ) -> dict[int, Answer]:
-        def solve_one(number: int) -> Answer:
-            subproblem, thread = self.subproblems[number], self._thread
+        def solve_run(run: Sequence[int]) -> dict[int, Answer]:
+            answers, bases, thread = {}, dict(self.library.bases), self._thread
             if not hasattr(thread, "highs"):
                 thread.highs = new_highs()
-            if subproblem.basis is None:
-                subproblem.basis = self.library.bases.get(subproblem.form)  # a neighbour's basis beats none
-            offer = Terms(terms.targets[number], terms.low[number], terms.high[number], terms.slack_price)
-            answer = subproblem.solve(thread.highs, plan, offer, integer_gap)
-            self.library.bases[subproblem.form] = subproblem.basis
-            return answer
+            for number in run:
+                subproblem = self.subproblems[number]
+                if subproblem.basis is None:
+                    subproblem.basis = bases.get(subproblem.form)  # a neighbour's basis beats none
+                offer = Terms(terms.targets[number], terms.low[number], terms.high[number], terms.slack_price)
+                answers[number] = subproblem.solve(thread.highs, plan, offer, integer_gap)
+                bases[subproblem.form] = subproblem.basis
+            return answers
 
+        # Who lends a basis to whom is settled in advance, or results would depend on the timing of threads.
         mine = [number for number in numbers if number in self.held]
-        return dict(zip(mine, on_cores(solve_one, mine, self.cores), strict=True))
+        is_first = any(self.subproblems[number].basis is None for number in mine)
+        runs = [run.tolist() for run in np.array_split(mine, self.cores)] if is_first else [[each] for each in mine]
+        answers = {number: answer for part in on_cores(solve_run, runs, self.cores) for number, answer in part.items()}
+        self.library.bases |= {self.subproblems[number].form: self.subproblems[number].basis for number in mine}
+        return answers
 
     def _keep(self, numbers: Sequence[int]) -> dict[int, None]:
         self.kept |= {number: self.subproblems[number].point for number in numbers if number in self.held}

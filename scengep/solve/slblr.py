@@ -119,7 +119,7 @@ def _relax_operations(
         start = start_from_relaxation(
             small, risk, to_gap(0.25), within(0.6, replace(control, checkpoints=None, resume=False)), start, title
         )
-    closer = to_gap(0.25 if fleet.columns < _SLOW_COLUMNS else 0.8)
+    closer = to_gap(0.25 if fleet.columns < _SLOW_COLUMNS else 0.5)
     return benders_on(fleet, risk, closer, control, start, "Benders, with commitment relaxed", is_relaxed=True)
 
 

@@ -195,3 +195,11 @@ def test_a_store_that_cannot_make_up_its_losses_is_left_empty_when_time_is_up():
     )
     solution, _ = benders(system_of(case), control=Control(deadline=time.monotonic()))
     assert solution.objective == pytest.approx(120, rel=1e-3)
+
+
+def test_threads_do_not_change_the_result_from_run_to_run():
+    def run():
+        decomposition = system_decomposition(random_system(2, steps=48), 4)
+        return solve_benders(decomposition, Risk(), SolveOptions(workers=3, gap=0.02), Control())[0].objective
+
+    assert run() == run() == run()
