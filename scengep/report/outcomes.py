@@ -113,7 +113,8 @@ def _analysis_rows(analysis: Mapping[str, Any], name: str, money: Money) -> Iter
             return None
         scale, unit = (0.01, "%") if share else (money.scale, f" {money.unit}")
         ends = figures.get("interval" if key == "estimate" else f"{key}_interval")
-        interval = f"{' to '.join(number(end / scale) for end in ends)} ({figures['confidence']:.0%})" if ends else ""
+        span = " to ".join(number(end / scale) + "%" * share for end in ends or ())
+        interval = f"{span} ({figures['confidence']:.0%})" if ends else ""
         return title, number(figures[key] / scale) + unit, interval
 
     information, fresh = analysis.get("value_of_information", {}), analysis.get("out_of_sample", {})

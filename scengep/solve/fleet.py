@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from threading import local
 from typing import Any, TypeVar
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
+from threadpoolctl import ThreadpoolController
 
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition, Period
@@ -22,6 +24,7 @@ from scengep.world import World
 T = TypeVar("T")
 U = TypeVar("U")
 
+_thread_pools = cache(ThreadpoolController)
 _BATCH = 256  # periods whose formulas are evaluated together
 
 
@@ -116,7 +119,9 @@ class Fleet:
 
             def work_and_dismiss() -> T:
                 try:
-                    return work()
+                    # Idle BLAS threads spin, and would take the cores from the periods and the other ranks.
+                    with _thread_pools().limit(limits=1, user_api="blas"):
+                        return work()
                 finally:
                     self.world.on_root(lambda: None)
 
