@@ -193,7 +193,7 @@ class _Benders:
         master chooses, which also raises the bound.
         """
         search, is_whole, tried = self.search, self.first_stage.is_whole, set[bytes]()
-        relaxed, last = search.centre(domain), search.best and search.best.plan
+        relaxed, last = search.centre(domain), search.best.plan if search.best else None
         for number in () if self._is_closed() else count():
             point = self._rounded(domain, relaxed) if number < _ROUNDINGS else None
             is_large = search.cuts.slopes.size > _MOST_MASTER_ENTRIES

@@ -140,7 +140,7 @@ class ChainRows:
                 missed = found[1] - on_scenarios, found[2] - on_dense
                 if is_last or np.abs(join(*missed)).max() < 1e-9:
                     break
-                found = [sum(parts) for parts in zip(found, solve_once(0 * rhs, *missed), strict=True)]
+                found = list(map(np.add, found, solve_once(0 * rhs, *missed)))
             on_scenarios[:], on_dense[:] = found[1:]
             return found[0], moved
 
