@@ -120,7 +120,7 @@ def write_scenarios(study: Study, out: Path) -> None:
     with atomic_folder(out) as folder:
         for name, table in tables.items():
             write_table(table, folder / f"{name}.csv")
-        write_text(folder / storage.REPORT, render_scenarios(tables))
+        write_text(folder / storage.REPORT, render_scenarios(tables, study.settings.model.kind))
 
 
 def write_report(result: Result, file: Path) -> None:

@@ -12,7 +12,7 @@ _MOST_FAMILIES = 16
 _MOST_FANS_IN_FAMILY = 2
 
 
-def futures(tables: Tables, money: str = "money") -> Iterator[Block]:
+def futures(tables: Tables, kind: str, money: str = "money") -> Iterator[Block]:
     if not has(tables, "scenarios", "scenario", "probability"):
         return
     frame = tables["scenarios"]
@@ -23,7 +23,7 @@ def futures(tables: Tables, money: str = "money") -> Iterator[Block]:
             families.setdefault(driver.partition(":")[0], []).append(driver)
         for family, drivers in list(families.items())[:_MOST_FAMILIES]:
             paths = {driver: wide_form(frame, step, driver) for driver in drivers if np.ptp(frame[driver]) > 0}
-            label = _label(family, money, is_factor=step == "time" or "weather_year" in frame)
+            label = _label(family, money, is_factor=kind == "system")
             yield from _drivers(*label, paths, firsts["probability"].to_numpy(), "Year" if step == "year" else "Month")
     for column, title in (("weather_year", "Weather year"), ("demand_case", "Demand case")):
         if column in frame and firsts[column].nunique() > 1:

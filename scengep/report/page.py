@@ -57,7 +57,8 @@ def sections_of(result: Result) -> dict[str, Iterable[Block]]:
         decisions = [listing("Plan", tables["plan"].dropna(axis=1, how="all"))] if has(tables, "plan") else []
         sections = {"Decisions": decisions, "Risk": outcomes.risk(result, money)}
     reduced = summary.get("surrogate_objective") is not None and summary.get("bound") is None
-    return sections | {"Scenarios": futures(tables, money.base), "Search": outcomes.convergence(tables, reduced, money)}
+    sections["Scenarios"] = futures(tables, summary["kind"], money.base)
+    return sections | {"Search": outcomes.convergence(tables, reduced, money)}
 
 
 def render(result: Result) -> str:
@@ -73,9 +74,9 @@ def render(result: Result) -> str:
     )
 
 
-def render_scenarios(tables: Tables) -> str:
+def render_scenarios(tables: Tables, kind: str) -> str:
     """The page for the tables of `scenario_tables`."""
-    sections = {"What varies": futures(tables), "List": scenario_list(tables)}
+    sections = {"What varies": futures(tables, kind), "List": scenario_list(tables)}
     subtitle = f"{tables['scenarios']['scenario'].nunique():,} in all"
     return _page(sections, title="Scenarios", subtitle=subtitle, headlines=(), verdict="", notes=())
 

@@ -113,7 +113,7 @@ class _Benders:
         else:
             has_integers = self.first_stage.has_integers
             estimate = search.descend(domain, self.gap / 2 if has_integers else self.gap, self._carry_on_relaxed)
-            if not estimate.is_proved and not self._must_stop():
+            if self.bound == -inf and not self._must_stop():
                 raise NoPlanError("The study is unbounded: something with no upper limit earns more than it costs.")
             if has_integers:
                 domain, estimate = self._make_whole(domain)

@@ -128,6 +128,6 @@ def test_a_bound_is_claimed_only_where_one_was_proved(result):
 def test_ten_thousand_scenarios_make_a_small_page():
     large = made_up_portfolio(10_000)
     assert len(render(large)) < 6e6
-    page = render_scenarios(large.tables)
+    page = render_scenarios(large.tables, "portfolio")
     assert len(page) < 6e6
     assert figures(page)["Power price"]["data"][-1]["y"] == pytest.approx([80] * 20, rel=0.01)

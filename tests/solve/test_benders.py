@@ -203,3 +203,15 @@ def test_threads_do_not_change_the_result_from_run_to_run():
         return solve_benders(decomposition, Risk(), SolveOptions(workers=3, gap=0.02), Control())[0].objective
 
     assert run() == run() == run()
+
+
+def test_a_search_that_closes_on_an_earlier_bound_is_not_called_unbounded(monkeypatch):
+    original = module._Benders._carry_on_relaxed
+
+    def unproved_after_its_bound_is_noted(self, estimate):
+        if not (goes_on := original(self, estimate)):
+            object.__setattr__(estimate, "is_proved", False)
+        return goes_on
+
+    monkeypatch.setattr(module._Benders, "_carry_on_relaxed", unproved_after_its_bound_is_noted)
+    assert {benders(random_system(seed, steps=12), gap=0.2)[0].status for seed in range(3)} == {"optimal"}
