@@ -46,7 +46,7 @@ class AggregationOptions(Options):
     zone_file: str | None = None
     """Your own clusters, in place of `zones`: a table with the columns `zone` and `cluster`."""
     rounds: Count | None = None
-    """Most times that `adaptive` solves the reduced model and operates its plan all year. Default: 8; 3 above five
+    """Most times that `adaptive` solves the reduced model and operates its plan all year. Default: 8; 4 above five
     million variables; 2 if `solve.gap` is set."""
     encoder: Literal["auto", "graph", "nodes", "none"] = "auto"
     """What compares periods and zones for `adaptive` and `autoencoder`: the graph autoencoders, the same without

@@ -43,7 +43,7 @@ def adapt(
     system: System, decomposition: Decomposition, adapter: Adapter, risk: Risk, options: SolveOptions, control: Control
 ) -> list[Round]:
     """Collective. Every round, in order."""
-    usual = 2 if options.gap is not None else 3 if is_huge(system) else 8  # with a gap, Benders does the rest
+    usual = 2 if options.gap is not None else 4 if is_huge(system) else 8  # with a gap, Benders does the rest
     ranks, most = world(), adapter.clustering.options.rounds or usual
     options = options.model_copy(update={"method": "auto", "solver": "highs"})
     judge = _Judge(system, decomposition, adapter.aggregation, risk, options.workers)
