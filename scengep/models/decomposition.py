@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, Literal
 
-from scengep.values import Flags, Floats
+from scengep.values import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,6 @@ class FirstStage:
     variables: Sequence[Any]  # every variable of the model; a plan is their values, in this order
     cost: Any
     scales: Floats  # a moderate change in each variable, by which Benders measures its steps
-    network: tuple[int, ...] = ()  # the places of the variables that give room to move things between nodes
 
 
 @dataclass(frozen=True)
@@ -81,3 +80,16 @@ class Decomposition:
     shrink: Callable[[Floats, float], Floats] | None = None  # (plan, most slack) -> a plan nearby that needs none
     drawn_accounts: Callable[[int], Flags] | None = None  # scenario -> periods x accounts, if not all draw on all
     compiled: list[Any] = field(default_factory=list, init=False, repr=False)  # where solvers keep its compiled form
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A small relaxation of a decomposition, with the same periods, yearly limits and priced rows.
+
+    It may leave out variables of the plan, and add up others, and states, into one.
+    """
+
+    decomposition: Decomposition
+    plan: Floats  # one of its own, to search from
+    places: Ints  # for each variable of the full plan, the one here that it adds to; -1: none
+    owners: Mapping[str, str]  # for the owner of a state, the one here whose state it adds to, if that is another

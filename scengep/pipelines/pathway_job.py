@@ -23,7 +23,8 @@ from scengep.pipelines.pathway_plan import read_pathway_plan, year_plan_table
 from scengep.pipelines.pathway_tables import PathwayTables
 from scengep.pipelines.planned import InoperableError, Planned, plan_notes, refuse_faults, restated
 from scengep.pipelines.system_inputs import Inputs
-from scengep.pipelines.system_planning import Solved, decompose, method_for, replay_options, solve_by
+from scengep.pipelines.system_planning import Solved, method_for, replay_options, solve_by
+from scengep.pipelines.system_stages import decompose
 from scengep.pipelines.system_tables import Tables
 from scengep.scenarios.operations import subset
 from scengep.solve.benders import Start

@@ -18,7 +18,6 @@ from scengep.pipelines.system_inputs import Inputs
 from scengep.pipelines.system_plan import plan_table, read_plan
 from scengep.pipelines.system_planning import (
     Solved,
-    decompose,
     is_huge,
     is_small,
     method_for,
@@ -26,6 +25,7 @@ from scengep.pipelines.system_planning import (
     solve_system,
 )
 from scengep.pipelines.system_reduced import Reduced, solve_reduced
+from scengep.pipelines.system_stages import decompose
 from scengep.pipelines.system_tables import Tables
 from scengep.solve.benders import Start
 from scengep.solve.control import Control

@@ -13,9 +13,8 @@ from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT, Program
 from scengep.models.system.outlines import outlines
-from scengep.models.system.pooling import pooled
 from scengep.models.system.program import System, system_decomposition, system_program
-from scengep.pipelines.system_pooled import solve_through_pool
+from scengep.pipelines.system_stages import decompose, solve_in_stages
 from scengep.progress import Progress
 from scengep.risk import Risk
 from scengep.solve.benders import Start, solve_benders
@@ -48,13 +47,6 @@ class Solved:
     @property
     def account_prices(self) -> Floats | None:
         return None if self.operation is None else self.operation.account_prices
-
-
-def decompose(system: System, options: SolveOptions) -> Decomposition:
-    """Periods are long enough to keep the master small, and short enough to solve quickly and to be many."""
-    timeline = system.timelines[0]
-    steps = np.clip(min(36_000 / system.columns_per_step, len(timeline) / 12), 24, 120)
-    return system_decomposition(system, options.period_hours or float(steps * timeline.step_hours.mean()))
 
 
 def replay_options(system: System, options: SolveOptions) -> SolveOptions:
@@ -106,9 +98,8 @@ def solve_system(
     if method in ("benders", "slblr"):
         guess = guess or (None if control.resume or method == "slblr" else _sketch(system, risk, options, control))
         guess = guess or Start(system.investment.naive_plan(system.peak_mw))
-    if method == "benders" and guess and max(decomposition.layout(0)) > 1 and (pool := pooled(system)):
-        decompositions = decompose(pool, options), decomposition
-        return Solved(*solve_through_pool((pool, system), decompositions, risk, options, control, guess))
+    if method == "benders" and guess and max(decomposition.layout(0)) > 1:
+        return Solved(*solve_in_stages(system, decomposition, risk, options, control, guess, title))
     small = []
     if method == "slblr":
         decomposition = system_decomposition(system, np.inf)

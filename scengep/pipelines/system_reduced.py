@@ -7,7 +7,8 @@ from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.reduce import reduce, unlinked
 from scengep.models.system.clusters import spread_over_members, tie_to_clusters, totals_of_members
 from scengep.models.system.program import System
-from scengep.pipelines.system_planning import Solved, columns, decompose, method_for, solve_system
+from scengep.pipelines.system_planning import Solved, columns, method_for, solve_system
+from scengep.pipelines.system_stages import decompose
 from scengep.risk import Risk
 from scengep.solve.benders import Start
 from scengep.solve.control import Control

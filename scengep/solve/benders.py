@@ -17,21 +17,17 @@ from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
 from scengep.solve.control import Control
 from scengep.solve.cuts import Cuts
 from scengep.solve.domain import Domain, nearest_plan
-from scengep.solve.fleet import Fleet, Library
+from scengep.solve.fleet import Fleet
+from scengep.solve.lesson import Lesson
 from scengep.solve.master import Estimate, Point
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.rounding import round_plan
 from scengep.solve.search import Search
 from scengep.solve.solution import Iteration, Solution, concluded, shown_bounds
-from scengep.solve.trial import Trial, reached_targets
 from scengep.values import Floats
-from scengep.world import world
 
-_LEAST_NETWORK = 20  # variables
-_TRIAL_PASSES, _SLOW_GAP = 4, 0.15  # a search that is further off than this after so many passes needs help
-_ROOMY_GAP, _MOST_ROOMY_PASSES = 0.01, 30
-_ROUNDINGS, _TRIES_PER_ROUNDING = 3, 4
+_ROUNDINGS = 3
 _MOST_MASTER_ENTRIES = 500_000  # in the cuts, for HiGHS to get anywhere with the mixed-integer master
 _RELAXED_SHARE = 0.6  # of the time and the iterations, where whole units must still be chosen
 
@@ -46,6 +42,7 @@ class Start:
     budgets: Floats | None = None
     bound: float | None = None
     cuts: Cuts | None = None  # of a relaxation with the same periods, none of which hands on a state
+    lesson: Lesson | None = None
 
 
 def solve_benders(
@@ -56,8 +53,7 @@ def solve_benders(
     start: Start | None = None,
     title: str = "Benders",
 ) -> tuple[Solution, Operation]:
-    ranks = world()
-    fleet = Fleet(Library.of(decomposition), range(len(decomposition.names)), ranks, ranks.cores(options.workers))
+    fleet = Fleet.of_all(decomposition, options.workers)
     return fleet.lead(lambda: benders_on(fleet, risk, options, control, start, title))
 
 
@@ -152,39 +148,10 @@ class _Benders:
             search.begin_at(start.plan, {}, start.budgets, stride_share=0.5)
         else:
             plan = nearest_plan(first_stage, start.plan if start else 0 * first_stage.scales)
-            search.begin(plan, stride_share=0.05 if start else 0.5)
-            may_detour = (
-                len(first_stage.network) >= _LEAST_NETWORK and self.options.max_iterations > 3 * _MOST_ROOMY_PASSES
-            )
-            if may_detour and not self._come_near(domain, _SLOW_GAP, _TRIAL_PASSES) and not self._is_late():
-                self._search_with_room(domain)
-
-    def _search_with_room(self, domain: Domain) -> None:
-        """Search for a while with a network that is held far larger than it need be.
-
-        Every congested link gives the nodes prices of their own, and cuts then need very many steps to say anything
-        of all nodes at once. Cuts from an uncongested network hold for any other, and give most of the bound quickly.
-        """
-        search, centre = self.search, self.search.centre(domain)
-        first_stage = search.fleet.library.decomposition.first_stage
-        is_network = np.isin(np.arange(len(centre.plan)), first_stage.network)
-        room = np.where(is_network, 4 * (centre.plan - self.first_stage.lower) + 2 * domain.scales, 0.0)
-        plan = nearest_plan(first_stage, np.minimum(centre.plan + room, self.first_stage.upper))
-        search.attempt(Point(plan, reached_targets(search.links, centre, follow_starts=True)))
-        self._come_near(domain.holding(is_network, plan), max(self.gap, _ROOMY_GAP), _MOST_ROOMY_PASSES)
-
-    def _come_near(self, domain: Domain, gap: float, most_passes: int) -> bool:
-        """Descend until the best merit is within `gap` of the estimate, feasible or not. Returns whether it is."""
-        search = self.search
-
-        def is_near(estimate: Estimate) -> bool:
-            merit = search.merit(search.centre(domain))
-            return estimate.is_proved and merit - estimate.value < gap * abs(merit)
-
-        def carry_on(estimate: Estimate) -> bool:
-            return not (is_near(estimate) or search.passes >= most_passes or self._is_late()) and self._carry_on()
-
-        return is_near(search.descend(domain, min(gap, self.gap) / 10, carry_on))
+            if start and start.lesson:
+                start.lesson.begin(search, plan, stride_share=0.05)
+            else:
+                search.begin(plan, stride_share=0.05 if start else 0.5)
 
     def _make_whole(self, domain: Domain) -> tuple[Domain, Estimate]:
         """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them.
@@ -195,21 +162,24 @@ class _Benders:
         search, is_whole, tried = self.search, self.first_stage.is_whole, set[bytes]()
         relaxed, last = search.centre(domain), search.best.plan if search.best else None
         for number in () if self._is_closed() else count():
-            point = self._rounded(domain, relaxed) if number < _ROUNDINGS else None
+            allowed = max(self.gap, 1e-6) * abs(search.merit(relaxed)) or 1.0
+            point = round_plan(search, domain, relaxed, allowed) if number < _ROUNDINGS else None
             is_large = search.cuts.slopes.size > _MOST_MASTER_ENTRIES
             if (point is None or point.plan[is_whole].tobytes() in tried) and not (is_large and tried):
                 point = self._chosen_by_master(domain, len(tried))
                 if tried and (self._is_closed() or self._must_stop()):
                     break
-                if point and point.plan[is_whole].tobytes() not in tried:
-                    search.attempt(point)
             if point is None:
                 break
+            if point.plan[is_whole].tobytes() not in tried:
+                search.attempt(point)
             last, counts = point.plan, point.plan[is_whole].tobytes()
             held = domain.holding(is_whole, last)
             search.descend(held, self.gap / 3, self._carry_on_whole)
             if search.objective(search.best) > search.merit(centre := search.centre(held)):
                 search.make_feasible(centre, held)
+            if (estimate := search.estimate(domain, self.gap)).is_proved:  # the new cuts hold for all plans
+                self.bound = max(self.bound, estimate.value)
             if self._is_closed() or self._must_stop() or counts in tried:
                 break
             tried.add(counts)
@@ -217,29 +187,6 @@ class _Benders:
             raise NoPlanError("No plan in whole units was found in the time given.")
         chosen = domain.holding(is_whole, search.best.plan if search.best else last)
         return chosen, search.estimate(chosen, self.gap)
-
-    def _rounded(self, domain: Domain, relaxed: Trial) -> Point | None:
-        """The best of a few roundings. Each is operated, and so corrects the cuts that advised it."""
-        search, found = self.search, list[Trial]()
-        centre = Point(relaxed.plan, reached_targets(search.links, relaxed, follow_starts=True))
-        costs = search.costs(relaxed, search.trading.low, search.trading.high)
-        weights = search.risk.adjusted_probabilities(costs, search.probabilities, "minimize")
-        allowed, facts = self.gap * abs(search.merit(relaxed)), (self.first_stage, domain.scales, search.cuts)
-        while len(found) < _TRIES_PER_ROUNDING and not (found and self._must_stop()):
-            plans = [trial.plan for trial in search.trials]
-            plan = round_plan(*facts, weights[search.links.scenario_of_period], centre, plans, allowed / 5)
-            if plan is None or not domain.contains(plan):
-                break
-            is_repeat = any(
-                np.array_equal(plan[self.first_stage.is_whole], each.plan[self.first_stage.is_whole]) for each in found
-            )
-            if is_repeat:
-                break
-            found.append(search.attempt(Point(plan, centre.targets)))
-            self._record(search.objective(search.best))
-            if search.merit(found[-1]) - search.merit(relaxed) < allowed:
-                break
-        return Point(min(found, key=search.merit).plan, centre.targets) if found else None
 
     def _chosen_by_master(self, domain: Domain, earlier_choices: int) -> Point | None:
         search, centre = self.search, self.search.centre(domain)

@@ -22,6 +22,10 @@ class Control:
         """For further solves, which must neither draw bars nor touch the main solve's checkpoint."""
         return replace(self, progress=Progress(), checkpoints=None, resume=False)
 
+    def within(self, share: float) -> "Control":
+        """For a stage that may take this share of the time that is left."""
+        return replace(self, deadline=time.monotonic() + share * self.seconds_left)
+
     @property
     def seconds_left(self) -> float:
         return 0.0 if self.interrupted.is_set() else max(self.deadline - time.monotonic(), 0.0)

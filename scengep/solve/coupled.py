@@ -1,6 +1,7 @@
 """A stacked program seen as units tied by coupling rows, of which any part can be solved with the rest held."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -28,6 +29,11 @@ class Offer:
     shares_room: bool = False  # periods that are solved side by side each get only a share of a limit's room
 
 
+def _phase(variable: Any) -> float:
+    step = variable.index()
+    return step / len(variable.parent_component()) if isinstance(step, int) else np.nan
+
+
 class Coupled:
     """A unit is a Pyomo block with integer variables, in every period. Coupling rows are the priced and yearly ones.
 
@@ -41,7 +47,9 @@ class Coupled:
             (entries.values, (entries.rows, entries.columns)), (entries.height, len(program.cost))
         )
         self.owner = np.full(len(program.cost), -1)
+        self.phase, self.steps = np.full(len(program.cost), np.nan), 1  # how far into its period each column lies
         names: dict[str, int] = {}
+        phases: dict[int, Floats] = {}
         owners: dict[int, Ints] = {}
         priced = []
         for held, (columns, rows) in zip(fleet.subproblems.values(), stack.periods, strict=True):
@@ -51,7 +59,9 @@ class Coupled:
                 whole = {id(block): block for block, flag in zip(blocks, compiled.integer[own], strict=True) if flag}
                 numbers = {key: names.setdefault(block.name, len(names)) for key, block in whole.items()}
                 owners[id(compiled)] = np.array([numbers.get(id(block), -1) for block in blocks])
-            self.owner[columns[own]] = owners[id(compiled)]
+                phases[id(compiled)] = np.array([*map(_phase, compiled.variables[own])])
+                self.steps = max(self.steps, len(np.unique(phases[id(compiled)][compiled.integer[own]])))
+            self.owner[columns[own]], self.phase[columns[own]] = owners[id(compiled)], phases[id(compiled)]
             priced.append(rows[compiled.priced])
         self.unit_count, self.priced = len(names), priced
         self.accounts = stack.market_rows[links.account_markets]

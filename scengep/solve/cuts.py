@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from scengep.solve.subproblem import Answer
-from scengep.values import Flags, Floats
+from scengep.values import Flags, Floats, Ints
 
 
 class Cuts:
@@ -52,6 +52,17 @@ class Cuts:
         self.weights[period, kept] = total
         return int(freed)
 
+    def inherit(self, other: "Cuts", sources: Ints) -> None:
+        """Begin with a relaxation's cuts. Each variable has the slope of the one there that it adds to; -1: none."""
+        self.most += other.most // 2
+        self.counts, self.intercepts, self.weights, self.prices = (
+            other.counts,
+            other.intercepts,
+            other.weights,
+            other.prices,
+        )
+        self.slopes = other.slopes[:, :, sources] * (sources >= 0)
+
     def note_use(self, shares: Floats) -> None:
         self.weights = 0.3 * self.weights + shares
 
@@ -72,6 +83,7 @@ class Cuts:
     def restore(self, arrays: Mapping[str, Floats]) -> None:
         self.counts, self.intercepts = arrays["counts"].astype(np.intp), arrays["intercepts"]
         self.slopes, self.weights = arrays["slopes"], arrays["weights"]
+        self.most = max(self.most, self.intercepts.shape[1])
         parts = np.split(arrays["prices"], np.cumsum(arrays["price_counts"] * self.counts)[:-1])
         self.prices = [
             list(part.reshape(count, len(part) // count)) for part, count in zip(parts, self.counts, strict=True)

@@ -70,6 +70,29 @@ class Domain:
                 return swept
         return plan
 
+    def nearest(self, plan: Floats) -> Floats | None:
+        """The plan here that is the fewest steps away, if there is any."""
+        builder, at = Builder(), self.rows @ plan
+        sizes = np.abs(self.rows * self.scales).max(axis=1).clip(1e-300)
+        rows, (places, columns) = (
+            builder.rows(len(at), (self.lower - at) / sizes, (self.upper - at) / sizes),
+            self.rows.nonzero(),
+        )
+        for direction in (1.0, -1.0):
+            builder.pay(moves := builder.columns(len(plan), lower=0.0), 1.0)
+            builder.put(
+                rows[places],
+                moves[columns],
+                direction * self.rows[places, columns] * self.scales[columns] / sizes[places],
+            )
+        highs = new_highs()
+        load(highs, builder.build())
+        highs.run()
+        if highs.getModelStatus() != Status.kOptimal:
+            return None
+        up, down = np.split(as_array(highs.getSolution().col_value), 2)
+        return np.clip(plan + self.scales * (up - down), self.lower[: len(plan)], self.upper[: len(plan)])
+
     def contains(self, plan: Floats) -> bool:
         return not self._broken(plan).any()
 

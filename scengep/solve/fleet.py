@@ -19,7 +19,7 @@ from scengep.solve.linear import new_highs
 from scengep.solve.links import AccountFacts, Links, StateFacts
 from scengep.solve.subproblem import Answer, Subproblem, Terms
 from scengep.values import Floats
-from scengep.world import World
+from scengep.world import World, world
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -98,6 +98,12 @@ class Fleet:
         self.least_costs, self.least_uses = floors[:, 0], floors[:, 1:]
         self.kept: dict[int, Floats] = {}
         self._thread = local()
+
+    @classmethod
+    def of_all(cls, decomposition: Decomposition, workers: int | None) -> "Fleet":
+        """Collective. Every scenario, over every rank."""
+        ranks = world()
+        return cls(Library.of(decomposition), range(len(decomposition.names)), ranks, ranks.cores(workers))
 
     def _bind(self, waiting: Sequence[tuple[int, Period, str]]) -> None:
         by_shape = defaultdict(list)

@@ -27,6 +27,7 @@ _FIRST_REACH, _MOST_REACH = 100.0, 1e8
 class _Walk:
     """What one descent remembers from step to step."""
 
+    needs_plan: bool  # false if it seeks only a bound and a fractional plan to round
     distance: float = inf  # from the best merit down to the master's minimum
     gained: float = 0.0  # by the last step
     stalls: int = 0  # steps in a row that gained nothing, at the edge of precision
@@ -172,9 +173,10 @@ class Search:
         """The trial of best merit among these plans."""
         return next(trial for trial in sorted(self.trials, key=self.merit) if domain.contains(trial.plan))
 
-    def master(self, domain: Domain, centre: Trial, money: float) -> Master:
-        point = Point(centre.plan, reached_targets(self.links, centre, follow_starts=True))
-        return Master(self.fleet, self.cuts, domain, self.probabilities, self.risk, point, money, self.reach)
+    def master(self, domain: Domain, centre: Trial | Point, money: float) -> Master:
+        if isinstance(centre, Trial):
+            centre = Point(centre.plan, reached_targets(self.links, centre, follow_starts=True))
+        return Master(self.fleet, self.cuts, domain, self.probabilities, self.risk, centre, money, self.reach)
 
     def estimate(self, domain: Domain, gap: float) -> Estimate:
         centre = self.centre(domain)
@@ -187,7 +189,8 @@ class Search:
         `carry_on` sees every estimate, and may end the search early. It also ends if nothing more can be gained, which
         means that no plan in the domain is feasible, or that the gap asked for is below the solvers' precision.
         """
-        domain, walk = domain.interior(), _Walk()
+        is_open = (domain.lower < domain.upper)[: len(domain.scales)]
+        domain, walk = domain.interior(), _Walk(needs_plan=not (is_open & self.first_stage.is_whole).any())
         while True:
             centre = self.centre(domain)
             merit = self.merit(centre)
@@ -207,6 +210,8 @@ class Search:
                 self.reach, walk.gained = 10 * self.reach, 0.0
                 if self.reach > _MOST_REACH:
                     return estimate
+            elif is_closed and not walk.needs_plan and not centre.is_over_limit(self.links) and not centre.slack.any():
+                return estimate
             elif is_closed and (trial := self._candidate(domain, centre, estimate.value + allowed, walk)):
                 reached = min(self.objective(self.make_feasible(trial, domain)), self._best_in(domain))
                 if reached - estimate.value <= allowed or not self._raise_prices(trial, centre, walk):
@@ -224,7 +229,8 @@ class Search:
         merit, margins = self.merit(centre), self.trading.margins(self.last or centre, money=room / 2)
         point = master.nearest(max(estimate.value + room, merit - self.stride), margins, estimate)
         # This may be the last trial, so its plan is made tidy, unless that has just spoilt one.
-        walk.swept = walk.distance < 4 * allowed and not walk.failures and not (walk.swept and walk.gained <= 0)
+        is_last = walk.distance < 4 * allowed and not walk.failures and walk.needs_plan
+        walk.swept = is_last and not (walk.swept and walk.gained <= 0)
         if walk.swept:
             point = Point(master.domain.without_dust(point.plan), point.targets)
         walk.gained = merit - self.merit(self.attempt(point))

@@ -35,6 +35,7 @@ _SLOW_COLUMNS = 200_000  # from here a pass with every unit in it takes minutes
 _GROUP_INTEGERS = 1500  # in one solve
 _RELAXED_SHARE = 0.8  # of the time
 _ROUND_UP_FROM = (0.3, 0.1, 0.01)  # a unit too many costs a little fuel, and one too few may cost lost load
+_STRETCH_STEPS = 28
 _ZETA = 0.5
 _FIRST_PENALTY, _PENALTY_GROWTH = 0.1, 1.5  # as a share of the price level; by sweep
 _IDLE_ROUNDS = 3  # rounds without gain that end the search
@@ -105,19 +106,16 @@ def _relax_operations(
     control: Control,
     start: Start | None,
 ) -> tuple[Solution, Operation]:
-    def within(share: float, control: Control) -> Control:
-        return replace(control, deadline=time.monotonic() + share * control.seconds_left)
-
     def to_gap(share: float) -> SolveOptions:
         return options.model_copy(update={"gap": share * options.target_gap, "max_iterations": 500})
 
-    control = within(
-        _RELAXED_SHARE, replace(control, checkpoints=control.checkpoints and control.checkpoints / "relaxed")
+    control = replace(control, checkpoints=control.checkpoints and control.checkpoints / "relaxed").within(
+        _RELAXED_SHARE
     )
     for number, outline in enumerate(() if load_checkpoint(control, "benders") else outlines, 1):
         small, title = Fleet(Library.of(outline), fleet.scenarios, World(), fleet.cores), f"Benders on outline {number}"
         start = start_from_relaxation(
-            small, risk, to_gap(0.25), within(0.6, replace(control, checkpoints=None, resume=False)), start, title
+            small, risk, to_gap(0.25), replace(control, checkpoints=None, resume=False).within(0.6), start, title
         )
     closer = to_gap(0.25 if fleet.columns < _SLOW_COLUMNS else 0.5)
     return benders_on(fleet, risk, closer, control, start, "Benders, with commitment relaxed", is_relaxed=True)
@@ -176,6 +174,7 @@ class _Search:
             self._sweep()
             self._recover(self.state.point, self.group_count)
             if len(self.state.best):
+                self._polish(self.state.point != self.state.best)
                 self._recover(self.state.best, ceil(self.group_count / 2) + (self.group_count < 3))
             has_gained = self._objective(self.state.best) < before - self.options.target_gap / 20 * abs(
                 self.state.bound
@@ -211,18 +210,37 @@ class _Search:
 
     def _round(self) -> None:
         """First schedules: lawful ones near the relaxation's, then the best that differs only where those do."""
-        relaxed, is_whole = self.state.point, self.program.is_whole
+        relaxed, is_open = self.state.point, np.zeros(len(self.state.point), bool)
         self._record()
-        is_open = np.zeros(len(relaxed), bool)
         for threshold in _ROUND_UP_FROM:
-            if not self._is_done():
-                point = self.coupled.rounded(relaxed, threshold)
-                self._keep_if_better(self._solve(point, ~is_whole, self._firm_offer(point)))
-                self._record()
-                is_open |= np.abs(point - relaxed) > 1e-6
-        if len(best := self.state.best) and not self._is_done():
-            self._keep_if_better(self._solve(best, ~is_whole | is_open, self._firm_offer(best)))
+            if self._is_done():
+                break
+            before, point = self._objective(self.state.best), self.coupled.rounded(relaxed, threshold)
+            self._dispatch(point)
+            is_open |= np.abs(point - relaxed) > 1e-6
+            if self._objective(self.state.best) == before < inf:
+                break
+        self._polish(is_open)
+
+    def _dispatch(self, point: Floats) -> None:
+        """With commitment held, let the periods trade the yearly limits at their prices, then use up the rest."""
+        for is_traded in (True, False):
+            point = self._solve(point, ~self.program.is_whole, self._firm_offer(point, is_traded))
+            self._keep_if_better(point)
+        self._record()
+
+    def _polish(self, is_open: Flags) -> None:
+        """Choose the open commitments anew, one stretch of each period at a time. Stretches overlap by half."""
+        count, shift = round(self.coupled.steps / _STRETCH_STEPS), self.random.random()
+        for start in range(2 * count if count > 1 else 1):
+            if not len(best := self.state.best) or self._is_done():
+                return
+            is_outside = (self.coupled.phase - shift - start / max(2 * count, 1)) % 1 * count >= 1
+            is_free = (is_open | ~self.program.is_whole) & ~is_outside
+            self._keep_if_better(self._solve(best, is_free, self._firm_offer(best, is_traded=False)))
             self._record()
+        if not self._is_done():
+            self._dispatch(self.state.best)
 
     def _sweep(self) -> None:
         """Each group in turn answers the prices, which then take a step."""
@@ -265,8 +283,11 @@ class _Search:
             self._keep_if_better(point)
             self._record()
 
-    def _firm_offer(self, point: Floats) -> Offer:
-        """Side by side, an excess gets a rising price, so that the periods that can save most cheaply do."""
+    def _firm_offer(self, point: Floats, is_traded: bool = True) -> Offer:
+        """Side by side, an excess gets a rising price, so that the periods that can save most cheaply do.
+
+        If a limit `is_traded`, a period that leaves some of it unused is paid for that, although no other may want it.
+        """
         coupled, stack = self.coupled, self.stack
         dearest = np.full(len(coupled.rows), 10 * stack.fleet.library.decomposition.slack_price / stack.money)
         if not stack.is_fixed:
@@ -274,10 +295,12 @@ class _Search:
         is_over = coupled.is_account & (coupled.violations(point) > 0)
         self.firmness = np.where(is_over, 3 * self.firmness, 1.0)
         penalties = np.where(is_over, np.minimum(self.firmness * self.state.sizes, dearest), dearest)
-        prices = self.state.prices * coupled.is_account
+        prices = self.state.prices * coupled.is_account * (is_traded | is_over)
         for row, column in stack.excesses:
             place, price = np.searchsorted(coupled.rows, row), self.program.cost[column]
-            prices[place] = -price if point[column] > 0 else max(prices[place], -price)
+            prices[place] = (
+                -price if point[column] > 1e-5 + 1e-8 * abs(coupled.sides[place]) else max(prices[place], -price)
+            )
             penalties[place] = price + prices[place]
         return Offer(prices, penalties, shares_room=True)
 

@@ -168,24 +168,12 @@ def test_pooled_storage_gives_a_bound_and_a_plan_for_the_study_itself(line_mw, t
             for ends in ("ab", "bc")
         },
     )
-    assert set(pooled(system_of(case)).pools.values()) == {"store a"}
+    assert set(pooled(system_of(case)).merged.pools.values()) == {"store a"}
     optimum = solve_exactly(system_of(case))[0].objective
     result = scengep.run(study_of(case, tmp_path / "study", {"solve.method": "benders", "solve.period_hours": 8}))
     assert result.summary["status"] == "optimal"
     assert result.summary["bound"] * (1 - 1e-9) <= optimum <= result.summary["objective"] * (1 + 1e-9)
     assert result.plan["capacity_mwh"].sum() > 100
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_a_search_with_a_roomy_network_ends_at_the_same_optimum(seed, monkeypatch):
-    held, original = [], module._Benders._search_with_room
-    monkeypatch.setattr(module, "_LEAST_NETWORK", 1)
-    monkeypatch.setattr(module, "_SLOW_GAP", 1e-6)
-    monkeypatch.setattr(module._Benders, "_search_with_room", lambda *given: held.append(original(*given)))
-    system = random_system(seed, steps=12)
-    solution, optimum = benders(system)[0], solve_exactly(system)[0].objective
-    assert held and solution.status == "optimal"
-    assert solution.bound * (1 - 1e-8) <= optimum <= solution.objective * (1 + 1e-8)
 
 
 def test_a_store_that_cannot_make_up_its_losses_is_left_empty_when_time_is_up():

@@ -109,5 +109,5 @@ def test_each_outline_relaxes_the_next_and_is_exact_for_like_units_at_full_load(
     true = system(5)
     (coarse,), (clustered,) = outlines([true])
     costs = [solve_exactly(each)[0].objective for each in (coarse, clustered, true)]
-    assert costs[0] < costs[1] < costs[2] if seed else costs == pytest.approx([costs[2]] * 3)
+    assert costs[0] < costs[1] <= costs[2] * (1 + 1e-9) if seed else costs == pytest.approx([costs[2]] * 3)
     assert outlines([system(-1)]) == []

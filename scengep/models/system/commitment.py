@@ -22,9 +22,11 @@ def committed_output(ops: Operations, plant: Entry) -> Hourly:
         remedy = "Use steps of one length and no `aggregation.segments`, or set its commitment to none."
         raise InputError(Problem(f"{plant.asset.name} has commitment, but steps differ in length", remedy=remedy))
     availability, min_output = ops.profile(plant, "availability"), ops.profile(plant, "min_output")
-    on, starting, stopping = (
-        ops.variable(block, name, high=lambda t: capacity) for name in ("on", "starting", "stopping")
-    )
+    is_whole = data.commitment == "integer"
+    on = _switched(ops, plant, "on", is_whole)
+    # A single unit's starts follow from whether it is on.
+    starting = _switched(ops, plant, "starting", is_whole and ops.largest(plant) >= 2 * data.unit_mw)
+    stopping = _switched(ops, plant, "stopping", False)
     output = ops.variable(block, "output")
     ops.require(block, "min_output", lambda t: output[t] >= min_output[t] * on[t])
     ops.require(block, "max_output", lambda t: output[t] <= availability[t] * on[t])
@@ -50,10 +52,6 @@ def committed_output(ops: Operations, plant: Entry) -> Hourly:
         ops.require(block, "stop_output", lambda t: before[t] + (1 - data.stop_output) * stopping[t] <= was_on[t])
     _add_ramps(ops, plant, hours, ops.hourly(lambda t: has_ramps and output[t] - before[t]), on, starting, stopping)
 
-    if data.commitment == "integer":
-        _count_in_units(ops, plant, "on", on)
-        if ops.largest(plant) >= 2 * data.unit_mw:  # a single unit's starts follow from whether it is on
-            _count_in_units(ops, plant, "starting", starting)
     plant.online, plant.started = on, ops.hourly(lambda t: starting[t] / hours)
     for cost, switched in ((data.start_cost_per_mw, starting), (data.stop_cost_per_mw, stopping)):
         if cost:
@@ -61,12 +59,20 @@ def committed_output(ops: Operations, plant: Entry) -> Hourly:
     return output
 
 
-def _count_in_units(ops: Operations, plant: Entry, name: str, values: Hourly) -> None:
-    most = ops.largest(plant) / plant.asset.data.unit_mw
+def _switched(ops: Operations, plant: Entry, name: str, is_whole: bool) -> Hourly:
+    """So many MW in each step, in whole units if asked."""
+    capacity, size = ops.capacity(plant), plant.asset.data.unit_mw
+    if not is_whole:
+        return ops.variable(plant.block, name, high=lambda t: capacity)
+    most = ops.largest(plant) / size
     units = ops.variable(plant.block, f"units_{name}", high=lambda t: int(most + 1e-6) if most < inf else None)
     for variable in units:
         variable.domain = pyo.NonNegativeIntegers
-    ops.require(plant.block, f"whole_{name}", lambda t: values[t] == plant.asset.data.unit_mw * units[t])
+    if not ops.shape.is_open:  # the up and down times keep it within the capacity
+        return ops.hourly(lambda t: size * units[t])
+    values = _switched(ops, plant, name, False)  # what is handed on to the next period must be a variable
+    ops.require(plant.block, f"whole_{name}", lambda t: values[t] == size * units[t])
+    return values
 
 
 def _add_ramps(

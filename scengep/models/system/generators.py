@@ -1,5 +1,7 @@
 """Thermal plant and renewables."""
 
+from typing import Any
+
 from scengep.models.system.commitment import committed_output
 from scengep.models.system.operations import Entry, Hourly, Operations
 from scengep.models.system.ramps import add_ramps
@@ -48,6 +50,7 @@ def _burn_fuel(ops: Operations, plant: Entry) -> float:
         (part, [rate * amount for amount in amounts])
         for part, rate, amounts in (
             ("fuel", data.heat_rate_mmbtu_per_mwh, plant.output),
+            ("fuel", 1.0, _burnt_by_worse_units(ops, plant)),
             ("fuel", data.no_load_mmbtu_per_mw_hour, plant.online),
             ("start", data.start_fuel_mmbtu_per_mw, plant.started),
         )
@@ -57,3 +60,25 @@ def _burn_fuel(ops: Operations, plant: Entry) -> float:
     for part, amounts in () if data.gas_nodes else uses:
         plant.costs.append((part, [price[t] * amount for t, amount in enumerate(amounts)]))
     return float(fuels["co2_t_per_mmbtu"][data.fuel])
+
+
+def _burnt_by_worse_units(ops: Operations, fleet: Entry) -> Hourly:
+    """What a fleet's units burn above its best rates. Each runs partly at its least output, and partly at full."""
+    kinds = ops.merged.fleets.get(fleet.asset.name, {})
+    if len(kinds) < 2:
+        return ()
+    block, least = fleet.block, ops.span(fleet, "min_output")[0]
+
+    def parts(number: int, mw: float) -> tuple[Hourly, Hourly]:
+        low, full = (ops.variable(block, f"{load}_{number}") for load in ("low", "full"))
+        ops.require(block, f"size_{number}", lambda t: low[t] + full[t] <= mw)
+        return low, full
+
+    units = {extras: parts(number, mw) for number, (extras, mw) in enumerate(kinds.items())}
+
+    def total(share: float, t: int) -> Any:
+        return sum(share * low[t] + full[t] for low, full in units.values())
+
+    ops.require(block, "units_on", lambda t: total(1.0, t) == fleet.online[t])
+    ops.require(block, "units_output", lambda t: total(least, t) == fleet.output[t])
+    return ops.hourly(lambda t: sum(a * low[t] + b * full[t] for (a, b), (low, full) in units.items()))

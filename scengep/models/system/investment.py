@@ -15,7 +15,7 @@ from scengep.models.system.capacity_limits import add_capacity_limits
 from scengep.values import Floats
 
 _PER_MW = {"mmbtu_per_day": 170.0, "mmbtu": 7.0, "t_per_hour": 0.35}  # about what goes with a MW of gas plant
-_NETWORK = ("lines", "pipelines", "co2_pipelines")
+_MOST_CHEAPNESS = {"t_per_hour": 16.0}  # a CO2 pipeline may be nearly free, but is of no use beyond its plant's size
 
 
 @dataclass(frozen=True)
@@ -101,9 +101,7 @@ def add_investment(model: Any, case: Case, sizes: Sequence[Size], whole_units: b
     steps = moderate_steps(sizes, peak_mw)
     scales = [*steps.values(), *(steps[size.key] / abs(step) for size, step in changes), *[peak_mw / 10] * len(further)]
     variables = [*model.capacity.values(), *change_variables, *further]
-    growing = [*(size for size in sizes if size.is_decided), *(size if step > 0 else None for size, step in changes)]
-    network = tuple(place for place, size in enumerate(growing) if size and size.asset.table in _NETWORK)
-    first_stage = FirstStage(model, variables, pyo.quicksum(costs), np.array(scales), network)
+    first_stage = FirstStage(model, variables, pyo.quicksum(costs), np.array(scales))
     return Investment(sizes, capacities, changes, auxiliaries, first_stage)
 
 
@@ -113,5 +111,8 @@ def moderate_steps(sizes: Sequence[Size], peak_mw: float) -> dict[tuple[str, str
     decided = [size for size in sizes if size.is_decided]
     costs = {size.key: per_mw[size.key] * (abs(size.investment_cost) + abs(size.fixed_cost)) for size in decided}
     middle = np.median([cost for cost in costs.values() if cost] or [1.0])
-    cheapness = {key: np.clip(middle / (cost or middle / 16), 0.1, 1e3) for key, cost in costs.items()}
+    cheapness = {
+        key: np.clip(middle / (cost or middle / 16), 0.1, _MOST_CHEAPNESS.get(key[1], 1e3))
+        for key, cost in costs.items()
+    }
     return {key: per_mw[key] * peak_mw / 40 * max(each**0.5, each / 4) for key, each in cheapness.items()}

@@ -32,6 +32,17 @@ class Shape:
     gas_days: tuple[int, ...] = ()  # as in `Timeline`
 
 
+@dataclass(frozen=True)
+class Merged:
+    """What a relaxation treats as one. A study as the user states it has none of these."""
+
+    pools: Mapping[str, str] = field(default_factory=dict)  # storage plant -> the one whose reservoir it shares
+    plates: Mapping[str, str] = field(default_factory=dict)  # zone -> the one whose balance it shares
+    # For a fleet, the MW of each kind of unit, by the MMBtu per MW and hour that it burns above the best: at its
+    # least output, and at its full one.
+    fleets: Mapping[str, Mapping[tuple[float, float], float]] = field(default_factory=dict)
+
+
 @dataclass
 class Entry:
     """One asset's part in the operations. Flows are in MW, costs in money per hour, emissions in t per hour."""
@@ -60,10 +71,9 @@ class Operations:
         capacities: Capacities,
         shape: Shape,
         series: Series,
-        pools: Mapping[str, str],
+        merged: Merged,
     ) -> None:
-        """`pools` names the holder of each storage plant that shares a reservoir."""
-        self.pools = pools
+        self.merged = merged
         self.model, self.case, self.capacities, self.shape, self.series = model, case, capacities, shape, series
         self.steps = range(sum(shape.cycles))
         self.cycles, self.days = (

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from scengep.case.case import DEMAND, Conditions
+from scengep.models.system.operations import Merged
 from scengep.models.system.program import System
 from scengep.models.system.reserves import may_hold
 from scengep.models.system.series import CO2_PRICE
@@ -64,13 +65,16 @@ def _likeness(system: System) -> list[str]:
 
 
 def _clustered(system: System, fleets: Sequence[Sequence[int]]) -> System:
-    """Like units share one relaxed commitment, and each has the best fuel use and starts of them all."""
+    """Like units share one relaxed commitment, with the cheapest starts of them all. Each keeps its own fuel use."""
     plants, firsts = system.case.tables["generators"], [fleet[0] for fleet in fleets]
     merged = plants.iloc[firsts].replace({"commitment": {"integer": "relaxed"}})
+    kinds = {}
     for name, fleet in zip(merged.index, fleets, strict=True):
         if len(units := plants.iloc[fleet]) > 1:
             least = system.extremes.lowest["generators.min_output"][fleet[0]]
-            low, full = ((load * units[_HEAT_RATE] + units[_NO_LOAD]).min() for load in (least, 1.0))
+            lows, fulls = (load * units[_HEAT_RATE] + units[_NO_LOAD] for load in (least, 1.0))
+            low, full = lows.min(), fulls.min()
+            kinds[name] = units["existing_mw"].groupby([lows - low, fulls - full]).sum().to_dict()
             slope = (full - low) / (1 - least) if least < 1 else full
             merged.loc[name, [_HEAT_RATE, _NO_LOAD, "existing_mw"]] = slope, full - slope, units["existing_mw"].sum()
             merged.loc[name, _OF_SWITCHING] = units[_OF_SWITCHING].min()
@@ -80,7 +84,7 @@ def _clustered(system: System, fleets: Sequence[Sequence[int]]) -> System:
         return replace(conditions, series={**conditions.series, **own})
 
     case = replace(system.case, tables={**system.case.tables, "generators": merged})
-    return replace(system, case=case, conditions=[*map(narrowed, system.conditions)])
+    return replace(system, case=case, conditions=[*map(narrowed, system.conditions)], merged=Merged(fleets=kinds))
 
 
 def _uncommitted(system: System) -> System:
@@ -112,7 +116,8 @@ def _uncommitted(system: System) -> System:
         series["reserves.requirement_mw"] = required[:, None] * is_kept
         return replace(conditions, series=series)
 
-    return replace(system, case=replace(system.case, tables=tables), conditions=[*map(relaxed, system.conditions)])
+    case = replace(system.case, tables=tables)
+    return replace(system, case=case, conditions=[*map(relaxed, system.conditions)], merged=Merged())
 
 
 def _one_product(products: pd.DataFrame, upward: pd.DataFrame, is_kept: np.ndarray) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from scengep.case.schema import STORAGE
 from scengep.models.system.assets import Totals
+from scengep.models.system.operations import Merged
 from scengep.models.system.program import System
 
 _LEAST_MEMBERS = 3
@@ -35,7 +36,7 @@ def pooled(system: System) -> System | None:
         return None
     emptied = storage["max_mwh"].mask([pools.get(name, name) != name for name in storage.index], 0.0)
     case = replace(system.case, tables={**system.case.tables, "storage": storage.assign(max_mwh=emptied)})
-    return replace(system, case=case, pools=pools)
+    return replace(system, case=case, merged=Merged(pools))
 
 
 def pool_energy(pools: Mapping[str, str], capacities: Totals) -> Totals:

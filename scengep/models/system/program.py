@@ -1,6 +1,6 @@
 """The system model as solvers see it: whole scenarios for mpi-sppy, or periods for replay and Benders."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise, starmap
@@ -17,7 +17,7 @@ from scengep.models.program import ROOT, Program, ScenarioModel, Stage
 from scengep.models.system.assets import Asset, Capacities, Size, assets_of, sizes_of
 from scengep.models.system.commitment import steps_in
 from scengep.models.system.investment import Investment, add_investment, capacity_variables
-from scengep.models.system.operations import Operations, Shape
+from scengep.models.system.operations import Merged, Operations, Shape
 from scengep.models.system.period import add_operations
 from scengep.models.system.reserves import may_hold
 from scengep.models.system.series import WEIGHT_HOURS, Extremes, Series, all_series
@@ -33,7 +33,7 @@ class System:
     names: tuple[str, ...]
     probabilities: Floats
     whole_units: bool = True
-    pools: Mapping[str, str] = field(default_factory=dict)  # see `pooling`
+    merged: Merged = field(default_factory=Merged)
 
     @cached_property
     def all_assets(self) -> tuple[Asset, ...]:
@@ -99,7 +99,7 @@ class System:
         """An empty ledger: for one scenario's `conditions`, or for any run of steps of this shape."""
         numbers = all_series(conditions) if conditions else None
         series = Series(model, sum(shape.cycles), len(shape.gas_days or shape.days), self.extremes, numbers)
-        return Operations(model, self.case, self.all_assets, capacities, shape, series, self.pools)
+        return Operations(model, self.case, self.all_assets, capacities, shape, series, self.merged)
 
     def add_scenario(self, model: Any, capacities: Capacities, scenario: int) -> Any:
         """State one scenario's operations, with its yearly limits. Returns their cost."""

@@ -71,11 +71,14 @@ def _limit_plant(ops: Operations, plant: Entry, direction: str, held: Held) -> N
     """Products share the room to move, and those that must come by the same time share the ramp until then."""
     data, block, output = plant.asset.data, plant.block, plant.output
     online = plant.online or [ops.capacity(plant)] * len(ops.steps)
+    floor = "min_generation" if plant.asset.table == "hydro" else "min_output"
+    if plant.online:  # the row below says more, and a row less for each unit and step speeds up every solve
+        block.del_component("max_output" if direction == "up" else "min_output")
     if direction == "up":
         most = ops.profile(plant, "availability")
         ops.require(block, "headroom", lambda t: output[t] + _total(held, t) <= most[t] * online[t])
     else:
-        least = ops.profile(plant, "min_generation" if plant.asset.table == "hydro" else "min_output")
+        least = ops.profile(plant, floor)
         ops.require(block, "footroom", lambda t: output[t] - _total(held, t) >= least[t] * online[t])
 
     def within_ramp(minutes: float, share: float) -> None:
@@ -86,8 +89,9 @@ def _limit_plant(ops: Operations, plant: Entry, direction: str, held: Held) -> N
         ops.require(block, name, lambda t: amounts[t] <= share * output[t])
 
     rate = getattr(data, f"ramp_{direction}_per_hour")
+    widest = ops.span(plant, "availability")[1] - ops.span(plant, floor)[0]
     for minutes in {product.response_minutes for product, _ in held} - {inf} if rate < inf else ():
-        if rate * minutes / 60 < 2:  # else the room to move binds first
+        if rate * minutes / 60 < widest:  # else the room to move binds first
             within_ramp(minutes, rate * minutes / 60)
     is_thermal = plant.asset.table == "generators" and not data.renewable
     for number, (product, amounts) in enumerate(held):

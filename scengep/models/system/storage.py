@@ -11,7 +11,7 @@ from scengep.models.system.operations import Entry, Hourly, Operations
 def add_storage(ops: Operations) -> None:
     gains: dict[str, list[Hourly]] = defaultdict(list)
     for plant in ops.of("storage"):
-        gains[ops.pools.get(plant.asset.name, plant.asset.name)].append(_add_plant(ops, plant))
+        gains[ops.merged.pools.get(plant.asset.name, plant.asset.name)].append(_add_plant(ops, plant))
     for plant in ops.of("storage"):
         plant.level = [0.0] * len(ops.steps)
         if own := gains.get(plant.asset.name):
