@@ -44,9 +44,11 @@ def wait_for_idle_cores() -> None:
         pass
 
 
-def measure(command: list[str], limit: float = float("inf"), result: Path | None = None) -> Measured:
+def measure(
+    command: list[str], limit: float = float("inf"), result: Path | None = None, name: str = "peer"
+) -> Measured:
     OUT.mkdir(parents=True, exist_ok=True)
-    log = OUT / f"{result.name if result else 'peer'}.log"
+    log = OUT / f"{result.name if result else name}.log"
     lines, peak, started = [], 0, time.monotonic()
     with log.open("w") as sink, log.open() as source:
         process = psutil.Popen(command, stdout=sink, stderr=subprocess.STDOUT)
@@ -76,7 +78,7 @@ def scengep(
 
 def imported(kind: str, source: str, *flags: str) -> Path:
     """The study made from a data set. It is imported once."""
-    folder = OUT / "studies" / Path(source).stem
+    folder = OUT / "studies" / "-".join([Path(source).stem, *(flag.strip("-") for flag in flags)])
     if not folder.exists():
         command = [sys.executable, "-m", "scengep", "import", kind, str(DATA / source), str(folder), *flags]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)

@@ -15,7 +15,7 @@ from scengep.importers.resolve_resources import add_resources
 
 _LEFT_OUT = (
     "simultaneous flow limits; transmission zones, with the cost of delivering new renewables",
-    "local capacity needs; the falling ELCC of storage, which counts in full if it lasts four hours",
+    "local capacity needs",
     "flexible vehicle charging and electrolysis; the limits on how often demand response runs",
     "the load following that new renewables add; partial frequency response; energy that reserves deliver",
     "hydro and intertie ramps over several hours; banking of certificates, and storage losses in the renewable target",

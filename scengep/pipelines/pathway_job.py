@@ -11,8 +11,6 @@ import pyomo.core as pyo
 
 from scengep.aggregation.choose import choose
 from scengep.aggregation.reduce import reduce
-from scengep.case.case import complete_table
-from scengep.case.schema import SIZED_TABLES
 from scengep.models.program import ROOT, Program
 from scengep.models.system.assets import Totals
 from scengep.models.system.outlines import outlines
@@ -23,14 +21,14 @@ from scengep.pipelines.pathway_plan import read_pathway_plan, year_plan_table
 from scengep.pipelines.pathway_tables import PathwayTables
 from scengep.pipelines.planned import InoperableError, Planned, plan_notes, refuse_faults, restated
 from scengep.pipelines.system_inputs import Inputs
-from scengep.pipelines.system_planning import Solved, method_for, replay_options, solve_by
+from scengep.pipelines.system_planning import Solved, method_for, solve_by
+from scengep.pipelines.system_replay import as_built, replay_system
 from scengep.pipelines.system_stages import decompose
 from scengep.pipelines.system_tables import Tables
 from scengep.scenarios.operations import subset
 from scengep.solve.benders import Start
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
-from scengep.solve.replay import replay
 from scengep.solve.solution import Solution
 from scengep.values import Floats
 from scengep.world import world
@@ -160,10 +158,8 @@ class PathwayJob:
         return Planned(restated(found, tables.costs, inputs), tables)
 
     def _replay(self, system: System, capacities: Totals) -> Iterator[Operation]:
-        fixed, options = _as_built(system, capacities), replay_options(system, self.inputs.settings.solve)
-        decomposition = decompose(fixed, options)
-        for scenario in range(len(system.names)):
-            yield replay(decomposition, np.empty(0), options, Control(), None, range(scenario, scenario + 1))
+        fixed, options = as_built(system, capacities), self.inputs.settings.solve
+        return replay_system(fixed, decompose(fixed, options), Start(np.empty(0)), options)
 
     def _split(self, whole: Operation) -> Iterator[Operation]:
         """Each year's part, with its prices no longer discounted."""
@@ -180,17 +176,3 @@ class PathwayJob:
 
     def _outputs_of(self, year: int, outputs: Mapping[str, Floats]) -> dict[str, Floats]:
         return {name: np.split(values, len(self.horizon.years))[year] for name, values in outputs.items()}
-
-
-def _as_built(system: System, capacities: Totals) -> System:
-    """A year in which nothing is left to decide."""
-    tables = dict(system.case.tables)
-    for table in SIZED_TABLES:
-        frame = tables[table.name].assign(can_retire=False)
-        for unit in table.units:
-            frame[f"existing_{unit}"] = [capacities[name, unit] for name in frame.index]
-            frame[[f"min_{unit}", f"max_{unit}", f"investment_cost_per_{unit}_year"]] = 0.0, np.inf, np.nan
-        tables[table.name] = frame
-    tables["storage"] = tables["storage"].assign(min_duration_hours=0.0, max_duration_hours=np.inf)
-    tables |= {name: complete_table(name, []) for name in ("capacity_rules", "planning_margins")}
-    return replace(system, case=replace(system.case, tables=tables))

@@ -21,16 +21,15 @@ from scengep.pipelines.system_planning import (
     is_huge,
     is_small,
     method_for,
-    replay_options,
     solve_system,
 )
 from scengep.pipelines.system_reduced import Reduced, solve_reduced
+from scengep.pipelines.system_replay import replay_system
 from scengep.pipelines.system_stages import decompose
 from scengep.pipelines.system_tables import Tables
 from scengep.solve.benders import Start
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
-from scengep.solve.replay import replay
 from scengep.solve.solution import Solution
 from scengep.solve.stacked import solve_stacked
 from scengep.values import Floats
@@ -132,14 +131,8 @@ class Job:
         return np.array([np.nan if each.slack[0] else each.costs[0] for each in operations])
 
     def replay(self, guess: Start, exact: bool = False) -> Iterator[Operation]:
-        """Scenario after scenario, so that hourly results need never be held for all."""
-        options, count = replay_options(self.system, self.inputs.settings.solve), len(self.system.names)
-        with self.control.progress.task("Replaying every step", count) as task:
-            for scenario in range(count):
-                own = None if guess.account_prices is None else guess.account_prices[scenario]
-                operation = replay(
-                    self.decomposition, guess.plan, options, Control(), own, range(scenario, scenario + 1), exact
-                )
+        with self.control.progress.task("Replaying every step", len(self.system.names)) as task:
+            for operation in replay_system(self.system, self.decomposition, guess, self.inputs.settings.solve, exact):
                 yield operation
                 task.advance()
 

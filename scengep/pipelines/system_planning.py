@@ -49,14 +49,6 @@ class Solved:
         return None if self.operation is None else self.operation.account_prices
 
 
-def replay_options(system: System, options: SolveOptions) -> SolveOptions:
-    """By default a replay is ten times as close as the gap asked for, unless that would take many minutes."""
-    if "replay_gap" in options.model_fields_set:
-        return options
-    gap = options.target_gap if is_huge(system) else options.target_gap / 10
-    return options.model_copy(update={"replay_gap": np.clip(gap, 1e-9, 1e-3).item()})
-
-
 def columns(system: System) -> int:
     return system.columns_per_step * sum(map(len, system.timelines))
 
@@ -70,17 +62,18 @@ def is_small(systems: Sequence[System], options: SolveOptions) -> bool:
     return sum(map(columns, systems)) <= STACKED_COLUMNS * (5 if options.target_gap < _EXACT_GAP else 1)
 
 
+def needs_slblr(systems: Sequence[System]) -> bool:
+    """Whether there are too many units to switch for one exact solve, on cycles short enough to schedule."""
+    is_short = max(len(cycle) for cycle in systems[0].timelines[0].cycles) <= _SLBLR_STEPS
+    return systems[0].has_integer_operations and is_short and sum(map(columns, systems)) > _EXACT_INTEGER_COLUMNS
+
+
 def method_for(systems: Sequence[System], options: SolveOptions) -> str:
     if options.method != "auto":
         return options.method
     if options.solver != "highs":
         return "ef"
-    longest = max(len(cycle) for cycle in systems[0].timelines[0].cycles)
-    if (
-        systems[0].has_integer_operations
-        and longest <= _SLBLR_STEPS
-        and sum(map(columns, systems)) > _EXACT_INTEGER_COLUMNS
-    ):
+    if needs_slblr(systems):
         return "slblr"
     return "stacked" if is_small(systems, options) else "benders"
 

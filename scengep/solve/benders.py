@@ -1,9 +1,7 @@
 """Benders decomposition over (scenario, period), stabilised by the level method."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import astuple, dataclass, replace
-from itertools import count
+from dataclasses import astuple, dataclass
 from math import inf
 
 import numpy as np
@@ -13,18 +11,19 @@ from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT
 from scengep.progress import Task
 from scengep.risk import Risk
+from scengep.solve.branching import whole_bound
 from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
 from scengep.solve.control import Control
-from scengep.solve.cuts import Cuts
 from scengep.solve.domain import Domain, nearest_plan
 from scengep.solve.fleet import Fleet
 from scengep.solve.lesson import Lesson
 from scengep.solve.master import Estimate, Point
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
-from scengep.solve.rounding import round_plan
+from scengep.solve.rounding import mended, round_plan
 from scengep.solve.search import Search
 from scengep.solve.solution import Iteration, Solution, concluded, shown_bounds
+from scengep.solve.trial import Trial
 from scengep.values import Floats
 
 _ROUNDINGS = 3
@@ -38,11 +37,9 @@ class Start:
 
     plan: Floats
     account_prices: Floats | None = None
-    states: Mapping[tuple[str, str], Floats] | None = None  # as in `Solution`
-    budgets: Floats | None = None
+    lesson: Lesson | None = None  # on the root rank
     bound: float | None = None
-    cuts: Cuts | None = None  # of a relaxation with the same periods, none of which hands on a state
-    lesson: Lesson | None = None
+    keeps_units: bool = False  # its whole units are well chosen, and stay
 
 
 def solve_benders(
@@ -72,16 +69,14 @@ def benders_on(
         return _Benders(search, options, control, task).run(start, fleet.has_integers and not is_relaxed)
 
 
-def start_from_relaxation(
+def solve_relaxation(
     fleet: Fleet, risk: Risk, options: SolveOptions, control: Control, start: Start | None, title: str
-) -> Start:
+) -> tuple[Solution, Lesson]:
     """For the rank that leads the fleet. All that is learnt of it holds for the problem that it relaxes."""
     search = Search(fleet, fleet.library.decomposition.probabilities, risk, start.account_prices if start else None)
     with control.progress.task(title) as task:
-        solution, operation = _Benders(search, options, control, task).run(start, is_whole=False)
-    return Start(
-        solution.decisions[ROOT], operation.account_prices, None, solution.budgets, solution.bound, search.cuts
-    )
+        solution, _ = _Benders(search, options, control, task).run(start, is_whole=False, is_reported=False)
+    return solution, Lesson(search.cuts, search.trading, search.best or search.trials[-1])
 
 
 class _Benders:
@@ -95,17 +90,18 @@ class _Benders:
         self.relaxed_deadline = self.started + _RELAXED_SHARE * control.seconds_left
         self.relaxed_iterations = _RELAXED_SHARE * options.max_iterations
 
-    def run(self, start: Start | None, is_whole: bool) -> tuple[Solution, Operation]:
+    def run(self, start: Start | None, is_whole: bool, is_reported: bool = True) -> tuple[Solution, Operation]:
         search = self.search
         scales = search.fleet.library.decomposition.first_stage.scales
-        domain, is_given = Domain.of(self.first_stage, scales), bool(start and start.states is not None)
+        domain = Domain.of(self.first_stage, scales)
         if not (self.control.resume and self._restore()):
-            self._begin(start, domain)
+            self._begin(start)
         if start and start.bound is not None:
             self.bound = search.floor = max(self.bound, start.bound)
-        if start and is_given and self.first_stage.has_integers:
+        if start and start.keeps_units and self.first_stage.has_integers:
             domain = domain.holding(self.first_stage.is_whole, start.plan)
-            estimate = search.descend(domain, self.gap, lambda _: self._carry_on())
+            for share in (1, 1 / 2, 1 / 4, 1 / 8):  # the bound is not that of these units, so every gain counts
+                estimate = search.descend(domain, share * self.gap, lambda _: self._carry_on())
         else:
             has_integers = self.first_stage.has_integers
             estimate = search.descend(domain, self.gap / 2 if has_integers else self.gap, self._carry_on_relaxed)
@@ -118,7 +114,7 @@ class _Benders:
         if search.objective(search.best) - search.merit(centre) > self.gap * abs(search.merit(centre)):
             search.make_feasible(centre, domain)
         held = Domain.only((search.best or centre).plan)
-        if search.best and search.links.market.size and search.links.scenario_count > 1 and not is_given:
+        if search.best and search.links.market.size and search.links.scenario_count > 1 and is_reported:
             # The objective hardly cares how the mild scenarios are operated, but the report does.
             probabilities, risk = search.probabilities, search.risk
             search.probabilities, search.risk = np.full(len(probabilities), 1 / len(probabilities)), Risk()
@@ -133,60 +129,63 @@ class _Benders:
         self._record(objective)
         self._save()
         found = Solution("benders", "feasible", {ROOT: plan}, operation.costs, objective, None, tuple(self.history))
-        solution = concluded(found, self.bound, self.gap, self.is_out_of_time)
-        links, draws = search.links, (search.best or centre).draws
-        states = {state.key: draws[:, place] for place, state in enumerate(links.states)}
-        return replace(solution, states=states, budgets=draws[:, links.uses]), operation
+        return concluded(found, self.bound, self.gap, self.is_out_of_time), operation
 
-    def _begin(self, start: Start | None, domain: Domain) -> None:
-        search, first_stage = self.search, self.search.fleet.library.decomposition.first_stage
-        if start and start.states is not None and start.budgets is not None:
-            trial = search.begin_at(start.plan, start.states, start.budgets, stride_share=self.gap)
-            search.make_feasible(trial, domain)
-        elif start and start.cuts and start.budgets is not None:
-            search.cuts = start.cuts
-            search.begin_at(start.plan, {}, start.budgets, stride_share=0.5)
+    def _begin(self, start: Start | None) -> None:
+        first_stage = self.search.fleet.library.decomposition.first_stage
+        plan = (
+            start.plan
+            if start and start.bound is not None
+            else nearest_plan(first_stage, start.plan if start else 0 * first_stage.scales)
+        )
+        if start and start.lesson:
+            start.lesson.begin(self.search, plan)
         else:
-            plan = nearest_plan(first_stage, start.plan if start else 0 * first_stage.scales)
-            if start and start.lesson:
-                start.lesson.begin(search, plan, stride_share=0.05)
-            else:
-                search.begin(plan, stride_share=0.05 if start else 0.5)
+            self.search.begin(plan, stride_share=0.05 if start else 0.5)
 
     def _make_whole(self, domain: Domain) -> tuple[Domain, Estimate]:
         """Alternate between choosing whole units by the cuts, and perfecting the rest of the plan around them.
 
-        The first choices are roundings of the best fractional plan. Then, unless it is too large, the mixed-integer
-        master chooses, which also raises the bound.
+        The first choice is a rounding of the best fractional plan. Then the mixed-integer master chooses, which also
+        raises the bound. If it is too large for that, branching raises the bound.
         """
         search, is_whole, tried = self.search, self.first_stage.is_whole, set[bytes]()
-        relaxed, last = search.centre(domain), search.best.plan if search.best else None
-        for number in () if self._is_closed() else count():
-            allowed = max(self.gap, 1e-6) * abs(search.merit(relaxed)) or 1.0
-            point = round_plan(search, domain, relaxed, allowed) if number < _ROUNDINGS else None
-            is_large = search.cuts.slopes.size > _MOST_MASTER_ENTRIES
-            if (point is None or point.plan[is_whole].tobytes() in tried) and not (is_large and tried):
+        last = search.best.plan if search.best else None
+        merit = search.merit(search.centre(domain))
+        is_near = self._is_closed() or search.objective(search.best) < merit + 2 * self.gap * abs(merit)
+        plan = last if is_near else self._rounded(domain)
+        while not self._is_closed():
+            if plan is None:
                 point = self._chosen_by_master(domain, len(tried))
-                if tried and (self._is_closed() or self._must_stop()):
+                if point is None or (tried and (self._is_closed() or self._must_stop())):
                     break
-            if point is None:
-                break
-            if point.plan[is_whole].tobytes() not in tried:
-                search.attempt(point)
-            last, counts = point.plan, point.plan[is_whole].tobytes()
-            held = domain.holding(is_whole, last)
+                plan = point.plan if point.plan[is_whole].tobytes() in tried else search.attempt(point).plan
+            last, counts, held, plan = plan, plan[is_whole].tobytes(), domain.holding(is_whole, plan), None
             search.descend(held, self.gap / 3, self._carry_on_whole)
             if search.objective(search.best) > search.merit(centre := search.centre(held)):
                 search.make_feasible(centre, held)
-            if (estimate := search.estimate(domain, self.gap)).is_proved:  # the new cuts hold for all plans
-                self.bound = max(self.bound, estimate.value)
             if self._is_closed() or self._must_stop() or counts in tried:
                 break
+            if search.best and search.cuts.slopes.size > _MOST_MASTER_ENTRIES:
+                self._carry_on_bounding(whole_bound(search, domain, self.gap, self._carry_on_bounding))
+                break
             tried.add(counts)
-        if last is None:
+        if (last := search.best.plan if search.best else last) is None:
             raise NoPlanError("No plan in whole units was found in the time given.")
-        chosen = domain.holding(is_whole, search.best.plan if search.best else last)
+        chosen = domain.holding(is_whole, last)
         return chosen, search.estimate(chosen, self.gap)
+
+    def _rounded(self, domain: Domain) -> Floats | None:
+        """A plan in whole units, which has been operated."""
+        search, relaxed = self.search, self.search.centre(domain)
+        allowed, trials = max(self.gap, 1e-6) * abs(search.merit(relaxed)) or 1.0, list[Trial]()
+        point = round_plan(search, domain, relaxed, allowed)
+        while point:
+            trials.append(search.attempt(point))
+            self._record(search.objective(search.best))
+            is_spoilt = search.merit(trials[-1]) > search.merit(relaxed) + allowed
+            point = mended(search, domain, relaxed, trials[-1]) if is_spoilt and len(trials) < _ROUNDINGS else None
+        return min(trials, key=search.merit).plan if trials else None
 
     def _chosen_by_master(self, domain: Domain, earlier_choices: int) -> Point | None:
         search, centre = self.search, self.search.centre(domain)
@@ -201,6 +200,10 @@ class _Benders:
         if estimate.is_proved:
             self.bound = max(self.bound, estimate.value)
         return self._carry_on() and not (self._is_late() and estimate.is_proved and self.first_stage.has_integers)
+
+    def _carry_on_bounding(self, bound: float) -> bool:
+        self.bound = max(self.bound, bound)
+        return self._carry_on()
 
     def _is_late(self) -> bool:
         return time.monotonic() > self.relaxed_deadline or len(self.history) >= self.relaxed_iterations

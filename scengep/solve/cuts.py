@@ -54,7 +54,7 @@ class Cuts:
 
     def inherit(self, other: "Cuts", sources: Ints) -> None:
         """Begin with a relaxation's cuts. Each variable has the slope of the one there that it adds to; -1: none."""
-        self.most += other.most // 2
+        self.most = max(self.most, other.intercepts.shape[1] + 10)
         self.counts, self.intercepts, self.weights, self.prices = (
             other.counts,
             other.intercepts,

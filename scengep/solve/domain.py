@@ -8,7 +8,7 @@ from scengep.errors import NoPlanError
 from scengep.models.decomposition import FirstStage
 from scengep.solve.compiled import compile_first_stage
 from scengep.solve.conflict import conflicting_rows, describe_conflict
-from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load, new_highs
+from scengep.solve.linear import INFEASIBLE, Builder, LinearProgram, Status, as_array, load, new_highs
 from scengep.values import Flags, Floats
 
 
@@ -88,8 +88,10 @@ class Domain:
         highs = new_highs()
         load(highs, builder.build())
         highs.run()
-        if highs.getModelStatus() != Status.kOptimal:
+        if (status := highs.getModelStatus()) in INFEASIBLE:
             return None
+        if status != Status.kOptimal:
+            raise NoPlanError(f"HiGHS could not find the nearest lawful plan: {highs.modelStatusToString(status)}.")
         up, down = np.split(as_array(highs.getSolution().col_value), 2)
         return np.clip(plan + self.scales * (up - down), self.lower[: len(plan)], self.upper[: len(plan)])
 

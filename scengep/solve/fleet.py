@@ -136,6 +136,17 @@ class Fleet:
             self._carry_out(*order)
         return self.world.on_root(work)
 
+    def lead_keeping(self, work: Callable[[], tuple[T, U]]) -> tuple[T, U | None]:
+        """As `lead`, but the second part of the result is too large to send, and only the root gets it."""
+        kept: list[U] = []
+
+        def work_and_keep() -> T:
+            shared, own = work()
+            kept.append(own)
+            return shared
+
+        return self.lead(work_and_keep), next(iter(kept), None)
+
     def solve(
         self, numbers: Sequence[int], plan: Floats, terms: Terms, integer_gap: float | None = None
     ) -> dict[int, Answer]:

@@ -18,6 +18,7 @@ from scengep.values import Floats
 _COST, _EXCESS = -2, -1  # places in a block
 _MOST_PROJECTION_STEPS = 45
 _SMALL = 6000  # entries in the cuts, up to which the simplex method is the faster
+_LARGE = 2_000_000  # the same, from which HiGHS gets nowhere
 
 
 @dataclass(frozen=True)
@@ -194,7 +195,9 @@ class Master:
         if self.rows.cut_own.size + self.rows.cut_shared.size < _SMALL:
             return self._minimum_by_highs()
         slack = 2e-6 * max(np.abs(self.cost).max(), 1.0)
+        steps = []
         for step in iterates(self.rows, self.rhs, self.cost, np.zeros(len(self.cost))):
+            steps.append(step)
             allowed = max(tolerance / self.money, 0.02 * abs(float(self.cost @ step.x)))
             if step.complementarity < allowed and step.violation < 1e-6 and step.dual_violation < slack:
                 # Weak duality, without the artificial limits. What they and rounding leave over is charged in full.
@@ -204,6 +207,11 @@ class Master:
                     return self._estimate(real @ self.rhs - charge, True, step.x, step.multipliers)
                 if (step.multipliers - real) @ -self.rhs > 10 * step.complementarity:  # they really bind
                     return self._estimate(float(self.cost @ step.x), False, step.x, step.multipliers)
+        if (
+            self.cuts.slopes.size > _LARGE
+        ):  # HiGHS would take many minutes, and the next master may well prove what this one cannot
+            step = min(steps, key=lambda each: each.complementarity + 1e3 * (each.violation + each.dual_violation))
+            return self._estimate(float(self.cost @ step.x), False, step.x, step.multipliers)
         return self._minimum_by_highs()
 
     def _minimum_by_highs(self) -> Estimate:

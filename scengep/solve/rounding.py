@@ -67,3 +67,24 @@ def round_plan(search: Search, domain: Domain, relaxed: Trial, allowed: float) -
                 break
             batch //= 2
     return None
+
+
+def mended(search: Search, domain: Domain, relaxed: Trial, rounded: Trial) -> Point | None:
+    """The rounded plan with the counts rounded the other way that its own operation shows to be dearly missed.
+
+    Cuts from plans that all had some of an asset can say nothing of having none of it.
+    """
+    is_whole, slope = search.first_stage.is_whole, search.slope(rounded)
+
+    def with_counts(counts: Floats) -> Floats | None:
+        return domain.holding(is_whole, counts).nearest(rounded.plan)
+
+    counts = rounded.plan.copy()
+    for place in np.flatnonzero(is_whole & (np.abs(relaxed.plan - rounded.plan) > _WHOLE)):
+        step, missing = np.eye(len(counts))[place], relaxed.plan[place] - rounded.plan[place]
+        if (other := with_counts(rounded.plan + np.sign(missing) * step)) is not None:
+            move = other - rounded.plan
+            is_missed = 0 < search.first_stage.cost @ move < -min(abs(missing), 1.0) * slope @ move
+            counts[place] += np.sign(missing) * is_missed
+    plan = None if np.array_equal(counts, rounded.plan) else with_counts(counts)
+    return None if plan is None else Point(plan, rounded.targets)

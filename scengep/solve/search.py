@@ -76,6 +76,15 @@ class Search:
         costs = self.costs(trial, self.trading.low, self.trading.high) + slack
         return self.risk.objective(costs, self.probabilities, "minimize")
 
+    def slope(self, trial: Trial) -> Floats:
+        """How the cost of a trial's operations changes with its plan, by the cuts that are highest there."""
+        cuts, size = self.cuts, len(trial.plan)
+        heights = cuts.intercepts + cuts.slopes[:, :, :size] @ trial.plan
+        heights = np.where(cuts.used, heights + np.matvec(cuts.slopes[:, :, size:], trial.targets), -inf)
+        costs = self.costs(trial, self.trading.low, self.trading.high)
+        weights = self.risk.adjusted_probabilities(costs, self.probabilities, "minimize")
+        return weights[self.links.scenario_of_period] @ cuts.slopes[np.arange(len(heights)), heights.argmax(1), :size]
+
     def begin(self, plan: Floats, stride_share: float, is_final: bool = False) -> None:
         """A first trial, with stores half full. If the plan `is_final`, its accounts' prices are looked for at once."""
         links = self.links
@@ -90,18 +99,6 @@ class Search:
         else:
             self.trading.open_accounts(trial)
         self.stride = stride_share * abs(self.merit(trial)) or inf
-
-    def begin_at(
-        self, plan: Floats, states: Mapping[tuple[str, str], Floats], budgets: Floats, stride_share: float
-    ) -> Trial:
-        """A first trial where the periods are known to fit together, or nearly so."""
-        links, levels = self.links, np.zeros(self.links.count)
-        for place, state in enumerate(links.states):
-            levels[links.market[:, place]] = states[state.key]
-        self.trading.hold_firmly()
-        trial = self.attempt(Point(plan, state_targets(links, levels, budgets)))
-        self.stride = stride_share * abs(self.merit(trial)) or inf
-        return trial
 
     def attempt(self, point: Point, firmness: Floats | None = None, integer_gap: float | None = None) -> Trial:
         """Operate the periods at a point. Those that already do just what it asks are left as they are."""

@@ -17,7 +17,7 @@ from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT
 from scengep.progress import Task
 from scengep.risk import Risk
-from scengep.solve.benders import Start, benders_on, start_from_relaxation
+from scengep.solve.benders import Start, benders_on, solve_relaxation
 from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
 from scengep.solve.control import Control
 from scengep.solve.coupled import Coupled, Offer
@@ -114,9 +114,9 @@ def _relax_operations(
     )
     for number, outline in enumerate(() if load_checkpoint(control, "benders") else outlines, 1):
         small, title = Fleet(Library.of(outline), fleet.scenarios, World(), fleet.cores), f"Benders on outline {number}"
-        start = start_from_relaxation(
-            small, risk, to_gap(0.25), replace(control, checkpoints=None, resume=False).within(0.6), start, title
-        )
+        unsaved = replace(control, checkpoints=None, resume=False).within(0.6)
+        found, lesson = solve_relaxation(small, risk, to_gap(0.25), unsaved, start, title)
+        start = Start(found.decisions[ROOT], lesson=lesson, bound=found.bound)
     closer = to_gap(0.25 if fleet.columns < _SLOW_COLUMNS else 0.5)
     return benders_on(fleet, risk, closer, control, start, "Benders, with commitment relaxed", is_relaxed=True)
 

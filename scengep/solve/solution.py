@@ -1,7 +1,7 @@
 """What a solution method returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Literal
 
@@ -38,8 +38,6 @@ class Solution:
     history: tuple[Iteration, ...] = ()
     first_stage_prices: Floats | None = None  # duals of the first stage's constraints, where the method has them
     scenario_weights: Floats | None = None  # the risk-adjusted probabilities that go with those duals
-    states: Mapping[tuple[str, str], Floats] = field(default_factory=dict)  # Benders: each period's start, by key
-    budgets: Floats | None = None  # Benders: each period's use of each account
 
     @property
     def gap(self) -> float | None:

@@ -38,13 +38,6 @@ class Trading:
         """A fixed plan may be short of anything, and buying stored energy would hide by how much."""
         self.high[self.links.is_state & self.is_stored] = self.slack_price
 
-    def hold_firmly(self) -> None:
-        """For targets that are known to be good."""
-        markets = self.links.account_markets
-        self.hold_stores_firmly()
-        self.low[markets] /= 1.5
-        self.high[markets] = np.minimum(3 * self.high[markets] + self.first_account_price, self.links.ceiling[markets])
-
     def open_accounts(self, trial: Trial) -> None:
         """After a first pass at one price for each account, offer a range round it."""
         markets, typical = self.links.account_markets, self._typical_prices(trial)

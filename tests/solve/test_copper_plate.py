@@ -46,7 +46,7 @@ def assert_cuts_hold_everywhere(system, seed):
     rng, start = np.random.default_rng(seed), system.investment.naive_plan(system.peak_mw)
     lesson = learn(copper_plate(system, 6, start), Risk(), 0.01, 1, Control(), None)
     search = Search(Fleet.of_all(system_decomposition(system, 6), 1), system.probabilities, Risk())
-    lesson.begin(search, start, 0.05)
+    lesson.begin(search, start)
     count = search.cuts.counts.min() - 1
     intercepts, slopes = search.cuts.intercepts[:, :count].copy(), search.cuts.slopes[:, :count].copy()
     assert count > 2

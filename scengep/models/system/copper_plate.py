@@ -47,14 +47,8 @@ def copper_plate(system: System, period_hours: float, plan: np.ndarray) -> Outli
     capacities = dict.fromkeys((size.key for size in plate.sizes), 0.0)
     for key, capacity in system.investment.capacities_of(plan).items():
         capacities[holders.get(key, key)] += capacity
-    own = {size.key: place for place, size in enumerate(size for size in plate.sizes if size.is_decided)}
-    places = [own.get(holders.get(size.key, size.key), -1) for size in system.sizes if size.is_decided]
-    return Outline(
-        system_decomposition(plate, period_hours),
-        plate.investment.plan_of(capacities),
-        np.array(places + [-1] * (len(plan) - len(places)), np.intp),
-        owners,
-    )
+    places = system.investment.places_in(plate.investment, holders)
+    return Outline(system_decomposition(plate, period_hours), plate.investment.plan_of(capacities), places, owners)
 
 
 def _plates(system: System) -> dict[str, str]:

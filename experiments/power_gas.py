@@ -1,0 +1,82 @@
+"""JPoNG's power and gas system: a proved plan, plans against disruptions, and emission goals. Prints Markdown rows.
+
+Usage: python experiments/power_gas.py [proved] [cautious] [neutral] [blind] [unseen] [goals]
+`unseen` replays the plans of the three sections before it.
+"""
+
+import sys
+from functools import partial
+
+import pandas as pd
+from timing import OUT, imported, row, scengep
+
+ONE_YEAR = {"scenarios.weather_years": [2001], "scenarios.demand_cases": ["HE"]}
+SEEN = {"scenarios.weather_years": [2001, 2002, 2003, 2004], "scenarios.count": 8}
+UNSEEN = {"scenarios.weather_years": [2005, 2007, 2009, 2011], "scenarios.count": 8, "seed": 1}
+COLD_WEEK = {"probability": 0.4, "duration_days": [5, 9], "cold_share": 0.03}
+HAZARDS = {
+    "pipelines": {"targets": ["* NY gas supply"], "depth": [0.5, 0.9], **COLD_WEEK},
+    "terminal": {"targets": ["Essex MA gas supply"], **COLD_WEEK},
+}
+DISRUPTIONS = {f"scenarios.disruptions.{name}.{key}": each[key] for name, each in HAZARDS.items() for key in each}
+PLANS = {
+    "blind": SEEN | {"risk.weight": 0},
+    "neutral": SEEN | DISRUPTIONS | {"risk.weight": 0},
+    "cautious": SEEN | DISRUPTIONS | {"risk.weight": 0.5},
+}
+
+
+def study():
+    return imported("jpong", "jpong")
+
+
+def proved():
+    run = scengep("gas-proved", "run", study(), keys=ONE_YEAR | {"solve.gap": 0.01, "solve.time_limit": 850})
+    row("One year, proved", run.cost, run.bounds)
+
+
+def show(title, name, run):
+    outcomes, money = pd.read_csv(OUT / name / "outcomes.csv"), [run.summary[key] for key in ("expected", "cvar")]
+    mean = outcomes["probability"] @ outcomes.select_dtypes("number")
+    money.insert(0, mean["investment_cost"] + mean["fixed_cost"])
+    unserved = (f"{mean[column] / 1e3:,.0f}" for column in ("unserved_mwh", "unserved_gas_mmbtu"))
+    row(title, run.cost, *(f"{each / 1e9:.2f}" for each in money), *unserved)
+
+
+def plan(name):
+    show(name, f"gas-{name}", scengep(f"gas-{name}", "run", study(), keys=PLANS[name], ranks=2))
+
+
+def unseen():
+    for name in PLANS:
+        file, keys = OUT / f"gas-{name}" / "plan.csv", UNSEEN | DISRUPTIONS
+        show(
+            f"{name}, unseen",
+            f"gas-{name}-unseen",
+            scengep(f"gas-{name}-unseen", "evaluate", study(), "--plan", file, keys=keys),
+        )
+
+
+def goals():
+    """The study's own cap is the 80% goal. Units are left fractional, so that rounding does not blur the steps."""
+    for goal in (60, 70, 80, 90):
+        keys = ONE_YEAR | {"model.co2_cap_scale": (100 - goal) / 20, "model.whole_units": False, "solve.gap": 0.02}
+        run = scengep(name := f"gas-goal-{goal}", "run", study(), keys=keys | {"aggregation.method": "none"})
+        outcome, built = pd.read_csv(OUT / name / "outcomes.csv").iloc[0], pd.read_csv(OUT / name / "plan.csv")
+        gigawatts = built.groupby("technology")["built_mw"].sum() / 1e3
+        price = pd.read_csv(OUT / name / "policies.csv").query("kind == 'co2_caps'")["shadow_price"].iloc[0]
+        row(
+            *(f"{goal}%", run.cost, run.bounds, f"{price:.0f}"),
+            *(
+                f"{outcome[column] / 1e6:.1f}"
+                for column in ("power_emissions_t", "gas_emissions_t", "captured_t", "renewable_gas_mmbtu")
+            ),
+            *(f"{gigawatts.filter(like=kind).sum():.1f}" for kind in ("wind", "solar", "CCS")),
+        )
+
+
+SECTIONS = {"proved": proved, **{name: partial(plan, name) for name in PLANS}, "unseen": unseen, "goals": goals}
+
+if __name__ == "__main__":
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()
