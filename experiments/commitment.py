@@ -6,11 +6,14 @@ Usage: python experiments/commitment.py [slblr] [highs] [clusters] [WEEKS ...]
 
 import shutil
 import sys
+from pathlib import Path
 
 import pandas as pd
-from timing import OUT, imported, row, scengep
+from timing import OUT, imported, measure, row, scengep
 
-SECONDS = 1800
+from scengep.importers.rts_pathway import CO2_PENALTY_PER_T
+
+GAP, SECONDS = 0.02, 1800
 PRICES = (0, 30, 100)
 AVERAGED = [
     *("heat_rate_mmbtu_per_mwh", "no_load_mmbtu_per_mw_hour", "start_fuel_mmbtu_per_mw"),
@@ -23,15 +26,20 @@ def study_of(weeks):
 
 
 def slblr(weeks):
-    keys = {"solve.method": "slblr", "solve.time_limit": SECONDS}
+    keys = {"solve.method": "slblr", "solve.gap": GAP, "solve.time_limit": SECONDS}
     run = scengep(f"slblr-{weeks}", "run", study_of(weeks), keys=keys)
     row("SLBLR", weeks, run.cost, run.bounds)
 
 
 def highs(weeks):
-    """The whole MILP in one piece, with the same gap and time limit."""
-    run = measure([sys.executable, __file__, "--whole", str(study_of(weeks))], 1.2 * SECONDS, name=f"highs-{weeks}")
-    row("HiGHS", weeks, run.cost, run.lines[-1][1].strip() if run.exit_code == 0 else "no plan")
+    """With the same gap and time limit."""
+    command = [
+        sys.executable,
+        str(Path(__file__).with_name("whole_milp.py")),
+        *map(str, (study_of(weeks), GAP, SECONDS)),
+    ]
+    run = measure(command, SECONDS + 120, name=f"highs-{weeks}")
+    row("HiGHS", weeks, run.cost, run.lines[-1][1].strip() if run.exit_code == 0 else "killed past its limit")
 
 
 def as_clusters(study, folder):
@@ -67,7 +75,7 @@ def show(title, name):
     )
     weights = pd.read_csv(OUT / name / "years.csv", index_col="year")["weight"]
     over = policies.query("kind == 'co2_caps'")["shortfall"]
-    untaxed = years["cost"] - over * pd.read_csv(study_of(1) / "co2_caps.csv")["penalty_per_t"][0]
+    untaxed = years["cost"] - over * CO2_PENALTY_PER_T
     costs = [f"{weights @ (untaxed + price * over) / 1e9:.3f}" for price in PRICES]
     invested, doubt = weights @ years["investment_cost"] / 1e9, years["replay_gap"].max()
     row(title, f"{invested:.3f}", *costs, f"{years['starts'].mean():,.0f}", f"{over.sum() / 1e3:,.0f}", f"{doubt:.1%}")

@@ -11,8 +11,9 @@ import pandas as pd
 from timing import OUT, imported, row, scengep
 
 ONE_YEAR = {"scenarios.weather_years": [2001], "scenarios.demand_cases": ["HE"]}
-SEEN = {"scenarios.weather_years": [2001, 2002, 2003, 2004], "scenarios.count": 8}
-UNSEEN = {"scenarios.weather_years": [2005, 2007, 2009, 2011], "scenarios.count": 8, "seed": 1}
+EIGHT = {"scenarios.count": 8, "solve.replay_gap": 0.005}
+SEEN = EIGHT | {"scenarios.weather_years": [2001, 2002, 2003, 2004], "aggregation.rounds": 2}
+UNSEEN = EIGHT | {"scenarios.weather_years": [2005, 2007, 2009, 2011], "seed": 1}
 COLD_WEEK = {"probability": 0.4, "duration_days": [5, 9], "cold_share": 0.03}
 HAZARDS = {
     "pipelines": {"targets": ["* NY gas supply"], "depth": [0.5, 0.9], **COLD_WEEK},
@@ -59,7 +60,7 @@ def unseen():
 
 def goals():
     """The study's own cap is the 80% goal. Units are left fractional, so that rounding does not blur the steps."""
-    for goal in (60, 70, 80, 90):
+    for goal in (70, 80, 90):
         keys = ONE_YEAR | {"model.co2_cap_scale": (100 - goal) / 20, "model.whole_units": False, "solve.gap": 0.02}
         run = scengep(name := f"gas-goal-{goal}", "run", study(), keys=keys | {"aggregation.method": "none"})
         outcome, built = pd.read_csv(OUT / name / "outcomes.csv").iloc[0], pd.read_csv(OUT / name / "plan.csv")

@@ -13,6 +13,7 @@ from scengep.values import Floats
 
 _DAILY = "daily:"
 DAY_LENGTH, DAY_WEIGHT, DAY_POLICY_WEIGHT = (_DAILY + name for name in ("length", "weight", "policy_weight"))  # days
+DAY_RELEASE = _DAILY + "release"  # the share of a year's stored gas that a day may use, where it stands alone
 
 
 def daily(key: str) -> str:
@@ -33,10 +34,12 @@ def daily_series(conditions: Conditions) -> dict[str, Floats]:
     if conditions.gas_year or GAS_DEMAND not in conditions.series:
         return dict(conditions.gas_year)
     timeline, days = conditions.timeline, cut_timeline(conditions.timeline, 24)
+    is_disrupted = np.isin(np.arange(len(timeline)), conditions.disrupted_steps)
     clock = {
         DAY_LENGTH: days.hours,
         DAY_WEIGHT: days.weight_hours,
         DAY_POLICY_WEIGHT: days.totals(timeline.policy_hours),
+        DAY_RELEASE: days.totals(timeline.step_hours * is_disrupted) / (conditions.disrupted_days or np.inf),
     }
     return {key: hours[:, None] / 24 for key, hours in clock.items()} | {
         daily(key): values[: len(days)] if is_constant(values) else days.means(values, timeline.step_hours)

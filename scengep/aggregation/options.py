@@ -33,7 +33,7 @@ class AggregationOptions(Options):
     """Use the same dates and weights in every scenario. Default: each scenario chooses its own."""
     gas_days: Literal["all", "representative"] = "all"
     """`all`: gas runs on every day, and plant draws alike on the days that one stands for. `representative`: gas runs
-    on those days alone, which is far faster and gives LNG storage no value."""
+    on those days alone, which is far faster, and lets LNG storage serve only in disruptions."""
     zones: Count | Literal["all"] = "all"
     """Zones left after merging, over all carriers. Gas nodes never merge, and do not count."""
     zone_method: Literal["auto", "geographic", "spectral", "autoencoder"] = "auto"

@@ -50,7 +50,8 @@ def _keep_representatives(conditions: Conditions, cut: Cut, selection: Selection
         factors = _price_factors(conditions.series[_FUEL_PRICE], cut, selection)
         series[_FUEL_PRICE] = series[_FUEL_PRICE] * np.repeat(factors, lengths, axis=0)
     disrupted = np.flatnonzero(np.isin(steps, conditions.disrupted_steps))
-    return replace(conditions, timeline=timeline, series=series, disrupted_steps=disrupted)
+    days = float(year.step_hours[conditions.disrupted_steps].sum()) / 24
+    return replace(conditions, timeline=timeline, series=series, disrupted_steps=disrupted, disrupted_days=days)
 
 
 def _rows(values: Floats, steps: Ints) -> Floats:

@@ -65,6 +65,7 @@ class Conditions:
     co2_price_per_t: float = 0.0
     disrupted_steps: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # aggregation must not lose these
     gas_year: Mapping[str, Floats] = field(default_factory=dict)  # the gas series on `timeline.gas_days`
+    disrupted_days: float = 0.0  # on representative periods: how many the whole year has
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,7 @@ def _solve(
             changes["max_iterations"] = _MOST_ITERATIONS * (2 if system.investment.has_whole_units else 1)
     options = options.model_copy(update=changes)
     control.progress.note(f"{title}: solving by {method_for([system], options)}")
+    control = replace(control, needs_bound=False)
     return solve_system(system, decompose(system, options), risk, options, control, start, title)
 
 

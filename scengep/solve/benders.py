@@ -167,7 +167,8 @@ class _Benders:
             if self._is_closed() or self._must_stop() or counts in tried:
                 break
             if search.best and search.cuts.slopes.size > _MOST_MASTER_ENTRIES:
-                self._carry_on_bounding(whole_bound(search, domain, self.gap, self._carry_on_bounding))
+                if self.control.needs_bound:
+                    self._carry_on_bounding(whole_bound(search, domain, self.gap, self._carry_on_bounding))
                 break
             tried.add(counts)
         if (last := search.best.plan if search.best else last) is None:

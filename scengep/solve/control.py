@@ -16,6 +16,7 @@ class Control:
     interrupted: Event = field(default_factory=Event)  # set by Ctrl-C
     checkpoints: Path | None = None  # folder for checkpoints; None: keep none
     resume: bool = False  # start from the checkpoint found there
+    needs_bound: bool = True  # false where the bound would prove nothing about the study
     fingerprint: str = ""  # identifies the problem, so that another problem's checkpoint is refused
 
     def aside(self) -> "Control":

@@ -32,7 +32,8 @@ class SolveOptions(Options):
     """Length of the periods that Benders and replay solve one at a time. It changes speed, not the answer."""
     replay_gap: float = Field(default=1e-4, gt=0, lt=1)
     """How near to its cheapest operation a replay must bring each scenario, if it is too large to solve at once.
-    If not given, a system study takes a tenth of `gap`, or 0.001 at most above five million variables."""
+    If not given, a system study takes a tenth of `gap`, or 0.001 at most above five million variables, and
+    0.02 where SLBLR schedules its units."""
 
     @property
     def target_gap(self) -> float:

@@ -4,6 +4,7 @@ import pytest
 
 import scengep
 from scengep.models.system.outlines import outlines
+from scengep.pipelines import system_planning
 from scengep.solve import slblr
 from tests.schedules import faults
 from tests.systems import make_case, solve_exactly, study_of, system_of
@@ -111,3 +112,16 @@ def test_each_outline_relaxes_the_next_and_is_exact_for_like_units_at_full_load(
     costs = [solve_exactly(each)[0].objective for each in (coarse, clustered, true)]
     assert costs[0] < costs[1] <= costs[2] * (1 + 1e-9) if seed else costs == pytest.approx([costs[2]] * 3)
     assert outlines([system(-1)]) == []
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_plan_is_replayed_in_whole_units_where_one_solve_would_be_too_large(seed, tmp_path, monkeypatch):
+    planned = scengep.run(
+        fleet(seed, tmp_path, {"model.commitment": "relaxed", "solve.method": "auto"}), tmp_path / "out"
+    )
+    study = scengep.load(tmp_path / "study", {"solve.replay_gap": 1e-3})
+    best = scengep.evaluate(study, tmp_path / "out" / "plan.csv").summary["objective"]
+    monkeypatch.setattr(system_planning, "_EXACT_INTEGER_COLUMNS", 0)
+    replayed = scengep.evaluate(study, tmp_path / "out" / "plan.csv", tmp_path / "replayed")
+    assert planned.summary["bound"] <= best * (1 + 1e-6) <= replayed.summary["objective"] * (1 + 1e-4) <= best * 1.01
+    assert faults(tmp_path / "study", tmp_path / "replayed", STEPS) == []

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from math import isnan
+from math import inf, isnan
 from typing import Any
 
 import pyomo.core as pyo
 
-from scengep.aggregation.gas_days import DAY_LENGTH, DAY_POLICY_WEIGHT, DAY_WEIGHT, daily
+from scengep.aggregation.gas_days import DAY_LENGTH, DAY_POLICY_WEIGHT, DAY_RELEASE, DAY_WEIGHT, daily
 from scengep.case.case import GAS_DEMAND
 from scengep.models.system.operations import Entry, Operations
 from scengep.models.system.series import CO2_PRICE
@@ -80,13 +80,27 @@ class _Network:
             before = [ops.state(store, level[-1], tank, stored=True).start, *level[:-1]]
         else:
             before = [level[cycle[place - 1]] for cycle in self._cycles() for place in range(len(cycle))]
+        released = self._release(store, tank)
 
         def balance(d: int) -> Any:
             gain = data.liquefaction_efficiency * store.intake[d] - store.output[d] / data.vaporisation_efficiency
             kept = (1 - data.boil_off_per_day) ** self.length[d] if data.boil_off_per_day else 1.0
-            return level[d] == kept * before[d] + self.length[d] * gain
+            return level[d] == kept * before[d] + self.length[d] * gain + released[d]
 
         ops.require(block, "level_balance", balance, days)
+
+    def _release(self, store: Entry, tank: Any) -> Daily:
+        """A representative day has no yesterday to fill a tank in, so disrupted ones share one filling, at cost."""
+        data, share = store.asset.data, self.ops.series(DAY_RELEASE)
+        if not (self.ops.series.extremes.highest[DAY_RELEASE][0] and data.liquefaction_efficiency):
+            return [0.0] * len(self.days)
+        released = self.ops.variable(store.block, "released", high=lambda d: share[d] * tank, steps=self.days)
+        if (filling := 365 * data.liquefaction_mmbtu_per_day * data.liquefaction_efficiency) < inf:
+            self.ops.require(store.block, "filling", lambda d: released[d] <= share[d] * filling, self.days)
+        self.pay(
+            "fuel", [self.price[d] / data.liquefaction_efficiency / self.length[d] * released[d] for d in self.days]
+        )
+        return released
 
     def _cycles(self) -> list[Sequence[int]]:
         if self.ops.shape.gas_days:

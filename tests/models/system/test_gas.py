@@ -175,3 +175,16 @@ def test_a_broken_network_is_refused(changes, message):
     with pytest.raises(InputError) as raised:
         check_case(gas_case(**changes))
     assert message in str(raised.value)
+
+
+@pytest.mark.parametrize(("liquefaction", "released"), [(1e4, 600), (1, 365)])
+def test_disrupted_representative_days_share_one_filling_of_the_tank(liquefaction, released):
+    tank = TANK | {"existing_mmbtu": 600, "liquefaction_mmbtu_per_day": liquefaction}
+    system = system_of(gas_case(**NO_POWER, lng_stores={"tank": tank}))
+    year = system.conditions[0]
+    series = {**year.series, "gas_supplies.availability": np.array([[1.0], [1], [0], [0]])}
+    struck = replace(year, series=series, disrupted_steps=np.array([2, 3]))
+    days = Aggregation((0, 2, 4), (Selection((0, 1), weights=(24.0, 24.0)),), {"z": "z"}, gas_days="representative")
+    small = reduce(system.case, [struck], days)
+    cost = solve_exactly(replace(system, case=small.case, conditions=small.conditions))[0].objective
+    assert cost == pytest.approx(2 * (1000 + released) + 50 * (1000 - released))
