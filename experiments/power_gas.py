@@ -1,7 +1,7 @@
 """JPoNG's power and gas system: a proved plan, plans against disruptions, and emission goals. Prints Markdown rows.
 
-Usage: python experiments/power_gas.py [proved] [cautious] [neutral] [blind] [unseen] [goals]
-`unseen` replays the plans of the three sections before it.
+Usage: python experiments/power_gas.py [proved] [cautious] [neutral] [blind] [unseen-PLAN ...] [goals]
+PLAN is cautious, neutral or blind, and that section must have been run.
 """
 
 import sys
@@ -9,6 +9,11 @@ from functools import partial
 
 import pandas as pd
 from timing import OUT, imported, row, scengep
+
+from scengep import load
+from scengep.pipelines.system_job import Job
+from scengep.pipelines.system_plan import plan_table
+from scengep.solve.control import Control
 
 ONE_YEAR = {"scenarios.weather_years": [2001], "scenarios.demand_cases": ["HE"]}
 EIGHT = {"scenarios.count": 8, "solve.replay_gap": 0.005}
@@ -44,18 +49,26 @@ def show(title, name, run):
     row(title, run.cost, *(f"{each / 1e9:.2f}" for each in money), *unserved)
 
 
+def cautious():
+    show(
+        "CVaR, on its own scenarios",
+        "gas-cautious",
+        scengep("gas-cautious", "run", study(), keys=PLANS["cautious"], ranks=2),
+    )
+
+
 def plan(name):
-    show(name, f"gas-{name}", scengep(f"gas-{name}", "run", study(), keys=PLANS[name], ranks=2))
+    """What `scengep run` would plan. Its replay on the scenarios that it has seen is of no use here, and is spared."""
+    job = Job(load(study(), PLANS[name]).inputs, Control())
+    capacities = job.system.investment.capacities_of(job._reduced_plans(job._choose())[0][0].guess.plan)
+    (OUT / f"gas-{name}").mkdir(exist_ok=True)
+    plan_table(job.system, capacities, job.inputs.options.year).to_csv(OUT / f"gas-{name}" / "plan.csv", index=False)
 
 
-def unseen():
-    for name in PLANS:
-        file, keys = OUT / f"gas-{name}" / "plan.csv", UNSEEN | DISRUPTIONS
-        show(
-            f"{name}, unseen",
-            f"gas-{name}-unseen",
-            scengep(f"gas-{name}-unseen", "evaluate", study(), "--plan", file, keys=keys),
-        )
+def unseen(name):
+    file, keys = OUT / f"gas-{name}" / "plan.csv", UNSEEN | DISRUPTIONS
+    run = scengep(f"gas-{name}-unseen", "evaluate", study(), "--plan", file, keys=keys)
+    show(f"{name}, unseen", f"gas-{name}-unseen", run)
 
 
 def goals():
@@ -76,7 +89,9 @@ def goals():
         )
 
 
-SECTIONS = {"proved": proved, **{name: partial(plan, name) for name in PLANS}, "unseen": unseen, "goals": goals}
+SECTIONS = {"proved": proved, "cautious": cautious, "goals": goals}
+SECTIONS |= {name: partial(plan, name) for name in ("neutral", "blind")}
+SECTIONS |= {f"unseen-{name}": partial(unseen, name) for name in PLANS}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

@@ -33,6 +33,7 @@ class State:
     initial: float | Literal["wrap", "free"] = "wrap"  # its value at the start of a cycle
     stored: bool = True  # energy in store, which has a value, as against a memory of recent operation
     key: tuple[str, str] = ("", "")  # its owner and its own name, by which another decomposition can know it
+    most_gain: float = inf  # from start to end, under any plan and in any scenario
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,8 @@ class Fleet:
             ([*map(StateFacts.of, each.states)], [AccountFacts(a.name, a.limit, a.penalty) for a in each.accounts])
             for each in compiled
         ]
-        states, accounts = max((each for found in world.gather(facts) for each in found), key=lambda each: len(each[0]))
+        facts = [each for found in world.gather(facts) for each in found]
+        states, accounts = max(facts, key=lambda each: (len(each[0]), [state.most_gain for state in each[0]]))
         drawn = decomposition.drawn_accounts
         self.links = Links(layouts, states, accounts, np.vstack([*map(drawn, scenarios)]) if drawn else True)
         forms = [each.form for each in self.subproblems.values()]

@@ -225,6 +225,7 @@ class Operations:
         lag: int = 1,
         initial: Initial = "wrap",
         stored: bool = False,
+        most_gain: float = inf,
     ) -> State:
         """Lags of one variable must be asked for in rising order, each once."""
         name = f"{end.parent_component().local_name}_{lag}_before"
@@ -239,5 +240,5 @@ class Operations:
         limit = self._plan_positions.get(id(capacity))
         if limit is None and start.ub is None:
             start.setub(max(factor * capacity, float(initial)))
-        self.states.append(State(start, end, limit, factor, initial, stored, (entry.asset.name, name)))
+        self.states.append(State(start, end, limit, factor, initial, stored, (entry.asset.name, name), most_gain))
         return self.states[-1]

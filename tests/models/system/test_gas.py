@@ -9,6 +9,10 @@ from scengep.aggregation.aggregation import Aggregation, Selection
 from scengep.aggregation.reduce import reduce
 from scengep.case.check import check_case
 from scengep.errors import InputError
+from scengep.models.system.program import system_decomposition
+from scengep.solve.control import Control
+from scengep.solve.options import SolveOptions
+from scengep.solve.replay import replay
 from tests.systems import agreed_cost, make_case, solve_exactly, system_of
 
 # Steps last 12 hours, so 10 MW from this plant burn 2,400 MMBtu a day and emit 120 t.
@@ -188,3 +192,13 @@ def test_disrupted_representative_days_share_one_filling_of_the_tank(liquefactio
     small = reduce(system.case, [struck], days)
     cost = solve_exactly(replace(system, case=small.case, conditions=small.conditions))[0].objective
     assert cost == pytest.approx(2 * (1000 + released) + 50 * (1000 - released))
+
+
+def test_replay_fills_a_slow_tank_in_time_for_a_cold_day():
+    """The pipeline can spare 500 a day, but the tank takes only 100: 700 in the seven days before."""
+    tank = TANK | {"liquefaction_mmbtu_per_day": 100}
+    system = system_of(gas_case([0] * 16, [1000] * 7 + [2500], pipe=1500, lng_stores={"tank": tank}))
+    options = SolveOptions(workers=1, period_hours=24, replay_gap=1e-6)
+    operation = replay(system_decomposition(system, 24), np.empty(0), options, Control())
+    assert operation.costs == pytest.approx([2 * (7 * 1100 + 1500) + 50 * 300], rel=1e-5)
+    assert operation.gaps < 1e-5
