@@ -14,6 +14,7 @@ from timing import OUT, imported, measure, row, scengep
 from scengep.importers.rts_pathway import CO2_PENALTY_PER_T
 
 GAP, SECONDS = 0.02, 1800
+HIGHS_SECONDS = {1: 200}  # about what SLBLR takes
 PRICES = (0, 30, 100)
 AVERAGED = [
     *("heat_rate_mmbtu_per_mwh", "no_load_mmbtu_per_mw_hour", "start_fuel_mmbtu_per_mw"),
@@ -32,13 +33,14 @@ def slblr(weeks):
 
 
 def highs(weeks):
-    """With the same gap and time limit."""
+    """With the same gap, and the same time limit at four weeks."""
+    seconds = HIGHS_SECONDS.get(weeks, SECONDS)
     command = [
         sys.executable,
         str(Path(__file__).with_name("whole_milp.py")),
-        *map(str, (study_of(weeks), GAP, SECONDS)),
+        *map(str, (study_of(weeks), GAP, seconds)),
     ]
-    run = measure(command, SECONDS + 120, name=f"highs-{weeks}")
+    run = measure(command, seconds + 45, name=f"highs-{weeks}")
     row("HiGHS", weeks, run.cost, run.lines[-1][1].strip() if run.exit_code == 0 else "killed past its limit")
 
 
@@ -58,15 +60,15 @@ def as_clusters(study, folder):
 
 
 def clusters(weeks):
-    """As in the paper, each plan is replayed once, and what it emits over the cap is then charged at each price."""
+    """As in the paper, each plan is operated once, and what it emits over the cap is then charged at each price."""
     study, name = study_of(weeks), f"clusters-{weeks}"
     scengep(name, "run", as_clusters(study, OUT / "studies" / name), keys={"solve.gap": 0.002})
     show("Relaxed clusters, as claimed", name)
-    for title, planned in (("Relaxed clusters", name), ("Integer units", f"slblr-{weeks}")):
-        plan = pd.read_csv(OUT / planned / "plan.csv")
-        plan[plan["asset"].str.contains(" new ")].to_csv(file := OUT / f"{planned}.csv", index=False)
-        scengep(f"{planned}-replayed", "evaluate", study, "--plan", file, keys={"solve.replay_gap": 0.015})
-        show(f"{title}, replayed", f"{planned}-replayed")
+    plan = pd.read_csv(OUT / name / "plan.csv")
+    plan[plan["asset"].str.contains(" new ")].to_csv(file := OUT / f"{name}.csv", index=False)
+    scengep(f"{name}-replayed", "evaluate", study, "--plan", file, keys={"solve.replay_gap": 0.015})
+    show("Relaxed clusters, in integer units", f"{name}-replayed")
+    show("SLBLR, in integer units", f"slblr-{weeks}")
 
 
 def show(title, name):
@@ -82,7 +84,7 @@ def show(title, name):
 
 
 if __name__ == "__main__":
-    sizes = [int(each) for each in sys.argv[1:] if each.isdigit()] or [1, 2, 4]
+    sizes = [int(each) for each in sys.argv[1:] if each.isdigit()] or [1, 4]
     for section in [each for each in sys.argv[1:] if not each.isdigit()] or ("slblr", "highs", "clusters"):
-        for size in sizes[-1:] if section == "clusters" else sizes:
+        for size in sizes[:1] if section == "clusters" else sizes:
             {"slblr": slblr, "highs": highs, "clusters": clusters}[section](size)

@@ -1,6 +1,6 @@
 """JPoNG's power and gas system: a proved plan, plans against disruptions, and emission goals. Prints Markdown rows.
 
-Usage: python experiments/power_gas.py [proved] [cautious] [neutral] [blind] [unseen-PLAN ...] [goals]
+Usage: python experiments/power_gas.py [proved] [cautious] [neutral] [blind] [unseen-PLAN ...] [goal-70 ...]
 PLAN is cautious, neutral or blind, and that section must have been run.
 """
 
@@ -46,7 +46,7 @@ def show(title, name, run):
     mean = outcomes["probability"] @ outcomes.select_dtypes("number")
     money.insert(0, mean["investment_cost"] + mean["fixed_cost"])
     unserved = (f"{mean[column] / 1e3:,.0f}" for column in ("unserved_mwh", "unserved_gas_mmbtu"))
-    row(title, run.cost, *(f"{each / 1e9:.2f}" for each in money), *unserved)
+    row(title, run.cost, *(f"{each / 1e9:.2f}" for each in money), *unserved, f"{outcomes['replay_gap'].max():.1%}")
 
 
 def cautious():
@@ -71,25 +71,28 @@ def unseen(name):
     show(f"{name}, unseen", f"gas-{name}-unseen", run)
 
 
-def goals():
+def goal(percent):
     """The study's own cap is the 80% goal. Units are left fractional, so that rounding does not blur the steps."""
-    for goal in (70, 80, 90):
-        keys = ONE_YEAR | {"model.co2_cap_scale": (100 - goal) / 20, "model.whole_units": False, "solve.gap": 0.02}
-        run = scengep(name := f"gas-goal-{goal}", "run", study(), keys=keys | {"aggregation.method": "none"})
-        outcome, built = pd.read_csv(OUT / name / "outcomes.csv").iloc[0], pd.read_csv(OUT / name / "plan.csv")
-        gigawatts = built.groupby("technology")["built_mw"].sum() / 1e3
-        price = pd.read_csv(OUT / name / "policies.csv").query("kind == 'co2_caps'")["shadow_price"].iloc[0]
-        row(
-            *(f"{goal}%", run.cost, run.bounds, f"{price:.0f}"),
-            *(
-                f"{outcome[column] / 1e6:.1f}"
-                for column in ("power_emissions_t", "gas_emissions_t", "captured_t", "renewable_gas_mmbtu")
-            ),
-            *(f"{gigawatts.filter(like=kind).sum():.1f}" for kind in ("wind", "solar", "CCS")),
-        )
+    keys = ONE_YEAR | {"model.co2_cap_scale": (100 - percent) / 20, "model.whole_units": False, "solve.gap": 0.02}
+    run = scengep(name := f"gas-goal-{percent}", "run", study(), keys=keys | {"aggregation.method": "none"})
+    outcome, built = pd.read_csv(OUT / name / "outcomes.csv").iloc[0], pd.read_csv(OUT / name / "plan.csv")
+    gigawatts = built.groupby("technology")["built_mw"].sum() / 1e3
+    price = pd.read_csv(OUT / name / "policies.csv").query("kind == 'co2_caps'")["shadow_price"].iloc[0]
+    row(
+        *(f"{percent}%", run.cost, run.bounds, f"{price:.0f}"),
+        *(
+            f"{outcome[column] / 1e6:.1f}"
+            for column in ("power_emissions_t", "gas_emissions_t", "captured_t", "renewable_gas_mmbtu")
+        ),
+        *(f"{gigawatts.filter(like=kind).sum():.1f}" for kind in ("wind", "solar", "CCS")),
+    )
 
 
-SECTIONS = {"proved": proved, "cautious": cautious, "goals": goals}
+SECTIONS = {
+    "proved": proved,
+    "cautious": cautious,
+    **{f"goal-{percent}": partial(goal, percent) for percent in (70, 80, 90)},
+}
 SECTIONS |= {name: partial(plan, name) for name in ("neutral", "blind")}
 SECTIONS |= {f"unseen-{name}": partial(unseen, name) for name in PLANS}
 

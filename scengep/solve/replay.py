@@ -9,6 +9,7 @@ from scengep.risk import Risk
 from scengep.solve.control import Control
 from scengep.solve.domain import Domain
 from scengep.solve.fleet import Fleet, Library
+from scengep.solve.master import Estimate
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.search import Search
@@ -19,6 +20,7 @@ from scengep.world import World, world
 
 _EXACT_COLUMNS = 80_000  # a scenario up to this size is solved in one piece
 _BATCH = 2000  # scenarios of one period each that are held at a time
+_PATIENCE = 15  # passes in which the gap must narrow by a tenth
 
 
 def replay(
@@ -92,7 +94,26 @@ def _replay_linked(
         search = Search(fleet, np.ones(1), Risk(), account_prices)
         search.begin(plan, stride_share=0.05, is_final=True)
         held = Domain.only(plan)
-        estimate = search.descend(held, options.replay_gap, lambda _: search.passes < options.max_iterations)
+        estimate = _descend(search, held, options)
         return search.finish(held, estimate, estimate, options.replay_gap if fleet.has_integers else None)[1]
 
     return fleet.lead(work)
+
+
+def _descend(search: Search, held: Domain, options: SolveOptions) -> Estimate:
+    """A search that stalls is ended, and what is left of its gap is reported."""
+    narrowest, narrowed_at = np.inf, search.passes
+
+    def carry_on(estimate: Estimate) -> bool:
+        nonlocal narrowest, narrowed_at
+        gap = search.merit(search.centre(held)) - estimate.value
+        if estimate.is_proved and options.replay_gap * abs(estimate.value) / 2 < gap < 0.9 * narrowest:
+            narrowest, narrowed_at = gap, search.passes
+        is_stalled = search.passes > narrowed_at + _PATIENCE and estimate.is_proved and search.best is not None
+        return search.passes < options.max_iterations and not is_stalled
+
+    last = search.descend(held, options.replay_gap, carry_on)
+    centre = search.centre(held)
+    if search.objective(search.best) - search.merit(centre) > options.replay_gap * abs(search.merit(centre)):
+        search.make_feasible(centre, held)
+    return last

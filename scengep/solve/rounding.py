@@ -55,7 +55,7 @@ def round_plan(search: Search, domain: Domain, relaxed: Trial, allowed: float) -
         if not len(free):
             return Point(np.where(search.first_stage.is_whole, point.plan.round(), point.plan), point.targets)
         free = free[np.argsort(distances(free), kind="stable")]
-        batch = min(2 * batch, max((len(free) + 1) // 2, np.count_nonzero(distances(free) < 0.1)))
+        batch = min(2 * batch, max((len(free) + 1) // 2, int(np.count_nonzero(distances(free) < 0.1))))
         while True:
             settled = free[:batch]
             held = hold(settled, nearest := point.plan[settled].round())

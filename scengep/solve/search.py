@@ -204,6 +204,7 @@ class Search:
         """
         is_open = (domain.lower < domain.upper)[: len(domain.scales)]
         domain, walk = domain.interior(), _Walk(needs_plan=not (is_open & self.first_stage.is_whole).any())
+        floor = self.floor if domain.basis.size else -inf
         while True:
             centre = self.centre(domain)
             merit = self.merit(centre)
@@ -212,8 +213,9 @@ class Search:
             master = self.master(domain, centre, max(min(walk.distance, self.stride, size), allowed, 1e-6 * size))
             estimate = master.minimum(tolerance=allowed / 100)
             self.cuts.note_use(estimate.shares)
-            if estimate.value < self.floor and domain.basis.size:
-                estimate = replace(estimate, value=self.floor, is_proved=True)
+            if estimate.value < floor:  # as when steep new cuts blur the master's minimum
+                estimate = replace(estimate, value=floor, is_proved=True)
+            floor = estimate.value if estimate.is_proved else floor
             walk.distance = merit - estimate.value
             if not carry_on(estimate):
                 return estimate

@@ -25,7 +25,7 @@ def add_balance(ops: Operations) -> dict[str, list[Any]]:
             if ops.series.extremes.highest[DEMAND][position] > 0 and (not segment.zones or zone in segment.zones):
                 supply[zone].append(_add_unserved(ops, blocks[zone], zone, segment))
         plates[ops.merged.plates.get(zone, zone)].append(zone)
-    balances = {}
+    balances: dict[str, list[Any]] = {}
     for plate, zones in plates.items():
         rows = _balance(ops, blocks[plate], zones, [flow for zone in zones for flow in supply[zone]])
         ops.elastic += rows
