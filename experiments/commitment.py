@@ -14,7 +14,7 @@ from timing import OUT, imported, measure, row, scengep
 from scengep.importers.rts_pathway import CO2_PENALTY_PER_T
 
 GAP, SECONDS = 0.02, 1800
-HIGHS_SECONDS = {1: 200}  # about what SLBLR takes
+HIGHS_SECONDS = {1: 200, 4: 1400}  # no less than SLBLR takes
 PRICES = (0, 30, 100)
 AVERAGED = [
     *("heat_rate_mmbtu_per_mwh", "no_load_mmbtu_per_mw_hour", "start_fuel_mmbtu_per_mw"),
@@ -33,7 +33,7 @@ def slblr(weeks):
 
 
 def highs(weeks):
-    """With the same gap, and the same time limit at four weeks."""
+    """To the same gap."""
     seconds = HIGHS_SECONDS.get(weeks, SECONDS)
     command = [
         sys.executable,

@@ -44,9 +44,8 @@ def solve_in_stages(
     title: str,
 ) -> tuple[Solution, Operation]:
     if (pool := pooled(system)) is None:
-        return solve_benders(
-            decomposition, risk, options, control, _taught(system, risk, options, control, start), title
-        )
+        start = _taught(system, risk, options, control, start)
+        return solve_benders(decomposition, risk, options, control, start, title)
     relaxed, start = _solve_pool(pool, system, risk, options, control, start)
     solution, operation = solve_benders(decomposition, risk, options, control, start, title)
 
@@ -62,9 +61,8 @@ def _taught(system: System, risk: Risk, options: SolveOptions, control: Control,
     is_fresh = world().on_root(lambda: not (control.resume and load_checkpoint(control, "benders")))
     if not is_fresh or (outline := copper_plate(system, period_hours(system, options), start.plan)) is None:
         return start
-    return replace(
-        start, lesson=learn(outline, risk, options.target_gap, options.workers, control, start.account_prices)
-    )
+    lesson = learn(outline, risk, options.target_gap, options.workers, control, start.account_prices)
+    return replace(start, lesson=lesson)
 
 
 def _solve_pool(
@@ -72,8 +70,8 @@ def _solve_pool(
 ) -> tuple[Solution, Start]:
     """Returns the pool's solution, and a start for the system in which each plant has its share of the reservoir."""
     pools, options = pool.merged.pools, options.model_copy(update={"gap": _SHARE_OF_GAP * options.target_gap})
-    control = replace(control, checkpoints=control.checkpoints and control.checkpoints / "pooled").within(
-        _SHARE_OF_TIME
+    control = replace(
+        control.within(_SHARE_OF_TIME), checkpoints=control.checkpoints and control.checkpoints / "pooled"
     )
     plan = pool.investment.plan_of(pool_energy(pools, system.investment.capacities_of(start.plan)))
     start = _taught(pool, risk, options, control, replace(start, plan=plan))

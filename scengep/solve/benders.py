@@ -133,11 +133,9 @@ class _Benders:
 
     def _begin(self, start: Start | None) -> None:
         first_stage = self.search.fleet.library.decomposition.first_stage
-        plan = (
-            start.plan
-            if start and start.bound is not None
-            else nearest_plan(first_stage, start.plan if start else 0 * first_stage.scales)
-        )
+        plan = start.plan if start else 0 * first_stage.scales
+        if start is None or start.bound is None:  # else it is a relaxation's plan, and lawful as it stands
+            plan = nearest_plan(first_stage, plan)
         if start and start.lesson:
             start.lesson.begin(self.search, plan)
         else:

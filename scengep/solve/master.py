@@ -207,9 +207,7 @@ class Master:
                     return self._estimate(real @ self.rhs - charge, True, step.x, step.multipliers)
                 if (step.multipliers - real) @ -self.rhs > 10 * step.complementarity:  # they really bind
                     return self._estimate(float(self.cost @ step.x), False, step.x, step.multipliers)
-        if (
-            self.cuts.slopes.size > _LARGE
-        ):  # HiGHS would take many minutes, and the next master may well prove what this one cannot
+        if self.cuts.slopes.size > _LARGE:  # the next master may well prove what this one cannot
             step = min(steps, key=lambda each: each.complementarity + 1e3 * (each.violation + each.dual_violation))
             return self._estimate(float(self.cost @ step.x), False, step.x, step.multipliers)
         return self._minimum_by_highs()

@@ -289,7 +289,8 @@ class Search:
             self.fleet.keep(range(self.links.period_count))
         links, imbalances = self.links, self.links.imbalances(trial.draws)
         costs = self.costs(trial, *(np.where(np.isinf(each), 0.0, each) for each in (links.floor, links.ceiling)))
-        above = costs - self.fleet.library.first_stage_cost(trial.plan) - floor.scenario_costs
+        shares = self.fleet.library.first_stage_cost(trial.plan) + floor.scenario_costs
+        above = costs - (floor.value if links.scenario_count == 1 else shares)
         forbidden = links.forbidden(imbalances)
         faults = dict.fromkeys(range(links.scenario_count), "")
         faults |= {

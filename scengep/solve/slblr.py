@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from scengep.errors import NoPlanError
+from scengep.errors import InputError, NoPlanError, Problem
 from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT
 from scengep.progress import Task
@@ -88,6 +88,10 @@ def solve_slblr(
             state, history = _first_state(coupled, *relaxed), [replace(it, objective=None) for it in relaxed[0].history]
         else:
             assert saved
+            if len(saved[0]["point"]) != len(coupled.program.cost):
+                raise InputError(
+                    Problem("the checkpoint has other variables", remedy="Start afresh in another folder.")
+                )
             numbers: dict[str, Any] = {name: float(value) for name, value in saved[1]["numbers"].items()}
             state = _State(**saved[0], **numbers)
             history = [Iteration(*each) for each in saved[1]["history"]]
