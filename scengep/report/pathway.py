@@ -43,7 +43,8 @@ def by_year(tables: Tables, money: Money) -> Iterator[Block]:
     yield chart("Emissions", traces, "Year", "CO2 (Mt a year)", "Means over scenarios.")
 
     amounts = {"built_mw": "Built (MW)", "built_mwh": "Built (MWh)", "retired_mw": "Retired early so far (MW)"}
-    changed = plan[plan[list(amounts)].max(axis=1) > 1e-3]
+    sizes = plan[list(amounts)]
+    changed = plan[(sizes > (1e-3 * sizes.max()).clip(1e-3)).any(axis=1)]  # a search to a gap leaves slivers
     if not changed.empty:
         headings = {"year": "Year", "node": "Node", "asset": "Asset", **amounts, "capacity_mw": "Capacity (MW)"}
         yield listing("Builds and retirements", renamed(changed, headings), wide=False)
