@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from scengep.models.decomposition import Decomposition
-from scengep.solve.fleet import Fleet, Library
+from scengep.solve.fleet import Fleet
 from scengep.solve.subproblem import Answer, Terms
 from scengep.solve.trading import Trading
 from scengep.solve.trial import Trial, reached_targets, state_targets
 from scengep.values import Floats
-from scengep.world import world
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,7 @@ class Probe:
     """Collective. From pass to pass it keeps the periods' bases, and learns where stores should stand between them."""
 
     def __init__(self, decomposition: Decomposition, workers: int | None) -> None:
-        ranks = world()
-        self.fleet = Fleet(Library.of(decomposition), range(len(decomposition.names)), ranks, ranks.cores(workers))
+        self.fleet = Fleet.of_all(decomposition, workers)
         links = self.links = self.fleet.links
         self.trading = Trading(links, decomposition, None)
         self._is_stored = links.is_state & self.trading.is_stored
