@@ -24,7 +24,7 @@ import scengep
 from scengep.case.case import DEMAND, Timeline
 from scengep.files.tables import write_table
 from scengep.pipelines.system_plan import plan_table
-from scengep.pipelines.system_planning import decompose, solve_system
+from scengep.pipelines.system_planning import solve_system
 from scengep.solve.control import Control
 
 FOLDER = OUT / "aggregation"
@@ -78,7 +78,7 @@ def by_tsam(case, setting, days, keys=None, replayed=None):
         system = study.inputs.system()
         reduced = replace(system, conditions=[typical_days(each, setting, days) for each in system.conditions])
         options = study.settings.solve.model_copy(update={"method": "benders"})
-        solved = solve_system(reduced, decompose(reduced, options), study.settings.risk, options, Control())
+        solved = solve_system(reduced, study.settings.risk, options, Control())
         write_table(plan_table(system, system.investment.capacities_of(solved.plan), None), plan_file)
         return scengep.evaluate(load(case, replayed) if replayed else study, plan_file).summary | {
             "surrogate_objective": solved.solution.objective

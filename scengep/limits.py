@@ -12,8 +12,8 @@ MOST_SCENARIOS = 1_000_000  # also the leaves of a tree
 MOST_VARIABLES = 2_000_000_000
 
 # Lower than was ever measured, so that no run is refused that could have ended.
-_BYTES_PER_VARIABLE = {"ef": 700, "ph": 700, "slblr": 400, "stacked": 400, "benders": 20}
-_SHARED_BY_RANKS = ("ph", "benders")
+_BYTES_PER_VARIABLE = {"ef": 700, "ph": 700, "slblr": 400, "stacked": 400, "interior": 100, "benders": 20}
+_SHARED_BY_RANKS = ("ph", "interior", "benders")
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

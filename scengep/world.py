@@ -29,6 +29,10 @@ class World:
         """Every rank's value, on every rank."""
         return self.comm.allgather(value) if self.comm else [value]
 
+    def total(self, values: Any) -> Any:
+        """The sum of every rank's array, the same to the last bit on all of them."""
+        return self.comm.bcast(self.comm.reduce(values)) if self.comm else values
+
     def on_root(self, compute: Callable[[], T]) -> T:
         """Compute on one rank and share the result. An error meant for the user is raised on all."""
         if not self.comm:

@@ -96,15 +96,19 @@ def agreed_cost(system, tables=True):
     return whole.objective
 
 
-def random_system(seed, steps=24, scenarios=2, integers=False):
-    """Three zones with every feature, each switched on by chance."""
-    rng = np.random.default_rng(seed)
-
+def chances(rng):
     def maybe(value, otherwise=None, chance=0.6):
         return value if rng.random() < chance else ({} if otherwise is None else otherwise)
 
     def about(value):
         return float(value * rng.uniform(0.6, 1.4))
+
+    return maybe, about
+
+
+def random_tables(rng, integers=False):
+    """Three zones with the power system's features, each switched on by chance."""
+    maybe, about = chances(rng)
 
     def new(cost):
         return {"investment_cost_per_mw_year": about(cost), "fixed_cost_per_mw_year": about(cost / 10)}
@@ -118,7 +122,7 @@ def random_system(seed, steps=24, scenarios=2, integers=False):
     ramps = {"ramp_up_per_hour": about(0.3), "ramp_down_per_hour": about(0.3)}
     level = {"self_discharge_per_hour": maybe(0.01, 0.0)} | maybe({"initial_level_mwh": 5.0}, chance=0.3)
     reactance = maybe({"reactance": 1.0})
-    tables = {
+    return {
         "zones": {"a": {}, "b": {}, "c": {}, "h": {"carrier": "hydrogen"}},
         "fuels": {"gas": {"price_per_mmbtu": "gas price", "co2_t_per_mmbtu": 0.053}},
         "generators": {
@@ -173,18 +177,25 @@ def random_system(seed, steps=24, scenarios=2, integers=False):
         "capacity_rules": maybe({"gas": {"groups": ("gas",), "min_mw": 20.0, "max_mw": about(150)}}),
         "reserve_margins": maybe({"margin": {"margin": 0.1, "penalty_per_mwh": maybe(500.0, np.inf)}}, chance=0.3),
     }
+
+
+def random_series(rng, steps):
+    """Demand, and the profiles that `random_tables` names."""
+    (_, about), hours = chances(rng), np.arange(steps)
+    demand = {zone: about(50) * (1 + 0.3 * np.sin(hours / 4) + 0.2 * rng.random(steps)) for zone in "abc"}
+    wind = np.clip(0.4 + np.cumsum(rng.normal(0, 0.1, steps)), 0.06, 1)
+    sun = np.maximum(np.sin(hours * np.pi / 12), 0)
+    return demand, {"wind": wind, "sun": sun, "gas price": about(5) + rng.random(steps)}
+
+
+def random_system(seed, steps=24, scenarios=2, integers=False):
+    rng = np.random.default_rng(seed)
+    (maybe, _), tables = chances(rng), random_tables(rng, integers)
     options = {"wrap_ramps": maybe(True, False), "co2_price_per_t": maybe(20.0, 0.0)}
-    cycles, hours = maybe([steps], [steps // 2] * 2), np.arange(steps)
+    cycles = maybe([steps], [steps // 2] * 2)
 
     def scenario():
-        demand = {zone: about(50) * (1 + 0.3 * np.sin(hours / 4) + 0.2 * rng.random(steps)) for zone in "abc"}
-        wind = np.clip(0.4 + np.cumsum(rng.normal(0, 0.1, steps)), 0.06, 1)
-        profiles = {
-            "wind": wind,
-            "sun": np.maximum(np.sin(hours * np.pi / 12), 0),
-            "gas price": about(5) + rng.random(steps),
-        }
-        return make_case(demand, profiles, weight=8760 / steps, cycles=cycles, options=options, **tables)
+        return make_case(*random_series(rng, steps), weight=8760 / steps, cycles=cycles, options=options, **tables)
 
     probabilities = rng.uniform(0.5, 1.5, scenarios)
     return system_of(*(scenario() for _ in range(scenarios)), probabilities=probabilities / probabilities.sum())

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, Literal
 
-from scengep.values import Flags, Floats, Ints
+from scengep.values import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,6 @@ class State:
     initial: float | Literal["wrap", "free"] = "wrap"  # its value at the start of a cycle
     stored: bool = True  # energy in store, which has a value, as against a memory of recent operation
     key: tuple[str, str] = ("", "")  # its owner and its own name, by which another decomposition can know it
-    most_gain: float = inf  # from start to end, under any plan and in any scenario
 
 
 @dataclass(frozen=True)
@@ -68,6 +67,14 @@ class Period:
 
 
 @dataclass(frozen=True)
+class Tree:
+    """First-stage variables that are decided stage by stage, once at each node."""
+
+    paths: tuple[tuple[str, ...], ...]  # each scenario's node in each stage
+    edges: tuple[int, ...]  # the position of each stage's first variable, and then the number of variables
+
+
+@dataclass(frozen=True)
 class Decomposition:
     first_stage: FirstStage
     names: tuple[str, ...]
@@ -80,17 +87,5 @@ class Decomposition:
     account_price: float = inf  # the most that a unit of a yearly limit is first taken to be worth
     shrink: Callable[[Floats, float], Floats] | None = None  # (plan, most slack) -> a plan nearby that needs none
     drawn_accounts: Callable[[int], Flags] | None = None  # scenario -> periods x accounts, if not all draw on all
+    tree: Tree | None = None  # only the interior-point method can follow one
     compiled: list[Any] = field(default_factory=list, init=False, repr=False)  # where solvers keep its compiled form
-
-
-@dataclass(frozen=True)
-class Outline:
-    """A small relaxation of a decomposition, with the same periods, yearly limits and priced rows.
-
-    It may leave out variables of the plan, and add up others, and states, into one.
-    """
-
-    decomposition: Decomposition
-    plan: Floats  # one of its own, to search from
-    places: Ints  # for each variable of the full plan, the one here that it adds to; -1: none
-    owners: Mapping[str, str]  # for the owner of a state, the one here whose state it adds to, if that is another

@@ -11,6 +11,7 @@ import pyomo.core as pyo
 
 from scengep.aggregation.choose import choose
 from scengep.aggregation.reduce import reduce
+from scengep.models.decomposition import Decomposition, Tree
 from scengep.models.program import ROOT, Program
 from scengep.models.system.assets import Totals
 from scengep.models.system.outlines import outlines
@@ -21,9 +22,9 @@ from scengep.pipelines.pathway_plan import read_pathway_plan, year_plan_table
 from scengep.pipelines.pathway_tables import PathwayTables
 from scengep.pipelines.planned import InoperableError, Planned, plan_notes, refuse_faults, restated
 from scengep.pipelines.system_inputs import Inputs
-from scengep.pipelines.system_planning import Solved, method_for, solve_by
+from scengep.pipelines.system_planning import Model, Solved, solve_model
 from scengep.pipelines.system_replay import as_built, replay_system
-from scengep.pipelines.system_stages import decompose
+from scengep.pipelines.system_size import period_hours, size_of
 from scengep.pipelines.system_tables import Tables
 from scengep.scenarios.operations import subset
 from scengep.solve.benders import Start
@@ -72,16 +73,16 @@ class PathwayJob:
     def plan(self) -> Planned:
         settings = self.inputs.settings
         if not settings.aggregation.enabled:
-            solved = self._solve(self.vintages)
+            solved = self.solve(self.vintages)
             return self._tabulate(solved.solution, solved.operation)
         # Representative periods change no size and no cost, so both models have the same first stage.
         years = range(len(self.horizon.years))
         reduced = replace(self.horizon, systems=tuple(map(self._reduced, years)))
-        solved = self._solve(Vintages(pyo.ConcreteModel(), reduced))
+        solved = self.solve(Vintages(pyo.ConcreteModel(), reduced))
         claim = solved.solution
         if settings.solve.gap is None:
             return replace(self._tabulate(replace(claim, bound=None, history=()), None), claim=claim)
-        solved = self._solve(self.vintages, None if self._is_tree else Start(solved.plan, solved.account_prices))
+        solved = self.solve(self.vintages, None if self._is_tree else Start(solved.plan, solved.account_prices))
         return replace(self._tabulate(solved.solution, solved.operation), claim=claim)
 
     def evaluate(self, plan_file: Path) -> Planned:
@@ -115,21 +116,33 @@ class PathwayJob:
         reduction = reduce(system.case, system.conditions, aggregation)
         return replace(system, case=reduction.case, conditions=reduction.conditions)
 
-    def _solve(self, vintages: Vintages, start: Start | None = None) -> Solved:
+    def solve(self, vintages: Vintages, start: Start | None = None) -> Solved:
         settings, horizon, control = self.inputs.settings, vintages.horizon, self.control
-        method = method_for(horizon.systems, settings.solve)
-        if settings.solve.method == "auto":
-            method = "ef" if self._is_tree else method
-            control.progress.note(f"Method chosen from the study's size: {method}")
         if vintages is not self.vintages:
             control = replace(control, checkpoints=control.checkpoints and control.checkpoints / "reduced")
-        start = start or Start(vintages.plan_of(Builds({}, {})))
-        models = (lambda: pathway_decomposition(vintages)), (lambda: self.program(horizon))
-        small = [
-            pathway_decomposition(Vintages(pyo.ConcreteModel(), replace(horizon, systems=years)))
-            for years in (outlines(horizon.systems) if method == "slblr" else ())
-        ]
-        return solve_by(method, *models, settings.risk, settings.solve, control, start, relaxations=small)
+        nodes = len({pair for route in self.routes for pair in enumerate(route)}) if self._is_tree else 0
+
+        def decomposition(method: str) -> Decomposition:
+            hours = period_hours(horizon.systems[0], settings.solve, method) if method == "interior" else np.inf
+            return pathway_decomposition(vintages, hours, self._tree(vintages))
+
+        def relaxations() -> list[Decomposition]:
+            horizons = (replace(horizon, systems=years) for years in outlines(horizon.systems))
+            return [pathway_decomposition(Vintages(pyo.ConcreteModel(), each)) for each in horizons]
+
+        first = start or Start(vintages.plan_of(Builds({}, {})))
+        model = Model(
+            size_of(horizon.systems, nodes), decomposition, lambda: self.program(horizon), lambda _: first, relaxations
+        )
+        return solve_model(
+            model, settings.risk, settings.solve, control, "" if vintages is self.vintages else "Reduced model"
+        )
+
+    def _tree(self, vintages: Vintages) -> Tree | None:
+        scenarios = self.inputs.scenarios
+        if not self._is_tree or scenarios.paths is None or scenarios.stage_starts is None:
+            return None
+        return Tree(scenarios.paths, (*(vintages.ends[year] for year in scenarios.stage_starts), vintages.ends[-1]))
 
     def _plan_along(self, decisions: Mapping[str, Floats], route: Sequence[str]) -> Floats:
         """A plan for all years at the root holds along every route."""
@@ -148,7 +161,8 @@ class PathwayJob:
                     builds = self.vintages.builds_of(self._plan_along(found.decisions, self.routes[scenarios[0]]))
                     own = system if len(members) == 1 else inputs.in_year(year, scenarios).system()
                     part = Tables(own, year_plan_table(horizon, builds, year), inputs.options.hourly_outputs)
-                    for each in operations[year : year + 1] or self._replay(own, horizon.capacities(builds, year)):
+                    solved = [operations[year].part(slice(each, each + 1)) for each in scenarios if operations]
+                    for each in solved or self._replay(own, horizon.capacities(builds, year)):
                         refuse_faults(
                             each, [f"{name} in {horizon.years[year]}" for name in own.names[len(part.outcomes) :]]
                         )
@@ -159,7 +173,7 @@ class PathwayJob:
 
     def _replay(self, system: System, capacities: Totals) -> Iterator[Operation]:
         fixed, options = as_built(system, capacities), self.inputs.settings.solve
-        return replay_system(fixed, decompose(fixed, options), Start(np.empty(0)), options)
+        return replay_system(fixed, Start(np.empty(0)), options)
 
     def _split(self, whole: Operation) -> Iterator[Operation]:
         """Each year's part, with its prices no longer discounted."""

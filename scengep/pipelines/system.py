@@ -89,7 +89,7 @@ def _result(inputs: Inputs, planned: Planned, control: Control) -> Result:
         *(SystemPlanner(inputs, control), scenarios, solution, settings.risk, settings.analysis, control),
         was_optimised=solution.method != "evaluate",
     )
-    notes = [*planned.notes, *figures.pop("notes")]
+    notes = [*planned.notes, *solution.notes, *figures.pop("notes")]
     if (loosest := tables["outcomes"]["replay_gap"].max()) > 3 * max(
         settings.solve.target_gap, settings.solve.replay_gap
     ):

@@ -12,7 +12,7 @@ from scengep.aggregation.reduce import reduce, unlinked
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.system.program import System, system_decomposition
-from scengep.pipelines.system_planning import is_huge
+from scengep.pipelines.system_size import decompose, is_huge
 from scengep.pipelines.system_reduced import Reduced, solve_reduced
 from scengep.risk import Risk
 from scengep.solve.control import Control
@@ -39,14 +39,12 @@ class Round:
     periods: dict[int, Reading] = field(default_factory=dict)  # operated alone, by their number in the probe
 
 
-def adapt(
-    system: System, decomposition: Decomposition, adapter: Adapter, risk: Risk, options: SolveOptions, control: Control
-) -> list[Round]:
+def adapt(system: System, adapter: Adapter, risk: Risk, options: SolveOptions, control: Control) -> list[Round]:
     """Collective. Every round, in order."""
-    usual = 2 if options.gap is not None else 4 if is_huge(system) else 8  # with a gap, Benders does the rest
+    usual = 2 if options.gap is not None else 4 if is_huge(system) else 8  # with a gap, the full solve follows
     ranks, most = world(), adapter.clustering.options.rounds or usual
     options = options.model_copy(update={"method": "auto", "solver": "highs"})
-    judge = _Judge(system, decomposition, adapter.aggregation, risk, options.workers)
+    judge = _Judge(system, decompose(system, options, "benders"), adapter.aggregation, risk, options.workers)
     rounds: list[Round] = []
     with control.progress.task("Adapting the periods and zones to the plan", most) as task:
         while True:

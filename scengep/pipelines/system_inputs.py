@@ -96,8 +96,9 @@ def load(settings: StudyFile, folder: Path) -> Inputs:
     try:
         scenarios = system_scenarios(case, settings.scenarios, settings.seed, folder)
         problems += check_analysis(settings.analysis, scenarios)
-        if scenarios.paths and settings.solve.method in ("benders", "slblr"):
-            problems.append(Problem("this method cannot follow a tree", key="solve.method", remedy="Use `ef` or `ph`."))
+        if scenarios.paths and settings.solve.method in ("benders", "slblr", "stacked"):
+            remedy = "Use `interior`, `ef` or `ph`."
+            problems.append(Problem("this method cannot follow a tree", key="solve.method", remedy=remedy))
     except InputError as error:
         problems += error.problems
     if problems:

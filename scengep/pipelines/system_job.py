@@ -9,25 +9,19 @@ import numpy as np
 
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.choose import Choice, choose
-from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT, Program
 from scengep.models.system.program import System, system_program
 from scengep.pipelines.planned import InoperableError, Planned, plan_notes, refuse_faults, restated
 from scengep.pipelines.system_adaptive import Round, adapt, rounds_table
 from scengep.pipelines.system_inputs import Inputs
 from scengep.pipelines.system_plan import plan_table, read_plan
-from scengep.pipelines.system_planning import (
-    Solved,
-    is_huge,
-    is_small,
-    method_for,
-    solve_system,
-)
+from scengep.pipelines.system_planning import Solved, method_for, solve_system
 from scengep.pipelines.system_reduced import Reduced, solve_reduced
 from scengep.pipelines.system_replay import replay_system
-from scengep.pipelines.system_stages import decompose
+from scengep.pipelines.system_size import decompose, is_huge, size_of
 from scengep.pipelines.system_tables import Tables
 from scengep.solve.benders import Start
+from scengep.solve.choose import STACKED_COLUMNS, Size
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
 from scengep.solve.solution import Solution
@@ -36,6 +30,7 @@ from scengep.values import Floats
 from scengep.world import world
 
 _REPAIR_GAP = 0.02
+_QUICK_SECONDS = 120.0  # a study that should take no longer on one core is aggregated only if it asks for that
 _WORTH_A_REPLAY = 0.01  # what a second plan must promise to save
 
 
@@ -49,8 +44,8 @@ class Job:
         return self.inputs.system()
 
     @cached_property
-    def decomposition(self) -> Decomposition:
-        return decompose(self.system, self.inputs.settings.solve)
+    def size(self) -> Size:
+        return size_of([self.system])
 
     def aggregate(self) -> Aggregation:
         choice = self._choose()
@@ -63,14 +58,13 @@ class Job:
 
     def plan(self) -> Planned:
         settings = self.inputs.settings
-        is_wanted = bool(settings.aggregation.model_fields_set) or not is_small([self.system], settings.solve)
+        is_quick = (
+            self.size.columns <= STACKED_COLUMNS or method_for(self.size, settings.solve).seconds <= _QUICK_SECONDS
+        )
+        is_wanted = bool(settings.aggregation.model_fields_set) or not is_quick
         choice = self._choose() if settings.aggregation.enabled and is_wanted else None
         if choice and choice.aggregation.reduces:
             return self._plan_reduced(choice)
-        if settings.solve.method == "auto":
-            self.control.progress.note(
-                f"Method chosen from the study's size: {method_for([self.system], settings.solve)}"
-            )
         planned = self._operate(self._solve())
         return replace(planned, claim=planned.solution, aggregation=choice.aggregation) if choice else planned
 
@@ -79,13 +73,11 @@ class Job:
         settings, system, control = self.inputs.settings, self.system, self.control
         if not choice.adapter:
             return [solve_reduced(system, choice.aggregation, settings.risk, settings.solve, control)], ()
-        relaxed, decomposition = system, self.decomposition
-        if system.investment.has_whole_units:  # rounding in every round would cost much, and teach nothing
-            relaxed = replace(system, whole_units=False)
-            decomposition = decompose(relaxed, settings.solve)
-        rounds = adapt(relaxed, decomposition, choice.adapter, settings.risk, settings.solve, control)
+        # Rounding in every round would cost much, and teach nothing.
+        relaxed = replace(system, whole_units=False) if system.investment.has_whole_units else system
+        rounds = adapt(relaxed, choice.adapter, settings.risk, settings.solve, control)
         safest, boldest = min(rounds, key=lambda each: each.cost), min(rounds, key=lambda each: each.hope)
-        if method_for([system], settings.solve) in ("ef", "ph"):
+        if method_for(self.size, settings.solve).method in ("ef", "ph"):
             return [solve_reduced(system, safest.reduced.aggregation, settings.risk, settings.solve, control)], rounds
         if relaxed is not system:
             found, guess = safest.reduced, safest.reduced.guess
@@ -108,7 +100,7 @@ class Job:
                 if len(replayed) == 0 and reduced is plans[-1]:
                     notes = (*notes, f"The reduced model's plan was repaired at full resolution. {error}")
         if not replayed:
-            method = "benders" if settings.solve.method == "benders" else "auto"
+            method = settings.solve.method if settings.solve.method in ("benders", "interior") else "auto"
             solved = self._solve(plans[0].guess, method=method, solver="highs", gap=_REPAIR_GAP if gap is None else gap)
             replayed.append((self._operate(solved), plans[0]))
         planned, reduced = min(replayed, key=lambda pair: pair[0].solution.objective)
@@ -132,25 +124,25 @@ class Job:
 
     def replay(self, guess: Start, exact: bool = False) -> Iterator[Operation]:
         with self.control.progress.task("Replaying every step", len(self.system.names)) as task:
-            for operation in replay_system(self.system, self.decomposition, guess, self.inputs.settings.solve, exact):
+            for operation in replay_system(self.system, guess, self.inputs.settings.solve, exact):
                 yield operation
                 task.advance()
 
     def _solve(self, guess: Start | None = None, **changes: object) -> Solved:
         settings = self.inputs.settings
         options = settings.solve.model_copy(update=changes)
-        return solve_system(self.system, self.decomposition, settings.risk, options, self.control, guess)
+        return solve_system(self.system, settings.risk, options, self.control, guess)
 
     def _operate(self, solved: Solved) -> Planned:
         if solved.operation:
             return self._tabulate(solved.solution, [solved.operation])
         settings, is_whole = self.inputs.settings, solved.solution.method == "ef"
         operation = Operation.join(list(self.replay(Start(solved.plan), exact=is_whole)))
-        is_linear = all(variable.is_continuous() for variable in self.decomposition.first_stage.variables)
-        is_linear &= not self.system.has_integer_operations
-        if is_whole and is_linear and solved.solution.status == "optimal" and is_small([self.system], settings.solve):
+        is_linear = not (self.size.has_whole_units or self.size.has_whole_operations)
+        if is_whole and is_linear and solved.solution.status == "optimal" and self.size.columns <= STACKED_COLUMNS:
             # A fixed plan leaves scarcity prices undetermined. The duals of the whole problem settle them.
-            _, whole = solve_stacked(self.decomposition, settings.risk, settings.solve, Control())
+            decomposition = decompose(self.system, settings.solve, "stacked")
+            _, whole = solve_stacked(decomposition, settings.risk, settings.solve, Control())
             operation = replace(operation, prices=whole.prices, account_prices=whole.account_prices)
         return self._tabulate(solved.solution, [operation])
 

@@ -9,28 +9,30 @@ import numpy as np
 from scengep.aggregation.choose import check_aggregation, choose
 from scengep.aggregation.options import AggregationOptions
 from scengep.aggregation.reduce import reduce, unlinked
-from scengep.errors import NoPlanError
+from scengep.errors import InputError, NoPlanError, Problem
+from scengep.limits import memory_bytes
 from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT, Program
 from scengep.models.system.outlines import outlines
-from scengep.models.system.program import System, system_decomposition, system_program
-from scengep.pipelines.system_stages import decompose, solve_in_stages
+from scengep.models.system.program import System, system_program
+from scengep.pipelines.system_size import decompose, is_huge, size_of
 from scengep.progress import Progress
 from scengep.risk import Risk
 from scengep.solve.benders import Start, solve_benders
+from scengep.solve.choose import Choice, Size, choose_method
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.rough import rough_plan
-from scengep.solve.solution import Solution
+from scengep.solve.solution import NumericalError, Solution
 from scengep.solve.stacked import solve_stacked
 from scengep.values import Floats
+from scengep.world import world
 
-STACKED_COLUMNS = 80_000  # up to here, one exact solve takes no more than some tens of seconds
-_EXACT_INTEGER_COLUMNS = 20_000  # the same with whole-numbered operations
-_SLBLR_STEPS = 336  # the longest cycle that SLBLR schedules in reasonable time
-_HUGE_COLUMNS = 5_000_000  # from here a pass takes long enough to repay a careful sketch
-_EXACT_GAP = 1e-5  # Benders is slow to get below this, so asking for it justifies a larger single solve
+_EXACT_COLUMNS, _EXACT_GAP = (
+    400_000,
+    1e-7,
+)  # if no gap is asked for, a model up to this size is solved to all its digits
 _SKETCH = AggregationOptions(method="kmedoids", periods=8, extreme_periods=1, gas_days="representative")
 _SKETCH_SCENARIOS = 3
 
@@ -49,82 +51,88 @@ class Solved:
         return None if self.operation is None else self.operation.account_prices
 
 
-def columns(system: System) -> int:
-    return system.columns_per_step * sum(map(len, system.timelines))
+@dataclass(frozen=True)
+class Model:
+    """A single year or a pathway, in the forms that the methods take. Only the one that is needed is made."""
+
+    size: Size
+    decomposition: Callable[[str], Decomposition]  # with periods that suit this method
+    program: Callable[[], Program]
+    start: Callable[[str], Start]
+    relaxations: Callable[[], Sequence[Decomposition]]
 
 
-def is_huge(system: System) -> bool:
-    return columns(system) > _HUGE_COLUMNS
-
-
-def is_small(systems: Sequence[System], options: SolveOptions) -> bool:
-    """`systems` are a pathway's years, or the one year of any other study."""
-    return sum(map(columns, systems)) <= STACKED_COLUMNS * (5 if options.target_gap < _EXACT_GAP else 1)
-
-
-def needs_slblr(systems: Sequence[System]) -> bool:
-    """Whether there are too many units to switch for one exact solve, on cycles short enough to schedule."""
-    is_short = max(len(cycle) for cycle in systems[0].timelines[0].cycles) <= _SLBLR_STEPS
-    return systems[0].has_integer_operations and is_short and sum(map(columns, systems)) > _EXACT_INTEGER_COLUMNS
-
-
-def method_for(systems: Sequence[System], options: SolveOptions) -> str:
-    if options.method != "auto":
-        return options.method
-    if options.solver != "highs":
-        return "ef"
-    if needs_slblr(systems):
-        return "slblr"
-    return "stacked" if is_small(systems, options) else "benders"
+def method_for(size: Size, options: SolveOptions, control: Control | None = None, without: str = "") -> Choice:
+    """Collective. With `auto`, a run that Benders began is resumed by Benders."""
+    if (
+        control
+        and control.resume
+        and control.checkpoints
+        and options.method == "auto"
+        and not size.has_whole_operations
+    ):
+        if world().on_root((control.checkpoints / "benders.npz").exists):
+            return Choice("benders", "the checkpoint is its own")
+    return choose_method(size, options, world().on_root(memory_bytes), without)
 
 
 def solve_system(
-    system: System,
-    decomposition: Decomposition,
-    risk: Risk,
-    options: SolveOptions,
-    control: Control,
-    guess: Start | None = None,
-    title: str = "Benders",
+    system: System, risk: Risk, options: SolveOptions, control: Control, guess: Start | None = None, title: str = ""
 ) -> Solved:
-    method = method_for([system], options)
-    if method in ("benders", "slblr"):
-        guess = guess or (None if control.resume or method == "slblr" else _sketch(system, risk, options, control))
-        guess = guess or Start(system.investment.naive_plan(system.peak_mw))
-    if method == "benders" and guess and max(decomposition.layout(0)) > 1:
-        return Solved(*solve_in_stages(system, decomposition, risk, options, control, guess, title))
-    small = []
-    if method == "slblr":
-        decomposition = system_decomposition(system, np.inf)
-        small = [system_decomposition(years[0], np.inf) for years in outlines([system])]
-    models = (lambda: decomposition), (lambda: system_program(system))
-    return solve_by(method, *models, risk, options, control, guess, title, small)
+    def start(method: str) -> Start:
+        is_sketched = method == "benders" and not guess and not control.resume
+        found = _sketch(system, risk, options, control) if is_sketched else guess
+        return found or Start(system.investment.naive_plan(system.peak_mw))
+
+    model = Model(
+        size_of([system]),
+        lambda method: decompose(system, options, method),
+        lambda: system_program(system),
+        start,
+        lambda: [years[0].decomposition(np.inf) for years in outlines([system])],
+    )
+    return solve_model(model, risk, options, control, title)
 
 
-def solve_by(
-    method: str,
-    decomposition: Callable[[], Decomposition],
-    program: Callable[[], Program],
-    risk: Risk,
-    options: SolveOptions,
-    control: Control,
-    start: Start | None,
-    title: str = "Benders",
-    relaxations: Sequence[Decomposition] = (),
-) -> Solved:
-    """Only the form of the model that the method needs is made, and only its libraries are imported."""
+def solve_model(model: Model, risk: Risk, options: SolveOptions, control: Control, title: str = "") -> Solved:
+    """`title` names a model that is not the study's own."""
+    choice = method_for(model.size, options, control)
+    if title or options.method == "auto":
+        control.progress.note(f"{title or 'Method'}: `{choice.method}`, because {choice.reason}")
+    try:
+        return _solve_by(choice.method, model, risk, options, control)
+    except NumericalError as error:
+        other = method_for(model.size, options, without=choice.method).method
+        control.progress.note(note := f"The method `{choice.method}` failed, as {error}. `{other}` took over.")
+    solved = _solve_by(other, model, risk, options, control)
+    return replace(solved, solution=replace(solved.solution, notes=(note,)))
+
+
+def _solve_by(method: str, model: Model, risk: Risk, options: SolveOptions, control: Control) -> Solved:
+    """Only the libraries that the method needs are imported."""
+    if method == "interior":
+        from scengep.solve.interior.method import solve_interior
+
+        if model.size.has_whole_operations:
+            remedy = 'Set `model.commitment = "relaxed"`, or use `auto`.'
+            raise InputError(Problem("`interior` cannot schedule whole units", key="solve.method", remedy=remedy))
+        is_exact = options.gap is None and model.size.columns <= _EXACT_COLUMNS and control.needs_bound
+        decomposition, guess = model.decomposition(method), model.start(method).plan
+        return Solved(*solve_interior(decomposition, risk, options, control, guess, _EXACT_GAP if is_exact else 1.0))
     if method == "stacked":
-        return Solved(*solve_stacked(decomposition(), risk, options, control))
+        return Solved(*solve_stacked(model.decomposition(method), risk, options, control))
     if method == "benders":
-        return Solved(*solve_benders(decomposition(), risk, options, control, start, title))
+        return Solved(*solve_benders(model.decomposition(method), risk, options, control, model.start(method)))
     if method == "slblr":
         from scengep.solve.slblr import solve_slblr
 
-        return Solved(*solve_slblr(decomposition(), risk, options, control, start, relaxations))
+        start = model.start(method)
+        return Solved(*solve_slblr(model.decomposition(method), risk, options, control, start, model.relaxations()))
     from scengep.solve.extensive import solve_extensive
     from scengep.solve.hedging import solve_hedging
 
-    return Solved((solve_extensive if method == "ef" else solve_hedging)(program(), risk, options, control), None)
+    solve = solve_extensive if method == "ef" else solve_hedging
+    return Solved(solve(model.program(), risk, options, control), None)
 
 
 def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control) -> Start | None:
@@ -150,7 +158,7 @@ def _roughly(
 ) -> Start | None:
     sketch = replace(sketch, whole_units=False)
     start = sketch.investment.naive_plan(sketch.peak_mw)
-    decomposition = decompose(sketch, SolveOptions())
+    decomposition = decompose(sketch, SolveOptions(), "benders")
     try:
         plan, prices = rough_plan(
             decomposition, risk, gap, options.workers, control, start, None, "Sketching a first plan"

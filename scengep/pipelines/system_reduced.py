@@ -7,8 +7,8 @@ from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.reduce import reduce, unlinked
 from scengep.models.system.clusters import spread_over_members, tie_to_clusters, totals_of_members
 from scengep.models.system.program import System
-from scengep.pipelines.system_planning import Solved, columns, method_for, solve_system
-from scengep.pipelines.system_stages import decompose
+from scengep.pipelines.system_planning import Solved, method_for, solve_system
+from scengep.pipelines.system_size import size_of
 from scengep.risk import Risk
 from scengep.solve.benders import Start
 from scengep.solve.control import Control
@@ -19,7 +19,6 @@ from scengep.values import Floats
 
 _REDUCED_GAP = 0.003  # aggregation errs by more, so a closer solve of the reduced model buys nothing
 _MOST_ITERATIONS = 40  # by then the plan has all but stopped improving, and only its bound is still moving
-_EXACT_COLUMNS = 6000  # above this, Benders gets within such a gap sooner than one exact solve ends
 
 
 @dataclass(frozen=True)
@@ -62,17 +61,14 @@ def solve_reduced(
 def _solve(
     system: System, risk: Risk, options: SolveOptions, control: Control, start: Start | None, gap: float, title: str
 ) -> Solved:
-    method, changes = method_for([system], options), dict[str, object](period_hours=None)
-    if method == "benders" or (
-        method == "stacked" and columns(system) > _EXACT_COLUMNS and not system.has_integer_operations
-    ):
-        changes |= {"method": "benders", "gap": max(options.target_gap, gap), "replay_gap": gap}
-        if "max_iterations" not in options.model_fields_set:
-            changes["max_iterations"] = _MOST_ITERATIONS * (2 if system.investment.has_whole_units else 1)
-    options = options.model_copy(update=changes)
-    control.progress.note(f"{title}: solving by {method_for([system], options)}")
-    control = replace(control, needs_bound=False)
-    return solve_system(system, decompose(system, options), risk, options, control, start, title)
+    method, changes = method_for(size_of([system]), options).method, dict[str, object](period_hours=None)
+    if method in ("benders", "interior"):
+        changes |= {"gap": max(options.target_gap, gap), "replay_gap": gap}
+    if method == "benders" and "max_iterations" not in options.model_fields_set:
+        changes["max_iterations"] = _MOST_ITERATIONS * (2 if system.investment.has_whole_units else 1)
+    return solve_system(
+        system, risk, options.model_copy(update=changes), replace(control, needs_bound=False), start, title
+    )
 
 
 def _tie(

@@ -8,36 +8,55 @@ import numpy as np
 from scengep.case.case import complete_table
 from scengep.case.schema import SIZED_TABLES
 from scengep.errors import NoPlanError
-from scengep.models.decomposition import Decomposition
 from scengep.models.system.assets import Totals
 from scengep.models.system.outlines import outlines
 from scengep.models.system.program import System, system_decomposition
-from scengep.pipelines.system_planning import is_huge, needs_slblr
+from scengep.pipelines.system_planning import method_for
+from scengep.pipelines.system_size import decompose, is_huge, size_of
 from scengep.risk import Risk
 from scengep.solve.benders import Start
+from scengep.solve.choose import STACKED_COLUMNS, needs_slblr
 from scengep.solve.control import Control
 from scengep.solve.fleet import Library
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
 from scengep.values import Floats
+from scengep.world import world
 
+_EXACT_GAP = 1e-7  # of a small scenario
 _SCHEDULING_GAP = 0.02  # whole units alone often cost 1% more than the bound, which relaxes them
 
 
-def replay_system(
-    system: System, decomposition: Decomposition, start: Start, options: SolveOptions, exact: bool = False
-) -> Iterator[Operation]:
-    """Scenario after scenario, so that hourly results need never be held for all."""
-    for scenario, name in enumerate(system.names):
-        if system.has_integer_operations:
-            alone = replace(system, conditions=[system.conditions[scenario]], names=(name,), probabilities=np.ones(1))
-            if needs_slblr([alone]):
-                yield _schedule(alone, start.plan, Library.of(decomposition).first_stage_cost(start.plan), options)
+def replay_system(system: System, start: Start, options: SolveOptions, exact: bool = False) -> Iterator[Operation]:
+    """A few scenarios at a time, so that hourly results need never be held for all."""
+    size, count, own = size_of([system]), len(system.names), replay_options(system, options)
+    size = replace(
+        size, columns=size.columns // count, steps=size.steps // count, border=0, plan=0, has_whole_units=False
+    )
+    asked = options.method if options.method in ("benders", "interior") and not size.has_whole_operations else "auto"
+    is_interior = method_for(size, SolveOptions(method=asked)).method == "interior"
+    for first in range(0, count, world().size):
+        scenarios = list(range(count)[first : first + world().size])
+        if is_interior:
+            from scengep.solve.interior.method import replay_interior
+
+            gap = min(own.replay_gap, _EXACT_GAP) if exact or size.columns <= STACKED_COLUMNS else own.replay_gap
+            if found := replay_interior(
+                decompose(system, options, "interior"), start.plan, scenarios, gap, options.workers
+            ):
+                yield from (found.part(slice(place, place + 1)) for place in range(len(scenarios)))
                 continue
-        prices, own = start.account_prices, range(scenario, scenario + 1)
-        guess = None if prices is None else prices[scenario]
-        yield replay(decomposition, start.plan, replay_options(system, options), Control(), guess, own, exact)
+        # This way also says which limit a plan breaks, and by how much.
+        decomposition, prices = decompose(system, options, "benders"), start.account_prices
+        for scenario in scenarios:
+            if needs_slblr(size):
+                names, conditions = (system.names[scenario],), [system.conditions[scenario]]
+                alone = replace(system, conditions=conditions, names=names, probabilities=np.ones(1))
+                yield _schedule(alone, start.plan, Library.of(decomposition).first_stage_cost(start.plan), options)
+            else:
+                guess = None if prices is None else prices[scenario]
+                yield replay(decomposition, start.plan, own, Control(), guess, range(scenario, scenario + 1), exact)
 
 
 def _schedule(system: System, plan: Floats, capacity_cost: float, options: SolveOptions) -> Operation:

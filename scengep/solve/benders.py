@@ -22,7 +22,7 @@ from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.rounding import mended, round_plan
 from scengep.solve.search import Search
-from scengep.solve.solution import Iteration, Solution, concluded, shown_bounds
+from scengep.solve.solution import UNBOUNDED, Iteration, Solution, concluded, shown_bounds
 from scengep.solve.trial import Trial
 from scengep.values import Floats
 
@@ -39,7 +39,6 @@ class Start:
     account_prices: Floats | None = None
     lesson: Lesson | None = None  # on the root rank
     bound: float | None = None
-    keeps_units: bool = False  # its whole units are well chosen, and stay
 
 
 def solve_benders(
@@ -98,17 +97,12 @@ class _Benders:
             self._begin(start)
         if start and start.bound is not None:
             self.bound = search.floor = max(self.bound, start.bound)
-        if start and start.keeps_units and self.first_stage.has_integers:
-            domain = domain.holding(self.first_stage.is_whole, start.plan)
-            for share in (1, 1 / 2, 1 / 4, 1 / 8):  # the bound is not that of these units, so every gain counts
-                estimate = search.descend(domain, share * self.gap, lambda _: self._carry_on())
-        else:
-            has_integers = self.first_stage.has_integers
-            estimate = search.descend(domain, self.gap / 2 if has_integers else self.gap, self._carry_on_relaxed)
-            if self.bound == -inf and not self._must_stop():
-                raise NoPlanError("The study is unbounded: something with no upper limit earns more than it costs.")
-            if has_integers:
-                domain, estimate = self._make_whole(domain)
+        has_integers = self.first_stage.has_integers
+        estimate = search.descend(domain, self.gap / 2 if has_integers else self.gap, self._carry_on_relaxed)
+        if self.bound == -inf and not self._must_stop():
+            raise NoPlanError(UNBOUNDED)
+        if has_integers:
+            domain, estimate = self._make_whole(domain)
 
         centre = search.centre(domain)
         if search.objective(search.best) - search.merit(centre) > self.gap * abs(search.merit(centre)):

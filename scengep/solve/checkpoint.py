@@ -16,9 +16,11 @@ FORMAT_VERSION = 1
 _HEADER = "checkpoint_header"
 
 
-def save_checkpoint(control: Control, name: str, arrays: Mapping[str, Any], facts: Mapping[str, Any]) -> None:
-    """Save numeric `arrays` and JSON-ready `facts`. Any rank may call this; only the root writes."""
-    if control.checkpoints is None or not world().is_root:
+def save_checkpoint(
+    control: Control, name: str, arrays: Mapping[str, Any], facts: Mapping[str, Any], on_every_rank: bool = False
+) -> None:
+    """Save numeric `arrays` and JSON-ready `facts`. Any rank may call this; by default only the root writes."""
+    if control.checkpoints is None or not (on_every_rank or world().is_root):
         return
     header = {"format_version": FORMAT_VERSION, "fingerprint": control.fingerprint, "facts": dict(facts)}
     encoded = json.dumps(header, default=lambda value: value.tolist()).encode()

@@ -11,7 +11,7 @@ from pyomo.repn.standard_repn import generate_standard_repn
 from scengep.models.decomposition import FirstStage, Period, PeriodModel
 from scengep.solve.formulas import NUMBERS, Formulas
 from scengep.solve.linear import LinearProgram, Matrix
-from scengep.values import Floats, Ints
+from scengep.values import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -29,11 +29,17 @@ class Vector:
         return cls(constant, np.array(places, np.intp), np.array([formulas.slot(items[p]) for p in places], np.intp))
 
     def at(self, numbers: Floats) -> Floats:
-        if not len(self.places):
+        """`numbers` are one period's, or formulas x periods."""
+        if numbers.ndim == 1 and not len(self.places):
             return self.constant
-        values = self.constant.copy()
+        values = np.empty((len(self.constant), *numbers.shape[1:]))
+        values.T[:] = self.constant
         values[self.places] = numbers[self.slots]
         return values
+
+    def subset(self, kept: Flags) -> "Vector":
+        varies = kept[self.places]
+        return Vector(self.constant[kept], np.cumsum(kept)[self.places[varies]] - 1, self.slots[varies])
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,10 @@ class Expressions:
 
     def values(self, numbers: Floats, point: Floats) -> Floats:
         return self.matrix(numbers) @ point + self.constants.at(numbers)
+
+    def subset(self, kept: Flags) -> "Expressions":
+        """The same expressions with only these terms."""
+        return Expressions(self.rows[kept], self.columns[kept], self.coefficients.subset(kept), self.constants)
 
 
 class CompiledModel:

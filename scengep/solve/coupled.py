@@ -8,7 +8,7 @@ from scipy import sparse
 
 from scengep.errors import NoPlanError
 from scengep.solve.control import Control
-from scengep.solve.fleet import on_cores
+from scengep.solve.threads import on_cores
 from scengep.solve.linear import LinearProgram, Matrix, Status, as_array
 from scengep.solve.running import run_highs
 from scengep.solve.stack import Stack

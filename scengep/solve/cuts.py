@@ -16,7 +16,7 @@ class Cuts:
     """
 
     def __init__(self, period_count: int, width: int, most: int) -> None:
-        self.most, self.lasting = most, 0  # the first so many of each period are never merged
+        self.most = most
         self.counts = np.zeros(period_count, np.intp)
         self.intercepts = np.zeros((period_count, 0))
         self.slopes = np.zeros((period_count, 0, width))
@@ -43,18 +43,8 @@ class Cuts:
             self.intercepts[period, slot], self.slopes[period, slot] = intercept, slope
             self.weights[period, slot], self.prices[period][slot] = 1.0, answer.prices
 
-    def add_lasting(self, intercepts: Floats, port_slopes: Floats) -> None:
-        """One more for each period, which all have equally many so far. It says nothing of the plan or of prices."""
-        slopes = np.pad(port_slopes, ((0, 0), (self.slopes.shape[2] - port_slopes.shape[1], 0)))
-        self.intercepts = np.column_stack([self.intercepts, intercepts])
-        self.weights = np.pad(self.weights, ((0, 0), (0, 1)))
-        self.slopes = np.concatenate([self.slopes, slopes[:, None]], axis=1)
-        for prices in self.prices:
-            prices.append(0 * prices[0])
-        self.counts, self.most, self.lasting = self.counts + 1, self.most + 1, self.intercepts.shape[1]
-
     def _merge_weakest(self, period: int) -> int:
-        freed, kept = self.lasting + np.argsort(self.weights[period, self.lasting :])[:2]
+        freed, kept = np.argsort(self.weights[period])[:2]
         total = self.weights[period, [freed, kept]].sum()
         share = self.weights[period, freed] / total if total else 0.0
         for values in (self.intercepts[period], self.slopes[period], self.prices[period]):
@@ -63,7 +53,7 @@ class Cuts:
         return int(freed)
 
     def inherit(self, other: "Cuts", sources: Ints) -> None:
-        """Begin with a relaxation's cuts. Each variable has the slope of the one there that it adds to; -1: none."""
+        """Begin with a relaxation's cuts. `sources` are the variables' positions there."""
         self.most = max(self.most, other.intercepts.shape[1] + 10)
         self.counts, self.intercepts, self.weights, self.prices = (
             other.counts,
@@ -71,7 +61,7 @@ class Cuts:
             other.weights,
             other.prices,
         )
-        self.slopes = other.slopes[:, :, sources] * (sources >= 0)
+        self.slopes = other.slopes[:, :, sources]
 
     def note_use(self, shares: Floats) -> None:
         self.weights = 0.3 * self.weights + shares

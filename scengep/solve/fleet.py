@@ -2,14 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from threading import local
 from typing import Any, TypeVar
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
-from threadpoolctl import ThreadpoolController
 
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition, Period
@@ -18,13 +15,12 @@ from scengep.solve.form import Form
 from scengep.solve.linear import new_highs
 from scengep.solve.links import AccountFacts, Links, StateFacts
 from scengep.solve.subproblem import Answer, Subproblem, Terms
+from scengep.solve.threads import on_cores, one_blas_thread
 from scengep.values import Floats
 from scengep.world import World, world
 
 T = TypeVar("T")
-U = TypeVar("U")
 
-_thread_pools = cache(ThreadpoolController)
 _BATCH = 256  # periods whose formulas are evaluated together
 
 
@@ -45,12 +41,15 @@ class Library:
             decomposition.compiled.append(cls(decomposition))
         return decomposition.compiled[0]
 
-    def form(self, shape: Hashable, unbuilt: frozenset[int]) -> Form:
+    def compiled(self, shape: Hashable) -> CompiledPeriod:
         if shape not in self._compiled:
             with PauseGC():  # collecting while Pyomo makes a million small objects doubles the time
                 self._compiled[shape] = CompiledPeriod(self.decomposition.period_model(shape))
+        return self._compiled[shape]
+
+    def form(self, shape: Hashable, unbuilt: frozenset[int]) -> Form:
         if (shape, unbuilt) not in self._forms:
-            self._forms[shape, unbuilt] = Form(self._compiled[shape], unbuilt=unbuilt)
+            self._forms[shape, unbuilt] = Form(self.compiled(shape), unbuilt=unbuilt)
         return self._forms[shape, unbuilt]
 
     def first_stage_cost(self, plan: Floats) -> float:
@@ -88,7 +87,7 @@ class Fleet:
             for each in compiled
         ]
         facts = [each for found in world.gather(facts) for each in found]
-        states, accounts = max(facts, key=lambda each: (len(each[0]), [state.most_gain for state in each[0]]))
+        states, accounts = max(facts, key=lambda each: len(each[0]))
         drawn = decomposition.drawn_accounts
         self.links = Links(layouts, states, accounts, np.vstack([*map(drawn, scenarios)]) if drawn else True)
         forms = [each.form for each in self.subproblems.values()]
@@ -126,8 +125,7 @@ class Fleet:
 
             def work_and_dismiss() -> T:
                 try:
-                    # Idle BLAS threads spin, and would take the cores from the periods and the other ranks.
-                    with _thread_pools().limit(limits=1, user_api="blas"):
+                    with one_blas_thread():
                         return work()
                 finally:
                     self.world.on_root(lambda: None)
@@ -136,17 +134,6 @@ class Fleet:
         while (order := self.world.on_root(lambda: None)) is not None:
             self._carry_out(*order)
         return self.world.on_root(work)
-
-    def lead_keeping(self, work: Callable[[], tuple[T, U]]) -> tuple[T, U | None]:
-        """As `lead`, but the second part of the result is too large to send, and only the root gets it."""
-        kept: list[U] = []
-
-        def work_and_keep() -> T:
-            shared, own = work()
-            kept.append(own)
-            return shared
-
-        return self.lead(work_and_keep), next(iter(kept), None)
 
     def solve(
         self, numbers: Sequence[int], plan: Floats, terms: Terms, integer_gap: float | None = None
@@ -215,11 +202,3 @@ class Fleet:
             }
             for number, held in self.subproblems.items()
         }
-
-
-def on_cores(work: Callable[[T], U], items: Sequence[T], cores: int) -> list[U]:
-    """Map on threads, which run side by side while HiGHS has the work."""
-    if cores == 1 or len(items) < 2:
-        return list(map(work, items))
-    with ThreadPoolExecutor(cores) as pool:
-        return list(pool.map(work, items))

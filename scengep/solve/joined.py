@@ -14,6 +14,7 @@ from scengep.models.program import ROOT, Program, ScenarioModel
 from scengep.risk import Risk, loss_sign
 from scengep.solve.conflict import describe_conflict, name_conflict
 from scengep.solve.engines import Verdict
+from scengep.solve.solution import UNBOUNDED
 from scengep.solve.sppy import attach_stages, sppy
 from scengep.values import Floats
 
@@ -42,7 +43,7 @@ class Joined:
 
     def no_plan(self, verdict: Verdict) -> NoPlanError:
         if verdict == "unbounded":
-            return NoPlanError("The study is unbounded: something with no upper limit earns more than it costs.")
+            return NoPlanError(UNBOUNDED)
         if verdict == "stopped":
             return NoPlanError("The search was stopped before any plan was found. Allow more in `solve.time_limit`.")
         if verdict != "infeasible":

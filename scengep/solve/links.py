@@ -28,7 +28,6 @@ class StateFacts:
     initial: float | Literal["wrap", "free"]
     stored: bool
     key: tuple[str, str]
-    most_gain: float
 
     @classmethod
     def of(cls, state: State) -> "StateFacts":
@@ -37,7 +36,7 @@ class StateFacts:
             state.end.name,
             -np.inf if lower is None else pyo.value(lower),
             np.inf if upper is None else pyo.value(upper),
-            *(state.limit, state.limit_factor, state.initial, state.stored, state.key, state.most_gain),
+            *(state.limit, state.limit_factor, state.initial, state.stored, state.key),
         )
 
     def most(self, plan: Floats) -> float:

@@ -11,7 +11,7 @@ from scengep.solve.chain import ChainRows, join
 from scengep.solve.cuts import Cuts
 from scengep.solve.domain import Domain
 from scengep.solve.fleet import Fleet
-from scengep.solve.interior import iterates
+from scengep.solve.master_newton import iterates
 from scengep.solve.linear import Builder, Status, as_array, load, new_highs
 from scengep.values import Floats
 

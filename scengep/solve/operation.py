@@ -20,6 +20,12 @@ class Operation:
     account_prices: Floats  # scenarios x accounts: what one more unit of the limit would save
     gaps: Floats  # how far, relatively, the cost may be above that of the best operation of this plan
 
+    def part(self, scenarios: slice) -> "Operation":
+        return Operation(**{name: getattr(self, name)[scenarios] for name in self.__dataclass_fields__})
+
+    def with_scenario(self, scenario: int, other: "Operation") -> "Operation":
+        return Operation.join([self.part(slice(scenario)), other, self.part(slice(scenario + 1, None))])
+
     @classmethod
     def join(cls, parts: Sequence["Operation"]) -> "Operation":
         def joined(name: str) -> object:

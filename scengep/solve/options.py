@@ -10,9 +10,10 @@ from scengep.values import Options
 class SolveOptions(Options):
     """The `[solve]` section."""
 
-    method: Literal["auto", "ef", "ph", "benders", "slblr"] = "auto"
-    """Extensive form, progressive hedging, Benders decomposition, or Lagrangian relaxation for integer commitment;
-    `auto` picks one from the study's size."""
+    method: Literal["auto", "ef", "interior", "stacked", "ph", "benders", "slblr"] = "auto"
+    """The extensive form through mpi-sppy, the structured interior-point method, HiGHS on the whole program,
+    progressive hedging, Benders decomposition, or Lagrangian relaxation for integer commitment; `auto` picks one from
+    estimates of work and memory."""
     gap: float | None = Field(default=None, ge=0, lt=1)
     """Relative gap to prove. Default: 0.001, or none if aggregation is on. Setting it with
     aggregation on makes the run refine its plan at full resolution until the gap is proved."""
@@ -23,13 +24,13 @@ class SolveOptions(Options):
     solver: str = "highs"
     """Any Pyomo solver name, for the extensive form and hedging. Benders and replay always use HiGHS."""
     max_iterations: int = Field(default=500, ge=1)
-    """Most iterations of hedging, Benders or SLBLR."""
+    """Most iterations of hedging, Benders or SLBLR. It limits the interior-point method only if it is given."""
     move_limit_mw: float = Field(default=500.0, gt=0)
     """SLBLR: how far any flow but a committed unit's may move from one step of the prices to the next."""
     bundle_size: int | None = Field(default=None, ge=1)
     """Scenarios that hedging solves together. Default: a quarter of them, fewer if they are large."""
     period_hours: float | None = Field(default=None, gt=0)
-    """Length of the periods that Benders and replay solve one at a time. It changes speed, not the answer."""
+    """Length of the periods that a year is cut into for solving. It changes speed, not the answer."""
     replay_gap: float = Field(default=1e-4, gt=0, lt=1)
     """How near to its cheapest operation a replay must bring each scenario, if it is too large to solve at once.
     If not given, a system study takes a tenth of `gap`, or 0.001 at most above five million variables, and

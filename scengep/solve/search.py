@@ -19,7 +19,6 @@ from scengep.values import Floats
 
 _LEVEL = 0.4  # each step aims this far from the bound towards the best value; half as far if the plan is fixed
 _SETTLING_ROUNDS, _EMPTYING_ROUND = 20, 12
-_STEEPNESS = 200.0  # filling a store twice as fast as it can costs this many times a period's operations
 _STORED = ("plan", "costs", "slack", "draws", "targets")
 _FIRST_REACH, _MOST_REACH = 100.0, 1e8
 
@@ -94,27 +93,12 @@ class Search:
             self.trading.hold_stores_firmly()
         trial = self.attempt(Point(plan, state_targets(links, halves[links.state_of_market], np.zeros(1))))
         if is_final:
-            self._limit_gains(trial)
             self.trading.bracket_accounts(
                 trial, lambda last: self.attempt(Point(plan, reached_targets(links, last, follow_starts=True)))
             )
         else:
             self.trading.open_accounts(trial)
         self.stride = stride_share * abs(self.merit(trial)) or inf
-
-    def _limit_gains(self, trial: Trial) -> None:
-        """Tell the master how fast each slow store can fill, by a cut that is steep beyond that and idle short of it.
-
-        The periods' own cuts blend all stores, and would need very many passes to say this of each.
-        """
-        links, size, floors = self.links, len(self.links.states), self.fleet.least_costs
-        for place, state in enumerate(links.states if np.isfinite(floors).all() else ()):
-            if 0 < state.most_gain < state.most(trial.plan) / 2:
-                prices = _STEEPNESS * np.maximum(trial.costs - floors, 0.0) / state.most_gain
-                prices *= links.market[:, place] > 0
-                slopes = np.zeros(trial.draws.shape)
-                slopes[:, [place, size + place]] = -prices[:, None]  # what is handed on is a negative draw
-                self.cuts.add_lasting(floors - prices * state.most_gain, slopes)
 
     def attempt(self, point: Point, firmness: Floats | None = None, integer_gap: float | None = None) -> Trial:
         """Operate the periods at a point. Those that already do just what it asks are left as they are."""

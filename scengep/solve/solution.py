@@ -9,6 +9,11 @@ from scengep.values import Floats
 
 Status = Literal["optimal", "feasible", "time_limit"]
 ROUNDING_GAP = 1e-7
+UNBOUNDED = "The study is unbounded: something with no upper limit earns more than it costs."
+
+
+class NumericalError(Exception):
+    """A method could prove nothing, and another should take over. The message completes "It failed, as ..."."""
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -38,6 +43,7 @@ class Solution:
     history: tuple[Iteration, ...] = ()
     first_stage_prices: Floats | None = None  # duals of the first stage's constraints, where the method has them
     scenario_weights: Floats | None = None  # the risk-adjusted probabilities that go with those duals
+    notes: tuple[str, ...] = ()
 
     @property
     def gap(self) -> float | None:

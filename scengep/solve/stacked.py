@@ -13,7 +13,7 @@ from scengep.solve.linear import INFEASIBLE, Status, load, new_highs
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
-from scengep.solve.solution import Solution, concluded
+from scengep.solve.solution import UNBOUNDED, Solution, concluded
 from scengep.solve.stack import Stack, Stacked
 from scengep.world import World, world
 
@@ -60,5 +60,5 @@ def _why_none(stack: Stack, stacked: Stacked) -> str:
     if stacked.status == Status.kInfeasible:
         return "The study is infeasible: a lower limit lies above its upper limit, or no plan in whole units exists."
     if stacked.status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
-        return "The study is unbounded: something with no upper limit earns more than it costs."
+        return UNBOUNDED
     return f"HiGHS found no plan: {new_highs().modelStatusToString(stacked.status)}."

@@ -7,7 +7,6 @@ import pytest
 import scengep
 from scengep.errors import NoPlanError
 from scengep.models.program import ROOT
-from scengep.models.system.pooling import pooled
 from scengep.models.system.program import system_decomposition
 from scengep.progress import Progress
 from scengep.risk import Risk
@@ -151,7 +150,7 @@ def test_a_run_that_is_out_of_time_from_the_start_still_has_a_plan():
 
 
 @pytest.mark.parametrize("line_mw", [200, 15])
-def test_pooled_storage_gives_a_bound_and_a_plan_for_the_study_itself(line_mw, tmp_path):
+def test_long_duration_storage_in_every_zone(line_mw, tmp_path):
     rng = np.random.default_rng(line_mw)
     store = {"investment_cost_per_mw_year": 3e4, "investment_cost_per_mwh_year": 300, "charge_efficiency": 0.6}
     case = make_case(
@@ -168,7 +167,6 @@ def test_pooled_storage_gives_a_bound_and_a_plan_for_the_study_itself(line_mw, t
             for ends in ("ab", "bc")
         },
     )
-    assert set(pooled(system_of(case)).merged.pools.values()) == {"store a"}
     optimum = solve_exactly(system_of(case))[0].objective
     result = scengep.run(study_of(case, tmp_path / "study", {"solve.method": "benders", "solve.period_hours": 8}))
     assert result.summary["status"] == "optimal"

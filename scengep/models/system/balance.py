@@ -1,6 +1,5 @@
 """Supply meets demand in every zone and step, less what is left unserved at a price."""
 
-from collections import defaultdict
 from math import inf
 from types import SimpleNamespace
 from typing import Any
@@ -19,18 +18,14 @@ def add_balance(ops: Operations) -> dict[str, list[Any]]:
     for entry in ops.entries:
         for zone, injection in entry.injections:
             supply[zone].append(injection)
-    plates = defaultdict(list)
+    balances: dict[str, list[Any]] = {}
     for position, zone in enumerate(ops.zones):
         for segment in _segments(ops):
             if ops.series.extremes.highest[DEMAND][position] > 0 and (not segment.zones or zone in segment.zones):
                 supply[zone].append(_add_unserved(ops, blocks[zone], zone, segment))
-        plates[ops.merged.plates.get(zone, zone)].append(zone)
-    balances: dict[str, list[Any]] = {}
-    for plate, zones in plates.items():
-        rows = _balance(ops, blocks[plate], zones, [flow for zone in zones for flow in supply[zone]])
-        ops.elastic += rows
-        balances |= dict.fromkeys(zones, rows)
-    return {zone: balances[zone] for zone in ops.zones}
+        balances[zone] = _balance(ops, blocks[zone], ops.demand[zone], supply[zone])
+        ops.elastic += balances[zone]
+    return balances
 
 
 def _segments(ops: Operations) -> list[Any]:
@@ -50,10 +45,7 @@ def _add_unserved(ops: Operations, block: Any, zone: str, segment: Any) -> Hourl
     return unserved
 
 
-def _balance(ops: Operations, block: Any, zones: list[str], supply: list[Hourly]) -> list[Any]:
+def _balance(ops: Operations, block: Any, demand: Hourly, supply: list[Hourly]) -> list[Any]:
     # A zone with nothing in it still needs a row, to be found infeasible by name if it has demand.
     flows = supply or [ops.variable(block, "no_supply", high=lambda t: 0.0)]
-    if len(zones) > 1 and ops.case.tables["lines"]["loss_share"].any():  # the lines left out could waste a surplus
-        flows = [*flows, ops.variable(block, "lost", low=lambda t: None, high=lambda t: 0.0)]
-    demand = ops.hourly(lambda t: sum((ops.demand[zone][t] for zone in zones[1:]), ops.demand[zones[0]][t]))
     return ops.require(block, "balance", lambda t: (pyo.quicksum(flow[t] for flow in flows), demand[t]))

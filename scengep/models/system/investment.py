@@ -1,6 +1,6 @@
 """The first stage: what to build and what to retire."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import floor, inf
 from typing import Any
@@ -12,7 +12,7 @@ from scengep.case.case import Case
 from scengep.models.decomposition import FirstStage
 from scengep.models.system.assets import Capacities, Size, Totals
 from scengep.models.system.capacity_limits import add_capacity_limits
-from scengep.values import Floats, Ints
+from scengep.values import Floats
 
 _PER_MW = {"mmbtu_per_day": 170.0, "mmbtu": 7.0, "t_per_hour": 0.35}  # about what goes with a MW of gas plant
 _MOST_CHEAPNESS = {"t_per_hour": 16.0}  # a CO2 pipeline may be nearly free, but is of no use beyond its plant's size
@@ -37,12 +37,6 @@ class Investment:
         values = iter(plan)
         capacities = {size.key: float(next(values)) if size.is_decided else size.existing for size in self.sizes}
         return {size.key: min(max(capacities[size.key], size.lowest), size.highest) for size in self.sizes}
-
-    def places_in(self, other: "Investment", holders: Mapping[tuple[str, str], tuple[str, str]]) -> Ints:
-        """For each variable, the capacity of a relaxation that it adds to, or -1. `holders` names those that differ."""
-        theirs = {size.key: place for place, size in enumerate(size for size in other.sizes if size.is_decided)}
-        places = [theirs.get(holders.get(size.key, size.key), -1) for size in self.sizes if size.is_decided]
-        return np.array(places + [-1] * (len(self.first_stage.variables) - len(places)), np.intp)
 
     def naive_plan(self, peak_mw: float) -> Floats:
         """Some of everything, enough to meet the peak. Its cuts say far more than those of building nothing."""

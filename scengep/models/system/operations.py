@@ -36,8 +36,6 @@ class Shape:
 class Merged:
     """What a relaxation treats as one. A study as the user states it has none of these."""
 
-    pools: Mapping[str, str] = field(default_factory=dict)  # storage plant -> the one whose reservoir it shares
-    plates: Mapping[str, str] = field(default_factory=dict)  # zone -> the one whose balance it shares
     # For a fleet, the MW of each kind of unit, by the MMBtu per MW and hour that it burns above the best: at its
     # least output, and at its full one.
     fleets: Mapping[str, Mapping[tuple[float, float], float]] = field(default_factory=dict)
@@ -225,7 +223,6 @@ class Operations:
         lag: int = 1,
         initial: Initial = "wrap",
         stored: bool = False,
-        most_gain: float = inf,
     ) -> State:
         """Lags of one variable must be asked for in rising order, each once."""
         name = f"{end.parent_component().local_name}_{lag}_before"
@@ -240,5 +237,5 @@ class Operations:
         limit = self._plan_positions.get(id(capacity))
         if limit is None and start.ub is None:
             start.setub(max(factor * capacity, float(initial)))
-        self.states.append(State(start, end, limit, factor, initial, stored, (entry.asset.name, name), most_gain))
+        self.states.append(State(start, end, limit, factor, initial, stored, (entry.asset.name, name)))
         return self.states[-1]

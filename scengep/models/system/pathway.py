@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from scengep.case.case import Case
-from scengep.models.decomposition import Account, Decomposition, Period, PeriodModel
+from scengep.models.decomposition import Account, Decomposition, Period, PeriodModel, Tree
 from scengep.models.program import ROOT, Program, ScenarioModel, Stage
 from scengep.models.system.operations import Shape
 from scengep.models.system.options import SystemOptions
@@ -52,11 +52,14 @@ def pathway_program(horizon: Horizon, paths: tuple[tuple[str, ...], ...] | None,
     return Program(first.names, first.probabilities, "minimize", build, paths, scale)
 
 
-def pathway_decomposition(vintages: Vintages) -> Decomposition:
-    """A scenario's periods are its whole cycles, year after year. Every year has accounts of its own."""
+def pathway_decomposition(vintages: Vintages, period_hours: float = inf, tree: Tree | None = None) -> Decomposition:
+    """A scenario's periods run year after year. Every year has accounts of its own.
+
+    Years may differ in their states, so only the interior-point method can take periods that are not whole cycles.
+    """
     horizon, first_stage = vintages.horizon, vintages.first_stage
     systems, weights = horizon.systems, horizon.weights.tolist()
-    pieces = [Pieces(system, inf) for system in systems]
+    pieces = [Pieces(system, period_hours) for system in systems]
     positions = {id(variable): position for position, variable in enumerate(first_stage.variables)}
     accounts = [
         [Account(f"{each.name} in {year}", 0.0, each.limit, weight * each.penalty) for each in accounts_of(system)]
@@ -93,6 +96,7 @@ def pathway_decomposition(vintages: Vintages) -> Decomposition:
         account_price=max(weight * system.dearest_energy for weight, system in zip(weights, systems, strict=True)) / 40,
         slack_price=max(weight * system.slack_price for weight, system in zip(weights, systems, strict=True)),
         drawn_accounts=drawn_accounts,
+        tree=tree,
     )
 
 

@@ -84,6 +84,16 @@ class System:
     def investment(self) -> Investment:
         return self.new_investment()
 
+    def decomposition(self, period_hours: float) -> Decomposition:
+        """Kept, so that its periods are compiled once."""
+        if period_hours not in self._decompositions:
+            self._decompositions[period_hours] = system_decomposition(self, period_hours)
+        return self._decompositions[period_hours]
+
+    @cached_property
+    def _decompositions(self) -> dict[float, Decomposition]:
+        return {}
+
     def new_investment(self) -> Investment:
         return add_investment(pyo.ConcreteModel(), self.case, self.sizes, self.whole_units, self.peak_mw)
 

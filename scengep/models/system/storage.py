@@ -1,7 +1,5 @@
 """Storage plant, with power and energy sized apart, and plain energy stores."""
 
-from collections import defaultdict
-
 import pyomo.core as pyo
 
 from scengep.models.system.levels import add_level
@@ -9,13 +7,8 @@ from scengep.models.system.operations import Entry, Hourly, Operations
 
 
 def add_storage(ops: Operations) -> None:
-    gains: dict[str, list[Hourly]] = defaultdict(list)
     for plant in ops.of("storage"):
-        gains[ops.merged.pools.get(plant.asset.name, plant.asset.name)].append(_add_plant(ops, plant))
-    for plant in ops.of("storage"):
-        plant.level = [0.0] * len(ops.steps)
-        if own := gains.get(plant.asset.name):
-            _add_reservoir(ops, plant, own)
+        _add_reservoir(ops, plant, _add_plant(ops, plant))
     for store in ops.of("stores"):
         _add_store(ops, store)
 
@@ -52,10 +45,10 @@ def _add_plant(ops: Operations, plant: Entry) -> Hourly:
     )
 
 
-def _add_reservoir(ops: Operations, plant: Entry, gains: list[Hourly]) -> None:
+def _add_reservoir(ops: Operations, plant: Entry, gain: Hourly) -> None:
     data, block, energy, hours = plant.asset.data, plant.block, ops.capacity(plant, "mwh"), ops.step_hours
     shares = ops.profile(plant, "min_level"), ops.profile(plant, "max_level")
-    emptiest, fullest = add_level(ops, plant, lambda t: pyo.quicksum(each[t] for each in gains), energy, shares=shares)
+    emptiest, fullest = add_level(ops, plant, lambda t: gain[t], energy, shares=shares)
     if data.limited_by_level != "none":
         released = ops.hourly(lambda t: hours[t] * plant.output[t] / data.discharge_efficiency)
         ops.require(block, "discharge_in_store", lambda t: released[t] <= emptiest[t])

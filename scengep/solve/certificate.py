@@ -1,0 +1,311 @@
+"""Checks on a solver's answer that rest on the program's own data and on weak duality alone.
+
+Any prices y of the rows give a lower bound. Price each row into the objective, and minimise what is left over the
+variables' own bounds, one variable at a time. Poor prices give a poor bound, never a wrong one. A variable with no
+limit on the side that its reduced cost favours makes the bound minus infinity, unless that reduced cost is zero to
+rounding. With the costs left out, a bound above zero proves that the program is infeasible.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scengep.solve.blocks import BlockProgram, Blocks, Values
+from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load, new_highs
+from scengep.values import Floats
+
+ROUNDING = 1e-9  # a sum that is this small beside its terms counts as zero
+FEASIBILITY = 1e-6  # a row holds if it is missed by no more than this share of its terms, or this much
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Row prices on one rank, for an objective that weighs each scenario's cost by `weights`."""
+
+    rows: Values
+    linking: Floats
+    weights: Floats  # of this rank's scenarios
+
+
+@dataclass(frozen=True)
+class Point:
+    """A plan and its operation on one rank."""
+
+    plan: Floats
+    columns: Values  # with the plan's stand-ins
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Under any plan, the objective is at least `constant + slope @ plan`."""
+
+    constant: float
+    slope: Floats
+
+
+@dataclass(frozen=True)
+class ScenarioCuts:
+    """Under any plan, each scenario's weight times its operating cost is at least its constant plus its slope there."""
+
+    weights: Floats
+    constants: Floats
+    slopes: Floats  # scenarios x variables of a path
+    sizes: Floats  # the constants with every term taken as positive
+
+    def joined(self, program: BlockProgram) -> Cut:
+        """For the risk-weighted objective, which is the largest mean under any risk-adjusted probabilities."""
+        adjusted = _risk_adjusted(program, self.weights)
+        if (self.weights[adjusted > 0] <= 0).any():
+            return Cut(-np.inf, program.first_stage.cost)
+        factors, stage = np.divide(adjusted, self.weights, where=adjusted > 0, out=0 * adjusted), program.first_stage
+        slopes = factors[:, None] * self.slopes + adjusted[:, None] * stage.cost[program.places]
+        constant = factors[adjusted > 0] @ self.constants[adjusted > 0] + stage.offset
+        return Cut(float(constant), np.bincount(program.places.ravel(), slopes.ravel(), len(stage.cost)).astype(float))
+
+    def floors(self, program: BlockProgram, plan: Floats) -> Floats:
+        """The least that each scenario can cost under this plan."""
+        operating = self.constants + (self.slopes * plan[program.places]).sum(axis=1)
+        unknown = np.full(len(operating), -np.inf)
+        return program.first_stage_costs(plan) + np.divide(operating, self.weights, where=self.weights > 0, out=unknown)
+
+
+@dataclass(frozen=True)
+class Checked:
+    costs: Floats  # of every scenario, first stage included
+    violation: float  # the worst of any row or bound, as a share of its terms
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.violation <= FEASIBILITY
+
+
+def scenario_cuts(program: BlockProgram, prices: Prices, usual: float = 0.0) -> ScenarioCuts:
+    """Collective. Minimise the Lagrangian over every operating variable. `usual` is the size of a price, if known."""
+    count, weights = len(program.own), prices.weights
+    linking = _signed(prices.linking, program.linking_lower, program.linking_upper)
+    # A limit that may be exceeded at a penalty is never worth more than that.
+    is_priced, accounts = np.isfinite(program.penalties), program.accounts_of(linking)
+    accounts[:, is_priced] = np.maximum(accounts[:, is_priced], -weights[:, None] * program.penalties[is_priced])
+
+    def of_periods(blocks: Blocks, periods: slice) -> tuple[Floats, Floats, Floats]:
+        compiled, numbers, size = blocks.compiled, blocks.numbers[:, periods], blocks.compiled.plan_size
+        sides = compiled.row_lower.at(numbers), compiled.row_upper.at(numbers)
+        rows = _signed(prices.rows(blocks, periods), *sides)
+        parts = (
+            (blocks.cost, weights[blocks.scenarios[periods]][None]),
+            (blocks.body, -rows),
+            (blocks.ports, -linking[blocks.linking[:, periods]]),
+        )
+        reduced = sum(operator.transposed_times(numbers, factors) for operator, factors in parts)
+        lower, upper = compiled.lower.at(numbers)[size:], compiled.upper.at(numbers)[size:]
+        least = _least(reduced[size:], lower, upper)
+        if np.isinf(least).any():
+            terms = sum(operator.transposed_times(numbers, factors, absolute=True) for operator, factors in parts)
+            least = _least(_rounded(reduced[size:], terms[size:] + usual, np.isinf(least)), lower, upper)
+        shares = [least, _least(rows, *sides), *(each.constants.at(numbers) * factors for each, factors in parts)]
+        return sum(each.sum(axis=0) for each in shares), reduced[:size].T, sum(abs(each).sum(axis=0) for each in shares)
+
+    supplied, owners = _least(linking, program.linking_lower, program.linking_upper), program.linking_scenarios
+    constants, sizes = (np.bincount(owners, each, count)[:count].astype(float) for each in (supplied, abs(supplied)))
+    slopes = np.zeros((count, program.places.shape[1]))
+    for (blocks, periods), found in program.map_chunks(of_periods):
+        for total, part in zip((constants, slopes, sizes), found, strict=True):
+            np.add.at(total, blocks.scenarios[periods], part)
+    return ScenarioCuts(
+        *map(np.concatenate, zip(*program.world.gather((weights, constants, slopes, sizes)), strict=True))
+    )
+
+
+def unpriced_cut(program: BlockProgram) -> Cut:
+    """Collective. The cut of prices that are all zero. Mixed with another, it makes up for that one's small errors."""
+
+    def rows(blocks: Blocks, periods: slice) -> Floats:
+        return np.zeros((len(blocks.compiled.constraints), len(blocks.scenarios[periods])))
+
+    prices = Prices(rows, np.zeros(len(program.linking_upper)), program.probabilities[program.own])
+    return scenario_cuts(program, prices).joined(program)
+
+
+def lower_bound(program: BlockProgram, cuts: Sequence[Cut]) -> float:
+    """The least that the cuts allow over all plans, whole units aside. Minus infinity if they prove nothing.
+
+    HiGHS proposes how to mix the cuts and price the first stage's rows. The bound is then worked out from those.
+    """
+    if not (cuts := [cut for cut in cuts if np.isfinite(cut.constant) and np.isfinite(cut.slope).all()]):
+        return -np.inf
+    master = cutting_plane_model(program, cuts)
+    highs = new_highs({"dual_feasibility_tolerance": 1e-10, "small_matrix_value": 1e-12, "solve_relaxation": True})
+    load(highs, master.program)
+    highs.run()
+    if highs.getModelStatus() != Status.kOptimal:
+        return -np.inf
+    return master.money * dual_bound(master.program, as_array(highs.getSolution().row_dual)) + master.offset
+
+
+@dataclass(frozen=True)
+class CuttingPlaneModel:
+    """Its objective is `money` times the program's, plus `offset`. Its first columns are the plan, in `units`."""
+
+    program: LinearProgram
+    units: Floats
+    money: float
+    offset: float
+
+
+def cutting_plane_model(program: BlockProgram, cuts: Sequence[Cut]) -> CuttingPlaneModel:
+    stage, builder = program.first_stage, Builder()
+    units = np.where(stage.is_whole, 1.0, 2.0 ** np.round(np.log2(program.scales)))
+    slopes, constants = np.array([cut.slope for cut in cuts]) * units, np.array([cut.constant for cut in cuts])
+    sizes = np.abs(np.append(slopes, stage.cost * units))
+    money = 2.0 ** np.round(np.log2(max(sizes.max(initial=0), 1e-6 * np.abs(constants).max()) or 1.0) - 10)
+    plan = builder.columns(len(units), stage.lower / units, stage.upper / units, stage.is_whole)
+    entries, heights = stage.matrix.values * units[stage.matrix.columns], np.zeros(stage.matrix.height)
+    np.maximum.at(heights, stage.matrix.rows, np.abs(entries))
+    heights[heights == 0] = 1.0
+    rows = builder.rows(len(heights), stage.row_lower / heights, stage.row_upper / heights)
+    builder.put(rows[stage.matrix.rows], plan[stage.matrix.columns], entries / heights[stage.matrix.rows])
+    builder.pay(objective := builder.columns(1), 1.0)
+    rows = builder.rows(len(cuts), lower=(constants - constants.max()) / money)
+    builder.put(rows, objective, 1.0)
+    builder.put(rows[:, None], plan, -slopes / money)
+    return CuttingPlaneModel(builder.build(), units, money, float(constants.max()))
+
+
+def dual_bound(program: LinearProgram, prices: Floats) -> float:
+    """The bound that row prices prove for a linear program that is held whole."""
+    prices, matrix, width = _signed(prices, program.row_lower, program.row_upper), program.matrix, len(program.cost)
+    reduced = program.cost - matrix.transposed_times(prices, width)
+    terms = np.abs(program.cost) + replace(matrix, values=np.abs(matrix.values)).transposed_times(abs(prices), width)
+    reduced = _rounded(reduced, terms, np.isinf(_least(reduced, program.lower, program.upper)))
+    least = _least(reduced, program.lower, program.upper).sum()
+    return float(program.offset + least + _least(prices, program.row_lower, program.row_upper).sum())
+
+
+def proves_infeasible(program: BlockProgram, prices: Prices) -> bool:
+    """Collective. Whether these prices are a Farkas certificate: with no costs, they bound the objective above zero."""
+    # Most of such prices are zero but for rounding, which only the largest can be the measure of.
+    found = program.map_chunks(lambda *chunk: np.abs(prices.rows(*chunk)).max(initial=0))
+    largest = max(program.world.gather(max((price for _, price in found), default=0.0)))
+    cuts = scenario_cuts(program, replace(prices, weights=0 * prices.weights), 1e-3 * largest)
+    if not 0 < (size := cuts.sizes.sum()) < np.inf:
+        return False
+    slope, terms = (
+        np.bincount(program.places.ravel(), each.ravel(), len(program.scales)) * program.scales
+        for each in (cuts.slopes, np.abs(cuts.slopes))
+    )
+    slope = np.where(np.abs(slope) <= ROUNDING * terms.max(initial=0), 0.0, slope) / program.scales
+    costless = replace(program, first_stage=replace(program.first_stage, cost=0 * slope))
+    return lower_bound(costless, [Cut(cuts.constants.sum() / size, slope / size)]) > ROUNDING
+
+
+def conflicting_names(program: BlockProgram, farkas: Prices) -> list[str]:
+    """Collective. The constraints that weigh most in a proof of infeasibility, one for each family."""
+
+    def weigh(blocks: Blocks, periods: slice) -> Floats:
+        numbers = blocks.numbers[:, periods]
+        sizes = blocks.body.times(numbers, np.ones((len(blocks.compiled.variables), numbers.shape[1])), absolute=True)
+        return np.abs(farkas.rows(blocks, periods)) * sizes
+
+    families: dict[str, tuple[float, str]] = {}
+    for (blocks, periods), weights in program.map_chunks(weigh):
+        for row, period in enumerate(weights.argmax(axis=1).tolist()):
+            constraint, number = blocks.compiled.constraints[row], periods.start + period
+            scenario = program.decomposition.names[program.scenarios[program.own[blocks.scenarios[number]]]]
+            found = (
+                weights[row, period],
+                f"{constraint.name} in period {blocks.positions[number] + 1} of scenario {scenario}",
+            )
+            family = constraint.parent_component().name
+            families[family] = max(families.get(family, found), found)
+    limits = np.abs(program.accounts_of(farkas.linking)).max(axis=0, initial=0)
+    found = sorted((each for part in program.world.gather(list(families.values())) for each in part), reverse=True)
+    limits, heaviest = np.max(program.world.gather(limits), axis=0), found[0][0] if found else 0.0
+    names = [name for weight, name in found if weight > 1e-3 * heaviest]
+    return names + [name for name, price in zip(program.account_names, limits, strict=True) if price > 1e-8 * heaviest]
+
+
+def is_descent_ray(program: BlockProgram, ray: Point) -> bool:
+    """Collective. Whether the objective falls for ever in this direction, whose largest entry is about one."""
+    found = check(program, ray, is_ray=True)
+    slope = program.risk.objective(found.costs, program.probabilities, "minimize")
+    return found.violation <= ROUNDING and slope < -FEASIBILITY * np.abs(program.first_stage.cost).max(initial=1.0)
+
+
+def check(program: BlockProgram, point: Point, is_ray: bool = False) -> Checked:
+    """Collective. What a point costs, and how far it breaks any row or bound. Whole units are not looked at.
+
+    A ray is a direction in which one can go on for ever. For it, all constants and finite limits count as zero.
+    """
+
+    def missed(values: Floats, lower: Floats, upper: Floats, terms: Floats) -> float:
+        if is_ray:
+            lower, upper = (np.where(np.isfinite(limit), 0.0, limit) for limit in (lower, upper))
+        shares = np.maximum(lower - values, values - upper) / np.maximum(terms, 1.0)
+        return float(np.nan_to_num(shares.max(initial=0.0), nan=np.inf))
+
+    def of_periods(blocks: Blocks, periods: slice) -> tuple[float, Floats, Floats, Floats]:
+        compiled, numbers, size = blocks.compiled, blocks.numbers[:, periods], blocks.compiled.plan_size
+        columns = point.columns(blocks, periods)
+        columns[:size] = point.plan[blocks.places, None]
+        rows, ports, costs = (
+            (each.times if is_ray else each.at)(numbers, columns) for each in (blocks.body, blocks.ports, blocks.cost)
+        )
+        terms, port_terms = (each.times(numbers, columns, absolute=True) for each in (blocks.body, blocks.ports))
+        lower, upper, own = compiled.lower.at(numbers)[size:], compiled.upper.at(numbers)[size:], columns[size:]
+        worst = max(
+            missed(rows, compiled.row_lower.at(numbers), compiled.row_upper.at(numbers), terms),
+            missed(own, lower, upper, np.abs(own)),
+        )
+        return worst, ports, port_terms, costs[0]
+
+    stage, plan, count = program.first_stage, point.plan, len(program.linking_upper)
+    terms = replace(stage.matrix, values=np.abs(stage.matrix.values)) @ np.abs(plan)
+    worst = max(
+        missed(stage.matrix @ plan, stage.row_lower, stage.row_upper, terms),
+        missed(plan, stage.lower, stage.upper, np.abs(plan)),
+    )
+    drawn, terms, costs = np.zeros(count), np.zeros(count), np.zeros(len(program.own))
+    for (blocks, periods), (violation, ports, port_terms, own) in program.map_chunks(of_periods):
+        worst = max(worst, violation)
+        np.add.at(drawn, blocks.linking[:, periods], ports)
+        np.add.at(terms, blocks.linking[:, periods], port_terms)
+        np.add.at(costs, blocks.scenarios[periods], own)
+    is_priced, uses = np.isfinite(program.penalties), program.accounts_of(drawn)
+    limits = program.accounts_of(program.linking_upper)
+    excess = np.maximum(uses - (np.where(np.isfinite(limits), 0.0, limits) if is_ray else limits), 0.0) * is_priced
+    uses -= excess
+    costs += excess[:, is_priced] @ program.penalties[is_priced]
+    found = program.world.gather(
+        (costs, max(worst, missed(drawn, program.linking_lower, program.linking_upper, terms)))
+    )
+    costs = np.concatenate([each for each, _ in found]) + program.first_stage_costs(plan) - is_ray * stage.offset
+    return Checked(costs, max(each for _, each in found))
+
+
+def _signed(prices: Floats, lower: Floats, upper: Floats) -> Floats:
+    """A row has no price for a side that it lacks."""
+    return np.where(np.isfinite(np.where(prices > 0, lower, upper)), prices, 0.0)
+
+
+def _least(slopes: Floats, lower: Floats, upper: Floats) -> Floats:
+    """The least of slope x value between the limits."""
+    ends = np.where(slopes > 0, lower, upper)
+    return np.multiply(slopes, ends, where=slopes != 0, out=np.zeros(ends.shape))
+
+
+def _rounded(reduced: Floats, terms: Floats, is_unlimited: np.ndarray) -> Floats:
+    """Reduced costs, with zero for those of unlimited variables that are zero to rounding."""
+    usual = np.median(terms[terms > 0]) if terms.any() else 0.0
+    return np.where(is_unlimited & (np.abs(reduced) <= ROUNDING * (terms + usual)), 0.0, reduced)
+
+
+def _risk_adjusted(program: BlockProgram, weights: Floats) -> Floats:
+    """Probabilities near `weights` that add up to one and that the risk measure allows."""
+    risk, probabilities = program.risk, program.probabilities
+    least = (1 - risk.weight) * probabilities
+    most = least + risk.weight * probabilities / risk.tail
+    adjusted = np.clip(weights, least, most)
+    missing = 1 - adjusted.sum()
+    room = most - adjusted if missing > 0 else adjusted - least
+    return adjusted + missing * room / room.sum() if room.sum() > 0 else adjusted

@@ -1,0 +1,127 @@
+"""The plan's part of the iterate, and the last and densest part of the Newton system."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from scengep.solve.interior.barrier import Barrier, inside
+from scengep.solve.linear import LinearProgram
+from scengep.values import Flags, Floats
+
+
+def _matrix(stage: LinearProgram) -> sparse.csr_array:
+    entries = stage.matrix.values, (stage.matrix.rows, stage.matrix.columns)
+    return sparse.csr_array(entries, shape=(stage.matrix.height, len(stage.cost)))
+
+
+def tightened(stage: LinearProgram) -> tuple[Floats, Floats, Flags]:
+    """Bounds that take in every row with one free variable, or that forces all of them. Also the rows that remain."""
+    lower, upper, is_kept = stage.lower.copy(), stage.upper.copy(), np.ones(stage.matrix.height, bool)
+    rows, columns, values, height = stage.matrix.rows, stage.matrix.columns, stage.matrix.values, stage.matrix.height
+    while True:
+        is_free = (lower < upper)[columns] & (values != 0) & is_kept[rows]
+        held = np.bincount(rows, np.where(is_free, 0.0, values * np.nan_to_num(lower[columns], neginf=0)), height)
+        low, high, counts = stage.row_lower - held, stage.row_upper - held, np.bincount(rows, is_free, height)
+        ends = np.where(values > 0, [lower[columns], upper[columns]], [upper[columns], lower[columns]])
+        least, most = (np.bincount(rows, values * np.where(is_free, end, 0.0), height) for end in ends)
+        slack = 1e-9 * (1 + np.abs(held))
+        is_possible = is_kept & (least <= high + slack) & (most >= low - slack)
+        at_least, at_most = is_possible & (least >= high - slack), is_possible & (most <= low + slack)
+        is_single = is_possible & (counts == 1) & ~at_least & ~at_most
+        is_done = at_least | at_most | is_single | (is_possible & (least >= low) & (most <= high))
+        if not is_done.any():
+            return lower, upper, is_kept
+        # One row at a time for each variable, so that rows which contradict each other are found out.
+        first = np.full(len(lower), height)
+        acts = is_free & (at_least | at_most | is_single)[rows]
+        np.minimum.at(first, columns[acts], rows[acts])
+        is_done &= np.bincount(rows, acts & (first[columns] != rows), height) == 0
+        for is_forced, end in zip((at_least, at_most), ends, strict=True):
+            chosen = is_free & (is_forced & is_done)[rows]
+            lower[columns[chosen]] = upper[columns[chosen]] = end[chosen]
+        chosen = is_free & (is_single & is_done)[rows]
+        limits, own = np.sort(np.array([low, high])[:, rows[chosen]] / values[chosen], axis=0), columns[chosen]
+        lower[own], upper[own] = np.clip(limits, lower[own], upper[own])
+        is_kept &= ~is_done
+
+
+class FirstStage:
+    """The variables are the plan's, then the value at risk, then a slack for each row. Every rank holds all of this."""
+
+    def __init__(
+        self,
+        stage: LinearProgram,
+        is_kept: Flags,
+        cost: Floats,
+        lower: Floats,
+        upper: Floats,
+        sizes: Floats,
+        x: Floats,
+        weight: float,
+        mu: float,
+    ) -> None:
+        """The arrays are over the plan and the value at risk."""
+        rows, self.stage, self.is_kept = _matrix(stage)[is_kept], stage, is_kept
+        self.rows = sparse.hstack([rows, sparse.csr_array((rows.shape[0], 1)), -sparse.eye_array(rows.shape[0])], "csr")
+        self.cost, self.y, self.row_sizes = (
+            np.pad(cost, (0, rows.shape[0])),
+            np.zeros(rows.shape[0]),
+            abs(rows) @ sizes[:-1],
+        )
+        self.row_sizes[self.row_sizes == 0] = 1.0
+        low, high = stage.row_lower[is_kept], stage.row_upper[is_kept]
+        x = np.append(x, inside(low, high, self.row_sizes / 4, rows @ x[:-1]))
+        lower, upper, sizes = np.append(lower, low), np.append(upper, high), np.append(sizes, self.row_sizes)
+        self.bounds = Barrier(lower, upper, np.full(len(x), weight), sizes, x, mu)
+        self._is_idle = np.zeros(rows.shape[0], bool)
+
+    def restrict(self, lower: Floats, upper: Floats, mu: float) -> None:
+        """A variable whose bounds change moves as far inside the new ones as it was from the old, within reason."""
+        bounds, size = self.bounds, len(lower)
+        lower, upper, is_kept = tightened(replace(self.stage, lower=lower, upper=upper))
+        self._is_idle = ~is_kept[self.is_kept]
+        lower, upper = np.append(lower, bounds.lower[size:]), np.append(upper, bounds.upper[size:])
+        slacks = size + 1 + np.flatnonzero(self._is_idle)
+        lower[slacks] = upper[slacks] = bounds.x[slacks]
+        is_changed = (lower != bounds.lower) | (upper != bounds.upper)
+        room = np.minimum(np.where(bounds.exists, bounds.slacks, np.inf).min(axis=0), bounds.sizes) / 4
+        slacks, duals = bounds.slacks, bounds.duals
+        bounds.put(lower, upper, np.where(is_changed, inside(lower, upper, room, bounds.x), bounds.x), mu)
+        bounds.slacks, bounds.duals = (
+            np.where(is_changed, bounds.slacks, slacks),
+            np.where(is_changed, bounds.duals, duals),
+        )
+        self.y[self._is_idle] = 0.0
+
+    @property
+    def residuals(self) -> Floats:
+        return -(self.rows @ self.bounds.x) * ~self._is_idle
+
+    def factor(self, square: Floats, border: np.ndarray, damping: float, dual_damping: float) -> None:
+        """`square` is what the operations add, over the variables of `border`. The others are eliminated first."""
+        bounds = self.bounds
+        diagonal, is_open = bounds.diagonal(damping), bounds.is_open[border]
+        self._border, self._theta = border[is_open], bounds.is_open / diagonal
+        self._theta[border] = 0.0
+        rows = self.rows[~self._is_idle]
+        joined = rows[:, self._border].toarray()
+        corner = (rows * self._theta @ rows.T).toarray() + np.diag(dual_damping * self.row_sizes[~self._is_idle] ** 2)
+        square = square[np.ix_(is_open, is_open)] + np.diag(diagonal[self._border])
+        scales = np.abs(np.diag(square)) ** -0.5
+        self._scales = scales = np.append(scales, (np.diag(corner) + joined**2 @ scales**2) ** -0.5)
+        matrix = np.block([[square, -joined.T], [joined, corner]]) * scales * scales[:, None]
+        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
+            self._factors = linalg.lu_factor(matrix + 1e-15 * np.eye(len(matrix)), check_finite=False)
+
+    def solve(self, right: Floats) -> tuple[Floats, Floats]:
+        """The changes in the variables and in the rows' prices."""
+        residuals = self.residuals - self.rows @ (self._theta * right)
+        whole = self._scales * np.append(right[self._border], residuals[~self._is_idle])
+        solution = self._scales * linalg.lu_solve(self._factors, whole, check_finite=False)
+        dy = np.zeros(len(self.y))
+        dy[~self._is_idle] = solution[len(self._border) :]
+        dx = self._theta * (right + self.rows.T @ dy)
+        dx[self._border] = solution[: len(self._border)]
+        return dx, dy
