@@ -35,6 +35,7 @@ class Group:
     points: Floats  # periods that lie close are alike
     kept: tuple[int, ...]  # representatives that stay, with the periods they stand for
     shortlist: Ints  # the periods from which the others are chosen
+    weight_hours: Floats  # by period
 
     @property
     def is_open(self) -> Flags:
@@ -63,7 +64,9 @@ class Adapter:
             features = pool((describe(years.signals(each), clustering.network, cut, embed), 1.0) for each in members)
             kept = tuple(each for each in selection.extremes if options.extreme_periods or is_hit[members[0]][each])
             points = principal_components(features.points, np.ones(len(cut)))
-            groups.append(Group(members, selection, _unit_spread(points), kept, np.empty(0, np.intp)))
+            weights = years.signals(members[0]).weight_hours
+            hours = cut.weight_hours if weights is None else cut.totals(weights)
+            groups.append(Group(members, selection, _unit_spread(points), kept, np.empty(0, np.intp), hours))
         return cls(clustering, first, tuple(groups) if first.drops_periods else (), seed)
 
     def shortlisting(self, prices: Sequence[Floats]) -> "Adapter":
@@ -98,12 +101,12 @@ class Adapter:
     def _select(self, group: Group, evidence: Sequence[Evidence]) -> Selection:
         """The periods and weights whose measures add up to the year's."""
         before, listed, cut = group.selection, group.shortlist, self.clustering.cut
-        hours = np.maximum(cut.weight_hours, 1e-6 * cut.weight_hours.mean())
+        usual, hours = (np.maximum(each, 1e-6 * each.mean()) for each in (cut.weight_hours, group.weight_hours))
         if not len(listed):
             return before
 
         def rates(period: int) -> Floats:
-            return np.concatenate([evidence[each].periods[period] for each in group.scenarios]) / hours[period]
+            return np.concatenate([evidence[each].periods[period] for each in group.scenarios]) / usual[period]
 
         stand_ins, free = np.array(before.stand_ins), np.flatnonzero(group.is_open)
         weights = {period: hours[stand_ins == period].sum() for period in group.kept}

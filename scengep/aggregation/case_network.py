@@ -40,7 +40,7 @@ class CaseNetwork:
             counts[source.node, channels[source.channel]] += 1
             values[source.node, channels[source.channel]] += conditions.series[source.key][:, source.column]
         values /= np.maximum(counts, 1)[..., None]
-        return Signals(np.moveaxis(values, -1, 0), conditions.disrupted_steps)
+        return Signals(np.moveaxis(values, -1, 0), conditions.disrupted_steps, conditions.timeline.weight_hours)
 
 
 def network_of(case: Case) -> CaseNetwork:

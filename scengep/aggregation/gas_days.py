@@ -7,7 +7,7 @@ import numpy as np
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.cutting import cut_timeline
 from scengep.aggregation.reduce_time import is_constant
-from scengep.case.case import GAS_DEMAND, Conditions
+from scengep.case.case import CO2_PRICE, GAS_DEMAND, Conditions
 from scengep.case.schema import GAS_ASSET_TABLES
 from scengep.values import Floats
 
@@ -41,10 +41,11 @@ def daily_series(conditions: Conditions) -> dict[str, Floats]:
         DAY_POLICY_WEIGHT: days.totals(timeline.policy_hours),
         DAY_RELEASE: days.totals(timeline.step_hours * is_disrupted) / (conditions.disrupted_days or np.inf),
     }
+    co2_price = np.broadcast_to(conditions.co2_price_per_t, (len(timeline), 1))
     return {key: hours[:, None] / 24 for key, hours in clock.items()} | {
         daily(key): values[: len(days)] if is_constant(values) else days.means(values, timeline.step_hours)
-        for key, values in conditions.series.items()
-        if is_gas_series(key) or key == "fuels.price_per_mmbtu"
+        for key, values in {CO2_PRICE: co2_price, **conditions.series}.items()
+        if is_gas_series(key) or key in ("fuels.price_per_mmbtu", CO2_PRICE)
     }
 
 

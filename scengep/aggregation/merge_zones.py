@@ -10,7 +10,7 @@ import pandas as pd
 
 from scengep.aggregation.case_network import ZONE_LIMITED_TABLES, counts_towards
 from scengep.aggregation.reduce_time import is_constant
-from scengep.case.case import DEMAND, Case, Conditions, complete_table
+from scengep.case.case import DEMAND, OUTAGE, RAMPED_TABLES, Case, Conditions, complete_table
 from scengep.case.schema import LINES, SIZE_UNITS, SIZED_TABLES, Column, Table
 from scengep.values import Floats
 
@@ -31,6 +31,9 @@ class Merger:
                 series[key] = np.broadcast_to(_mixed(values[:1], mix), (len(values), mix.shape[1]))
             else:
                 series[key] = _mixed(values, mix)
+        for table in RAMPED_TABLES:
+            if (key := f"{table}.{OUTAGE}") in series:
+                series[key] = _mixed(series[key], self.mixes[f"{table}.availability"])
         return replace(conditions, series=series)
 
 

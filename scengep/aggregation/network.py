@@ -29,6 +29,7 @@ class Signals:
 
     values: Floats  # steps x nodes x channels; zero where a node lacks a channel
     disrupted_steps: Ints = field(default_factory=lambda: np.empty(0, np.intp))
+    weight_hours: Floats | None = None  # the scenario's own, which its disruptions may have moved
 
 
 @dataclass(frozen=True)

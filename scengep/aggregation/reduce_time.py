@@ -9,10 +9,10 @@ import numpy as np
 from scengep.aggregation.aggregation import Aggregation, Selection
 from scengep.aggregation.cutting import Cut
 from scengep.aggregation.linkage import join_neighbours
-from scengep.case.case import Conditions, Timeline
+from scengep.case.case import CO2_PRICE, Conditions, Timeline
 from scengep.values import Floats, Ints
 
-_FUEL_PRICE = "fuels.price_per_mmbtu"
+_PRICES = ("fuels.price_per_mmbtu", CO2_PRICE)
 
 
 def reduce_time(conditions: Conditions, aggregation: Aggregation, scenario: int) -> Conditions:
@@ -46,9 +46,10 @@ def _keep_representatives(conditions: Conditions, cut: Cut, selection: Selection
     weights, policy_weights = spread(year.weight_hours), spread(year.policy_hours)
     timeline = Timeline(year.step_hours[steps], weights, policy_weights, cycles, _calendar(cut, selection))
     series = {key: _rows(values, steps) for key, values in conditions.series.items()}
-    if _FUEL_PRICE in series and not is_constant(series[_FUEL_PRICE]) and not selection.weights:
-        factors = _price_factors(conditions.series[_FUEL_PRICE], cut, selection)
-        series[_FUEL_PRICE] = series[_FUEL_PRICE] * np.repeat(factors, lengths, axis=0)
+    for key in _PRICES:
+        if key in series and not is_constant(series[key]) and not selection.weights:
+            factors = _price_factors(conditions.series[key], cut, selection)
+            series[key] = series[key] * np.repeat(factors, lengths, axis=0)
     disrupted = np.flatnonzero(np.isin(steps, conditions.disrupted_steps))
     days = float(year.step_hours[conditions.disrupted_steps].sum()) / 24
     return replace(conditions, timeline=timeline, series=series, disrupted_steps=disrupted, disrupted_days=days)

@@ -30,6 +30,7 @@ class Axis:
     step_hours: float | None = None  # where time stamps show it
     stamps: Stamps | None = None
     first_number: float | None = None  # where steps are numbered
+    weather_year: str = ""
 
     def __len__(self) -> int:
         return len(self.places)
@@ -104,11 +105,26 @@ def align(axes: Sequence[Axis], step_hours: float, notes: list[str]) -> list[Axi
         else:
             continue
         problems.append(Problem(message, axis.file, column="time", remedy=remedy))
-    if problems:
+    if problems := problems or _parting_dates(aligned, step_hours, notes):
         raise InputError(problems)
     if len({axis.stamps.utc is None for axis in aligned if axis.stamps}) > 1:
         notes.append("Only some series state a UTC offset; the others are taken to be on the same clock.")
     return aligned
+
+
+def _parting_dates(axes: Sequence[Axis], step_hours: float, notes: list[str]) -> list[Problem]:
+    """Series of one length, of which only some have 29 February, are a day apart from there on."""
+    dated = [(axis, _leap_day(axis, step_hours).any()) for axis in axes if axis.stamps and step_hours <= 24]
+    problems = []
+    for axis in (axis for axis, has_it in dated if has_it):
+        others = [other for other, has_it in dated if not has_it]
+        if met := [other for other in others if len({axis.weather_year, other.weather_year} - {""}) < 2]:
+            message = f"the dates part at 29 February, which {axis.title} has and {met[0].title} has not"
+            remedy = "Let both end on the same day of the year; 29 February is then dropped."
+            problems.append(Problem(message, axis.file, column="time", remedy=remedy))
+        elif others:
+            notes.append(f"{axis.title} keeps 29 February, so from there on it is a day behind {others[0].title}.")
+    return problems
 
 
 def _parse(axis: Axis, rows: Ints) -> Stamps:

@@ -12,6 +12,9 @@ from scengep.values import Floats, Ints
 
 DEMAND = "zones.demand_mw"  # the key of demand in `Conditions.series`; every other key is "<table>.<column>"
 GAS_DEMAND = "gas_nodes.demand_mmbtu_per_day"  # each day's, repeated in all its steps
+CO2_PRICE = "co2_price"  # one column, present only where the price changes within the year
+OUTAGE = "outage"  # the column, present only under disruptions, that holds the share of each asset that is out
+RAMPED_TABLES = ("generators", "hydro", "converters")
 _ROUNDING = 1e-9
 
 
@@ -28,6 +31,13 @@ class Timeline:
 
     def __len__(self) -> int:
         return len(self.step_hours)
+
+    @property
+    def previous_steps(self) -> Ints:
+        """The step before each one. Before a cycle's first comes its last."""
+        steps = np.arange(len(self)) - 1
+        steps[[cycle.start for cycle in self.cycles]] = [cycle.stop - 1 for cycle in self.cycles]
+        return steps
 
     def boundaries(self, period_hours: float) -> tuple[int, ...]:
         """The first step of each period, then the number of steps. No period splits a step or crosses a cycle's end."""
@@ -62,7 +72,7 @@ class Conditions:
 
     timeline: Timeline
     series: Mapping[str, Floats]
-    co2_price_per_t: float = 0.0
+    co2_price_per_t: float = 0.0  # the year's mean, if `series` has `CO2_PRICE`
     disrupted_steps: Ints = field(default_factory=lambda: np.empty(0, np.intp))  # aggregation must not lose these
     gas_year: Mapping[str, Floats] = field(default_factory=dict)  # the gas series on `timeline.gas_days`
     disrupted_days: float = 0.0  # on representative periods: how many the whole year has
@@ -96,6 +106,7 @@ class Case:
     notes: tuple[str, ...] = ()  # rules applied while reading, which the user should know of
     gas_demand: SeriesTable = field(default_factory=SeriesTable)  # days x gas nodes
     changes: tuple[Change, ...] = ()
+    time_stamps: tuple[str, ...] = ()  # the steps' dates, where another series than demand gives them
 
     @property
     def has_gas(self) -> bool:

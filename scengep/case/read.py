@@ -59,7 +59,9 @@ def read_case(options: CaseOptions, base: Path) -> Case:
     check_contents(case, findings)
     findings.raise_problems()
     notes = tuple(dict.fromkeys(findings.notes + _dating_notes(axes)))
-    return replace(case, time_labels=next(iter(axes["demand"].values())).labels, notes=notes)
+    first = next(iter(axes["demand"].values()))
+    dated = next((axis for by_key in axes.values() for axis in by_key.values() if axis.stamps), first)
+    return replace(case, time_labels=first.labels, notes=notes, time_stamps=() if dated is first else dated.labels)
 
 
 def _read_gas_demand(paths: Mapping[str, Path], nodes: tuple[str, ...], findings: Findings) -> SeriesTable:

@@ -79,7 +79,7 @@ def read_axes(
     wanted = sorted(listed)
     for key, places in groups.items():
         title = Path(raw.file).name + (f" ({', '.join(filter(None, key))})" if any(key) else "")
-        axis = Axis(raw.file, title, np.array(places), tuple(labels[place] for place in places))
+        axis = Axis(raw.file, title, np.array(places), tuple(labels[place] for place in places), weather_year=key[0])
         if listed and sorted(axis.labels) == wanted:
             step_of = {label: step for step, label in enumerate(axis.labels)}
             axes[key] = axis.take(np.array([step_of[label] for label in listed]))

@@ -46,6 +46,11 @@ def build_timeline(
             f"The series cover {hours:,g} h and stand for a year of {year_hours:,g} h: each hour counts"
             f" {year_hours / hours:.4g} times (see case.year_hours)."
         )
+    if (years := int((hours + 24) // COMMON_YEAR_HOURS)) > 1:
+        findings.notes.append(
+            f"Each series runs through {years} years, which count as one scenario with no risk between them. To make "
+            "them weather years, add a weather_year column that holds each row's year to every series."
+        )
     weights = stated.get("weight_hours", timeline.weight_hours)
     timeline = replace(timeline, weight_hours=weights, policy_hours=stated.get("policy_hours", weights))
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from scengep.errors import InputError, Problem
-from scengep.files.tables import read_table
+from scengep.scenarios.history import read_history_table
 from scengep.scenarios.options import Bootstrap
 from scengep.scenarios.sampling import Sampler
 from scengep.scenarios.setting import Findings, Setting, suggest
@@ -32,7 +32,7 @@ def read_history(options: Bootstrap, setting: Setting, findings: Findings) -> di
         findings.refuse("bootstrap.history", "a yearly bootstrap needs a table of past years")
         return {}
     try:
-        table = read_table(setting.folder / options.history)
+        table = read_history_table(setting.folder / options.history, findings.notes)
     except InputError as error:
         findings.problems += error.problems
         return {}

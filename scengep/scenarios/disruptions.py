@@ -9,7 +9,7 @@ from scengep.scenarios.options import Hazard
 from scengep.scenarios.sampling import Sampler
 from scengep.scenarios.scenario_set import Disruption
 from scengep.scenarios.setting import FUEL, Findings, Setting, Weather
-from scengep.values import Floats
+from scengep.values import Floats, Ints
 
 
 def resolve_hazards(hazards: Mapping[str, Hazard], setting: Setting, findings: Findings) -> dict[str, Hazard]:
@@ -23,8 +23,9 @@ def resolve_hazards(hazards: Mapping[str, Hazard], setting: Setting, findings: F
             findings.refuse(f"{key}.onset_year", "none of these years is in the horizon")
         if hazard.cold_share and not setting.daily_load:
             findings.refuse(f"{key}.cold_share", "only a system study has cold days", "Use `onset_day`.")
-        if hazard.onset_day and 24 * (max(hazard.onset_day) - 1) > setting.year_hours:
-            findings.refuse(f"{key}.onset_day", f"the year has only {setting.year_hours / 24:g} days")
+        if hazard.onset_day and (max(hazard.onset_day) > len(setting.day_starts) + 1 or not _onsets(hazard, setting).size):
+            findings.refuse(f"{key}.onset_day", f"this is outside the year, of {setting.year_hours / 24:g} days")
+            resolved[name] = resolved[name].model_copy(update={"onset_day": None})
     return resolved
 
 
@@ -48,17 +49,21 @@ def _open_years(hazard: Hazard, setting: Setting) -> np.ndarray:
     return np.array([first <= year <= last for year in setting.years] or [True])
 
 
-def _onset_hour(hazard: Hazard, setting: Setting, weather: Weather, duration_days: float, uniform: float) -> float:
-    """Hours into the year, at the start of a day. The least `uniform` gives the earliest or the coldest."""
-    days = int(np.ceil(setting.year_hours / 24 - 1e-6))
+def _onsets(hazard: Hazard, setting: Setting) -> Ints:
+    """The days of the year, from 0, on which it can begin."""
+    days = len(setting.day_starts)
     first, last = hazard.onset_day or (1, days)
-    choices = min(last - first + 1 if first <= last else days - first + 1 + last, days)
-    if not (hazard.cold_share and setting.daily_load):
-        return 24.0 * ((first - 1 + min(int(uniform * choices), choices - 1)) % days)
-    onsets = (first - 1 + np.arange(choices)) % days
-    loads = setting.daily_load(weather)[(onsets[:, None] + np.arange(ceil(duration_days))) % days].sum(axis=1)
-    coldest = onsets[np.argsort(-loads, kind="stable")[: ceil(hazard.cold_share * choices)]]
-    return 24.0 * coldest[min(int(uniform * len(coldest)), len(coldest) - 1)]
+    onsets = (first - 1 + np.arange(min(last - first + 1 if first <= last else days - first + 1 + last, days))) % days
+    return onsets[~np.isnan(setting.day_starts[onsets])]
+
+
+def _onset_hour(hazard: Hazard, setting: Setting, weather: Weather, duration_days: float, uniform: float) -> float:
+    """Hours from the first step to the start of a day. The least `uniform` gives the earliest or the coldest."""
+    onsets, days = _onsets(hazard, setting), len(setting.day_starts)
+    if hazard.cold_share and setting.daily_load:
+        loads = setting.daily_load(weather)[(onsets[:, None] + np.arange(min(ceil(duration_days), days))) % days]
+        onsets = onsets[np.argsort(-loads.sum(axis=1), kind="stable")[: ceil(hazard.cold_share * len(onsets))]]
+    return float(setting.day_starts[onsets[min(int(uniform * len(onsets)), len(onsets) - 1)]])
 
 
 def draw_disruptions(

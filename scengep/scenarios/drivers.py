@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from scengep.errors import InputError, Problem
-from scengep.files.tables import read_table
 from scengep.scenarios.fit import fit_ar1
+from scengep.scenarios.history import read_history_table
 from scengep.scenarios.options import Correlation, Driver
 from scengep.scenarios.sampling import Sampler
 from scengep.scenarios.setting import Findings, Setting, suggest
@@ -30,7 +30,7 @@ def _fitted(name: str, process: Driver, setting: Setting, findings: Findings) ->
         return process
     column = process.history_column or name
     try:
-        table = read_table(setting.folder / process.history)
+        table = read_history_table(setting.folder / process.history, findings.notes)
     except InputError as error:
         findings.problems += error.problems
         return process

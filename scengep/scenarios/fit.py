@@ -31,7 +31,12 @@ def fit_ar1(series: ArrayLike, form: Form = "level", detrend: bool = False) -> F
     steps = np.arange(len(values))
     centre = np.polyval(np.polyfit(steps, values, int(detrend)), steps)
     if form == "level" and centre.min() <= 0:
-        raise ValueError("the level form needs a positive mean or trend")
+        what = f"straight trend {'starts' if centre[0] <= 0 else 'ends'}" if detrend else "mean is"
+        remedy = 'Set form = "log".' if values.min() > 0 else "State `volatility` and `persistence` instead."
+        raise ValueError(
+            f"the history's {what} at or below zero ({centre.min():.3g}), and the level form measures deviations "
+            f"as shares of it. {remedy}"
+        )
     deviations = values - centre if form == "log" else values / centre - 1
     if np.abs(deviations).max() < 1e-12:
         return Fit(0.0, 0.0)

@@ -15,7 +15,7 @@ from scengep.scenarios.options import PROBABILITY_TOLERANCE, Driver, Hazard, Sce
 from scengep.scenarios.reduction import reduce_scenarios
 from scengep.scenarios.sampling import Sampler
 from scengep.scenarios.scenario_set import ScenarioSet
-from scengep.scenarios.setting import Findings, Setting
+from scengep.scenarios.setting import MONTH_DAYS, Findings, Setting
 from scengep.scenarios.stress import stress_cases
 from scengep.scenarios.table import read_scenarios
 from scengep.scenarios.tree import Leaves, grow
@@ -230,6 +230,8 @@ def _draw(recipe: Recipe, sampler: Sampler, chosen: Ints, branch_factors: Mappin
         if process := recipe.processes.get(name):
             values = values.clip(process.low, process.high)
         drivers[name] = values.clip(*setting.limits(name))
+    if "co2_price" in recipe.processes and not setting.years:  # a draw has one CO2 price: the mean of its months
+        drivers["co2_price"][:] = np.average(drivers["co2_price"], axis=1, weights=MONTH_DAYS)[:, None]
     blocks: tuple[tuple[tuple[str, int], ...], ...] = ((),) * sampler.count
     if options.bootstrap and not setting.years:
         blocks = seasonal_blocks(options.bootstrap, recipe.weather, setting.weight_hours, sampler)

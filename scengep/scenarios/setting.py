@@ -28,7 +28,8 @@ class Setting:
     target_groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     weather_years: tuple[str, ...] = ("",)
     demand_cases: tuple[str, ...] = ("",)
-    daily_load: Callable[[Weather], Floats] | None = None  # a system's: what tells its cold days
+    daily_load: Callable[[Weather], Floats] | None = None  # a system's, by day of the year: what tells cold days
+    day_starts: Floats = field(default_factory=lambda: 24.0 * np.arange(365))  # hours from the first step, or nan
 
     @property
     def times(self) -> tuple[str, ...]:

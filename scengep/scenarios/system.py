@@ -1,5 +1,6 @@
 """Scenarios for the system model: weather years x demand cases x draws, and the series that each one sees."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -7,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from scengep.case.case import DEMAND, GAS_DEMAND, Case, Conditions
-from scengep.scenarios.disruptions import covered_share
+from scengep.case.case import CO2_PRICE, DEMAND, GAS_DEMAND, OUTAGE, RAMPED_TABLES, Case, Conditions
+from scengep.scenarios.dates import dates_of, day_starts, month_shares, position_of
 from scengep.scenarios.generate import fresh_scenarios, study_scenarios
 from scengep.scenarios.operations import without_blanks
 from scengep.scenarios.options import ScenarioOptions
+from scengep.scenarios.outages import lay_out
 from scengep.scenarios.sampling import Sampler
 from scengep.scenarios.scenario_set import Disruption, ScenarioSet
 from scengep.scenarios.setting import FUEL, MONTH_DAYS, MONTHS, Findings, Setting, Weather
-from scengep.values import Floats, Ints
+from scengep.values import Floats
 
 _FUEL_PRICES = "fuels.price_per_mmbtu"
 _DERATED = {  # least outputs fall with availability, or a must-run plant could not be disrupted
@@ -49,9 +51,6 @@ def system_scenarios(
         drivers = {
             name: values for name, values in scenarios.drivers.items() if (values != setting.baselines[name]).any()
         }
-        if "co2_price" in drivers and not case.years:  # a year has one CO2 price: the mean of its months
-            mean = np.average(drivers["co2_price"], axis=1, weights=MONTH_DAYS)
-            drivers["co2_price"] = np.repeat(mean[:, None], len(MONTHS), axis=1)
         return replace(
             without_blanks(scenarios),
             times=setting.times if drivers or case.years else (),
@@ -62,7 +61,8 @@ def system_scenarios(
 
     if fresh is not None:
         return finish(fresh_scenarios(options, setting, Sampler(seed, stream, fresh), findings))
-    return study_scenarios(options, setting, seed, 0, findings, finish, lambda drawn: _features(case, drawn))
+    found = study_scenarios(options, setting, seed, 0, findings, finish, lambda drawn: _features(case, drawn))
+    return replace(found, notes=(*found.notes, *_month_notes(case, options, found), *_outage_notes(case, found)))
 
 
 def scenarios_in_year(case: Case, scenarios: ScenarioSet, place: int) -> ScenarioSet:
@@ -86,34 +86,63 @@ def conditions_of(case: Case, scenarios: ScenarioSet, index: int) -> Conditions:
     conditions = _recorded(case, *(each[index] if each else blank for each, blank in labels))
     series = dict(conditions.series)
     drivers = {name: values[index] for name, values in scenarios.drivers.items()}
-    months = _months(case)
+    shares = month_shares(case) if drivers else np.empty(0)
+
+    def by_step(monthly: Floats) -> Floats:
+        return monthly[0] + shares @ (monthly - monthly[0])  # exactly constant where the months are
+
     for name, key in (("demand", DEMAND), ("gas_demand", GAS_DEMAND)):
         if name in drivers:
-            series[key] = series[key] * drivers[name][months, None]
+            series[key] = series[key] * by_step(drivers[name])[:, None]
     fuels = [f"fuel_price:{fuel}" for fuel in case.tables["fuels"].index]
     if drivers.keys() & fuels:
         factors = np.column_stack([drivers.get(name, np.ones(len(MONTHS))) for name in fuels])
-        series[_FUEL_PRICES] = series[_FUEL_PRICES] * factors[months]
-    disrupted = np.zeros(len(case.timeline), bool)
-    for event in scenarios.disruptions[index] if scenarios.disruptions else ():
-        remaining = _remaining_share(event, case.timeline.weight_hours)
-        disrupted |= remaining < 1 - 1e-9
-        for table, columns in _DERATED.items():
-            if (struck := _struck(case, table, event.target)).any():
-                for key in (f"{table}.{column}" for column in columns):
-                    series[key] = series[key] * np.where(struck, remaining[:, None], 1.0)
+        series[_FUEL_PRICES] = series[_FUEL_PRICES] * by_step(factors)
     co2_price = float(drivers["co2_price"][0]) if "co2_price" in drivers else conditions.co2_price_per_t
-    return replace(conditions, series=series, co2_price_per_t=co2_price, disrupted_steps=np.flatnonzero(disrupted))
+    if "co2_price" in drivers and np.ptp(scenarios.drivers["co2_price"], axis=1).any():
+        series[CO2_PRICE] = by_step(drivers["co2_price"])[:, None]
+        co2_price = float(np.average(series[CO2_PRICE][:, 0], weights=case.timeline.weight_hours))
+    conditions = replace(conditions, series=series, co2_price_per_t=co2_price)
+    events = scenarios.disruptions[index] if scenarios.disruptions else ()
+    return _disrupted(case, conditions, events) if events else conditions
+
+
+def _disrupted(case: Case, conditions: Conditions, events: Sequence[Disruption]) -> Conditions:
+    outages, series = lay_out(events, case.timeline, dates_of(case)), dict(conditions.series)
+    for table, columns in _DERATED.items():
+        struck = [_struck(case, table, event.target) for event in events]
+        if not np.any(struck):
+            continue
+        left = np.ones(series[f"{table}.availability"].shape)
+        for assets, remaining in zip(struck, outages.remaining, strict=True):
+            left[:, assets] *= remaining[:, None]
+        series |= {f"{table}.{column}": series[f"{table}.{column}"] * left for column in columns}
+        if table in RAMPED_TABLES:
+            limits = case.tables[table][["ramp_up_per_hour", "ramp_down_per_hour"]].to_numpy()
+            if (out := (1 - left) * np.isfinite(limits).any(axis=1)).any():
+                series[f"{table}.{OUTAGE}"] = out
+    disrupted = np.flatnonzero((outages.remaining < 1 - 1e-9).any(axis=0))
+    return replace(conditions, timeline=outages.timeline, series=series, disrupted_steps=disrupted)
 
 
 def _mean_conditions(case: Case, scenarios: ScenarioSet) -> Conditions:
+    """A step of a scenario counts by its probability, and by its weight there."""
     first = conditions_of(case, scenarios, 0)
-    series, co2_price = dict(first.series), first.co2_price_per_t
-    for index in range(1, len(scenarios)):
-        other, probability = conditions_of(case, scenarios, index), scenarios.probabilities[index]
-        series = {key: mean + probability * (other.series[key] - first.series[key]) for key, mean in series.items()}
+    departures: dict[str, Floats] = {}
+    hours, policy_hours, co2_price = np.zeros(len(case.timeline)), np.zeros(len(case.timeline)), first.co2_price_per_t
+    is_reweighted = False
+    for index, probability in enumerate(scenarios.probabilities):
+        other = conditions_of(case, scenarios, index)
+        weights = probability * np.maximum(other.timeline.weight_hours, 1e-12)
+        for key in {**first.series, **other.series}:
+            departure = other.series.get(key, 0.0) - first.series.get(key, 0.0)
+            departures[key] = departures.get(key, 0.0) + weights[:, None] * departure
+        hours, policy_hours = hours + weights, policy_hours + probability * other.timeline.policy_hours
         co2_price += probability * (other.co2_price_per_t - first.co2_price_per_t)
-    return Conditions(first.timeline, series, co2_price)
+        is_reweighted |= other.timeline is not case.timeline
+    series = {key: first.series.get(key, 0.0) + total / hours[:, None] for key, total in departures.items()}
+    timeline = replace(case.timeline, weight_hours=hours, policy_hours=policy_hours) if is_reweighted else case.timeline
+    return Conditions(timeline, series, co2_price)
 
 
 def _recorded(case: Case, weather_year: Any, demand_case: Any, blocks: Any) -> Conditions:
@@ -131,19 +160,30 @@ def _recorded(case: Case, weather_year: Any, demand_case: Any, blocks: Any) -> C
     return replace(first, series=series)
 
 
-def _months(case: Case) -> Ints:
-    """The month of each step, by its place in the weighted year."""
-    hours = case.timeline.weight_hours
-    days = np.array(MONTH_DAYS)
-    days[1] += round(hours.sum() / 24) == 366
-    return np.searchsorted(np.cumsum(days)[:-1] / days.sum(), (np.cumsum(hours) - hours / 2) / hours.sum())
+def _month_notes(case: Case, options: ScenarioOptions, scenarios: ScenarioSet) -> Iterator[str]:
+    if case.years or (present := month_shares(case).any(axis=0)).all():
+        return
+    for name, stress in options.stress.items():
+        if stress.during and not present[max(stress.during[0] - 1, 0) : stress.during[1]].any():
+            yield f"The series have no date in the months of the stress case '{name}', so its values change nothing."
+    if any(np.ptp(values, axis=1).any() for values in scenarios.drivers.values()):
+        months = ", ".join(np.array(MONTHS)[present])
+        yield f"The series are dated in {months} only, so the drivers' values for those months stand for the year."
 
 
-def _remaining_share(event: Disruption, weight_hours: Floats) -> Floats:
-    """The share of availability left in each step. What runs past the end of the year falls on its start."""
-    edges = np.concatenate([[0.0], np.cumsum(weight_hours)])
-    covered = sum(covered_share(start, event.hours, edges) for start in event.start_hour - np.array([0, edges[-1]]))
-    return 1 - event.depth * np.minimum(covered, 1)
+def _outage_notes(case: Case, scenarios: ScenarioSet) -> Iterator[str]:
+    timeline, dates = case.timeline, dates_of(case)
+    distinct = list(dict.fromkeys(filter(None, scenarios.disruptions)))
+    if distinct and (timeline.weight_hours > timeline.step_hours * 1.01).any():
+        yield (
+            "The steps stand for more hours than they last. Those that a disruption strikes stand for just its hours "
+            "in that scenario, and the others for the rest of the year."
+        )
+    for events in distinct if len(timeline) < 100 * max(map(len, distinct), default=0) and not case.years else ():
+        lost = (1 - lay_out(events, timeline, dates).remaining).max(axis=1)
+        if any(depth < event.depth - 1e-6 for depth, event in zip(lost, events, strict=True) if event.hours):
+            yield "The steps are too few to hold every disruption at its full depth, so some are spread over a step."
+            return
 
 
 def _struck(case: Case, table: str, target: str) -> np.ndarray:
@@ -161,13 +201,16 @@ def _setting(case: Case, options: ScenarioOptions, folder: Path) -> Setting:
     if case.years:
         baselines["co2_price"] = np.array([case.in_year(year).options.co2_price_per_t for year in case.years])
 
+    days = day_starts(case)
+
     @cache
     def daily_load(weather: Weather) -> Floats:
-        """By day of the weighted year."""
-        hours = case.timeline.weight_hours
+        hours, dates = case.timeline.step_hours, dates_of(case)
         load = _recorded(case, *weather).series[GAS_DEMAND if case.gas_demand.columns else DEMAND].sum(axis=1)
-        edges, totals = np.cumsum([0, *hours]), np.cumsum([0, *(hours * load)])
-        return np.diff(np.interp(24 * np.arange(np.ceil(edges[-1] / 24) + 1), edges, totals))
+        edges, totals = (np.cumsum(np.r_[0.0, each, each]) for each in (hours, hours * load))
+        positions = [position_of(hour, case.timeline, dates) for hour in np.nan_to_num(days)]
+        starts = np.interp(positions, np.arange(len(edges)), edges)
+        return np.interp(starts + 24, edges, totals) - np.interp(starts, edges, totals)
 
     assets, groups = [], dict[str, list[str]]()
     for table in (case.tables[name] for name in _DERATED):
@@ -185,6 +228,7 @@ def _setting(case: Case, options: ScenarioOptions, folder: Path) -> Setting:
         weather_years=case.weather_years,
         demand_cases=tuple(options.demand_paths) or case.demand_cases,
         daily_load=daily_load,
+        day_starts=days,
     )
 
 

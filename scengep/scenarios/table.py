@@ -66,7 +66,7 @@ def read_scenarios(options: ScenarioOptions, setting: Setting, findings: Finding
     """One row per scenario and step, or per scenario if nothing changes in time. Absent drivers keep their baseline."""
     sheet = _open(setting, str(options.file), findings)
     frame = sheet.table.frame
-    time, extra = ("year", ["node"]) if setting.years else ("time", ["weather_year", "blocks"])
+    time, extra = ("year", ["node", *["weather_year"] * bool(setting.daily_load)]) if setting.years else ("time", ["weather_year", "blocks"])
     sheet.check_columns(["scenario"], ["scenario", "probability", "demand_case", time, *extra, *setting.baselines])
     if frame.empty:
         sheet.refuse("the table has no rows")
@@ -96,11 +96,11 @@ def read_scenarios(options: ScenarioOptions, setting: Setting, findings: Finding
         labels[column] = tuple(cells[firsts].tolist())
 
     scenarios = ScenarioSet(tuple(names), probabilities, setting.times, drivers, demand_cases=labels["demand_case"])
-    if not setting.years:
-        scenarios = _with_labels(scenarios, labels, sheet, setting)
-        if options.disruptions_file:
-            events = _read_disruptions(_open(setting, options.disruptions_file, findings), scenarios.names, setting)
-            scenarios = replace(scenarios, disruptions=events)
+    if setting.daily_load:
+        scenarios = _with_labels(scenarios, labels, sheet, setting, has_paths=bool(options.demand_paths))
+    if options.disruptions_file and setting.daily_load:
+        events = _read_disruptions(_open(setting, options.disruptions_file, findings), scenarios.names, setting)
+        scenarios = replace(scenarios, disruptions=events)
     findings.raise_problems()
     if "node" in frame:
         scenarios = _with_tree(scenarios, frame["node"].to_numpy()[rows], sheet)
@@ -138,11 +138,14 @@ def _arrange(sheet: _Sheet, time: str, owners: Ints, names: pd.Index, setting: S
 
 
 def _with_labels(
-    scenarios: ScenarioSet, labels: Mapping[str, tuple[str, ...]], sheet: _Sheet, setting: Setting
+    scenarios: ScenarioSet, labels: Mapping[str, tuple[str, ...]], sheet: _Sheet, setting: Setting, has_paths: bool
 ) -> ScenarioSet:
     """Checks weather years, demand cases and blocks against the case."""
     frame, checked = sheet.table.frame, {}
     for column, known in (("weather_year", setting.weather_years), ("demand_case", setting.demand_cases)):
+        if column == "demand_case" and setting.years and (has_paths or not any(known)):
+            checked[column] = labels[column]  # only a label: the table's own `demand` says what it means
+            continue
         if column in frame:
             wrong = ~frame[column].isin(known)
             if column == "weather_year" and "blocks" in frame:
@@ -200,7 +203,7 @@ def _read_disruptions(sheet: _Sheet, names: tuple[str, ...], setting: Setting) -
     sheet.refuse_rows(~frame["scenario"].isin(names), "scenario", "is not in the table of scenarios")
     remedy = f"Name an asset, or write {FUEL}<name>."
     sheet.refuse_rows(~frame["target"].isin(setting.targets), "target", "cannot be disrupted", remedy)
-    ranges = {"start_hour": setting.year_hours, "hours": np.inf, "depth": 1}
+    ranges = {"start_hour": setting.year_hours * max(len(setting.years), 1), "hours": np.inf, "depth": 1}
     numbers = [sheet.numbers(column, 0, high).tolist() for column, high in ranges.items()]
     events: dict[str, list[Disruption]] = {}
     for scenario, *event in zip(frame["scenario"], frame["target"], *numbers, strict=True):

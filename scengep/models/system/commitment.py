@@ -6,7 +6,8 @@ import pyomo.core as pyo
 
 from scengep.errors import InputError, Problem
 from scengep.models.system.operations import Entry, Hourly, Operations
-from scengep.models.system.series import STEP_HOURS, Extremes, larger, smaller
+from scengep.models.system.ramps import forced_change
+from scengep.models.system.series import MIN_OUTPUT_BEFORE, STEP_HOURS, Extremes, larger, smaller
 
 
 def steps_in(hours: float, extremes: Extremes) -> int:
@@ -35,7 +36,7 @@ def committed_output(ops: Operations, plant: Entry) -> Hourly:
 
     def recent(switches: Hourly, time_hours: float) -> Hourly:
         """What was switched in this step and in those before it that the up or down time still covers."""
-        window = steps_in(time_hours, extremes)
+        window = min(steps_in(time_hours, extremes), max(ops.shape.cycles))
         lagged = [switches, *(ops.earlier(plant, switches, capacity, lag=lag) for lag in range(1, window))]
         lengths = [window if ops.shape.is_open else len(cycle) for cycle in ops.cycles for _ in cycle]
         return ops.hourly(lambda t: pyo.quicksum(values[t] for values in lagged[: lengths[t]]))
@@ -81,21 +82,25 @@ def _add_ramps(
     """Units that stay on ramp. One that starts or stops jumps: by default, by its least output or one ramp if more."""
     data = plant.asset.data
     availability, min_output = ops.profile(plant, "availability"), ops.profile(plant, "min_output")
+    least_before, forced = ops.profile(plant, MIN_OUTPUT_BEFORE), forced_change(ops, plant)
 
-    def limit(name: str, rate: float, sign: int, stated: float, joining: Hourly, leaving: Hourly) -> None:
-        jump = ops.hourly(lambda t: smaller(availability[t], larger(min_output[t], rate)) if isnan(stated) else stated)
+    def limit(name: str, rate: float, sign: int, jump: Hourly, joining: Hourly, leaving: Hourly) -> None:
         ops.require(
             plant.block,
             name,
-            lambda t: (
-                sign * rise[t] <= rate * (on[t] - starting[t]) + jump[t] * joining[t] - min_output[t] * leaving[t]
-            ),
+            lambda t: sign * rise[t] <= rate * (on[t] - starting[t]) + jump[t] * joining[t] - leaving[t] + forced[t],
         )
 
+    def allowance(stated: float, rate: float, least: Hourly, most: Hourly) -> Hourly:
+        return ops.hourly(lambda t: smaller(most[t], larger(least[t], rate)) if isnan(stated) else stated)
+
     if _can_bind(ops, plant, up := hours * data.ramp_up_per_hour):
-        limit("ramp_up", up, 1, data.start_output, starting, stopping)
+        jump = allowance(data.start_output, up, min_output, availability)
+        limit("ramp_up", up, 1, jump, starting, ops.hourly(lambda t: least_before[t] * stopping[t]))
     if _can_bind(ops, plant, down := hours * data.ramp_down_per_hour):
-        limit("ramp_down", down, -1, data.stop_output, stopping, starting)
+        # A unit last runs in the step before its stop, and may be unavailable in the step of the stop itself.
+        jump = allowance(data.stop_output, down, least_before, [ops.span(plant, "availability")[1]] * len(ops.steps))
+        limit("ramp_down", down, -1, jump, stopping, ops.hourly(lambda t: min_output[t] * starting[t]))
 
 
 def _can_bind(ops: Operations, plant: Entry, ramp: float) -> bool:

@@ -9,9 +9,8 @@ from typing import Any
 import pyomo.core as pyo
 
 from scengep.aggregation.gas_days import DAY_LENGTH, DAY_POLICY_WEIGHT, DAY_RELEASE, DAY_WEIGHT, daily
-from scengep.case.case import GAS_DEMAND
+from scengep.case.case import CO2_PRICE, GAS_DEMAND
 from scengep.models.system.operations import Entry, Operations
-from scengep.models.system.series import CO2_PRICE
 
 Daily = Sequence[Any]  # a number or an expression for each gas day
 
@@ -155,7 +154,8 @@ class _Network:
             ops.require(ops.model, "renewable_gas_within_demand", lambda d: fossil[d] >= 0, self.days)
         self.gas.emissions = self.co2_t_per_mmbtu * ops.total(fossil, ops.series(DAY_POLICY_WEIGHT))
         if ops.has_co2_price:
-            self.pay("co2", [ops.series(CO2_PRICE)[0] * self.co2_t_per_mmbtu * each for each in fossil])
+            prices = ops.series(daily(CO2_PRICE))
+            self.pay("co2", [price * self.co2_t_per_mmbtu * each for price, each in zip(prices, fossil, strict=True)])
 
 
 def add_gas(ops: Operations) -> Gas:

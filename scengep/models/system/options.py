@@ -23,8 +23,8 @@ class SystemOptions(Options):
     commitment: Literal["case", "relaxed", "integer"] = "case"
     """Switch all committed plant to fractions or to whole units, as to replay a plan with integer commitment.
     `relaxed` also lets `exclusive` storage share a step between charging and discharging."""
-    discount_rate: float = Field(default=0.05, gt=-1, allow_inf_nan=False)
-    """Pathways: the real yearly rate at which later years count for less."""
+    discount_rate: float = Field(default=0.05, gt=-1, lt=1, allow_inf_nan=False)
+    """Pathways: the real yearly rate at which later years count for less: 0.05 is 5%."""
     end_years: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     """Pathways: years that the last investment year stands for. Default: as many as the one before it."""
     hourly_outputs: Literal["auto", "all", "worst", "none"] = "auto"

@@ -22,10 +22,12 @@ from scengep.values import Flags, Floats, Ints
 
 
 def year_weights(case: Case, options: SystemOptions) -> Floats:
-    """A year's discount factor, times the years until the next one, or the end effect."""
+    """The sum of the discount factors of the years from each to the next, or of the last one's `end_years`."""
     years = np.array(case.years)
     spans = np.diff(years).tolist()
-    weights = (1 + options.discount_rate) ** (years[0] - years) * [*spans, options.end_years or (spans or [1])[-1]]
+    lengths, rate = np.array([*spans, options.end_years or (spans or [1])[-1]], float), options.discount_rate
+    annuities = -np.expm1(-lengths * np.log1p(rate)) * (1 + rate) / rate if rate else lengths
+    weights = (1 + rate) ** (years[0] - years) * annuities
     stated = case.tables["years"]["weight"].rename(int).sort_index().to_numpy()
     return np.where(np.isnan(stated), weights, stated)
 

@@ -1,7 +1,14 @@
-"""Limits on how fast output changes, for plant without commitment."""
+"""Limits on how fast output changes. Committed plant has its own, in `commitment`."""
 
 from scengep.models.system.operations import Entry, Hourly, Operations
-from scengep.models.system.series import STEP_HOURS
+from scengep.models.system.series import OUTAGE_CHANGE, STEP_HOURS
+
+
+def forced_change(ops: Operations, plant: Entry) -> Hourly:
+    """The MW that a disruption takes out or gives back in each step, which is no ramp."""
+    if ops.span(plant, OUTAGE_CHANGE) == (0, 0):
+        return [0.0] * len(ops.steps)
+    return [share * ops.capacity(plant) for share in ops.profile(plant, OUTAGE_CHANGE)]
 
 
 def add_ramps(ops: Operations, plant: Entry, output: Hourly) -> None:
@@ -12,12 +19,15 @@ def add_ramps(ops: Operations, plant: Entry, output: Hourly) -> None:
         return
     capacity, hours = ops.capacity(plant), ops.step_hours
     before = ops.earlier(plant, output, capacity, initial="wrap" if ops.case.options.wrap_ramps else "free")
+    forced = forced_change(ops, plant)
 
     def limit(name: str, rate: float, sign: int) -> None:
         ops.require(
             plant.block,
             name,
-            lambda t: None if before[t] is None else sign * (output[t] - before[t]) <= rate * hours[t] * capacity,
+            lambda t: (
+                None if before[t] is None else sign * (output[t] - before[t]) <= rate * hours[t] * capacity + forced[t]
+            ),
         )
 
     if up < never_binding:

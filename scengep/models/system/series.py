@@ -8,23 +8,38 @@ import numpy as np
 import pyomo.core as pyo
 
 from scengep.aggregation.gas_days import daily_series, is_daily, is_gas_series
-from scengep.case.case import Conditions
+from scengep.aggregation.reduce_time import is_constant
+from scengep.case.case import CO2_PRICE, OUTAGE, RAMPED_TABLES, Conditions
 from scengep.values import Floats, Ints
 
-STEP_HOURS, WEIGHT_HOURS, POLICY_HOURS, CO2_PRICE = "step_hours", "weight_hours", "policy_hours", "co2_price"
+STEP_HOURS, WEIGHT_HOURS, POLICY_HOURS = "step_hours", "weight_hours", "policy_hours"
+OUTAGE_CHANGE = "outage_change"  # a column: the share of an asset that goes out or comes back since the step before
+MIN_OUTPUT_BEFORE = "min_output_before"  # a column of the generators: that of the step before
 
 
 def all_series(conditions: Conditions) -> dict[str, Floats]:
     """A scenario's series, with its clock and CO2 price as one-column series among them. Gas series are daily."""
     timeline = conditions.timeline
     return {
-        **{key: values for key, values in conditions.series.items() if not is_gas_series(key)},
+        CO2_PRICE: np.broadcast_to(conditions.co2_price_per_t, len(timeline))[:, None],
+        **{key: values for key, values in conditions.series.items() if not is_gas_series(key) and not key.endswith(f".{OUTAGE}")},
+        **_looking_back(conditions),
         **daily_series(conditions),
         STEP_HOURS: timeline.step_hours[:, None],
         WEIGHT_HOURS: timeline.weight_hours[:, None],
         POLICY_HOURS: timeline.policy_hours[:, None],
-        CO2_PRICE: np.broadcast_to(conditions.co2_price_per_t, len(timeline))[:, None],
     }
+
+
+def _looking_back(conditions: Conditions) -> dict[str, Floats]:
+    """What ramp limits need of the step before. That step is known only now that the periods are chosen."""
+    series, previous = conditions.series, conditions.timeline.previous_steps
+    least = series["generators.min_output"]
+    found = {f"generators.{MIN_OUTPUT_BEFORE}": least if is_constant(least) else least[previous]}
+    for table in RAMPED_TABLES:
+        out, none = series.get(f"{table}.{OUTAGE}"), np.broadcast_to(0.0, series[f"{table}.availability"].shape)
+        found[f"{table}.{OUTAGE_CHANGE}"] = none if out is None else np.abs(out - out[previous])
+    return found
 
 
 @dataclass(frozen=True)
