@@ -132,7 +132,8 @@ def _sketch(system: System, risk: Risk, options: SolveOptions, control: Control)
     case, timeline = system.case, system.timelines[0]
     if system.whole_shape(timeline).calendar or timeline.gas_days:
         return _roughly(replace(system, conditions=unlinked(system.conditions)), system, risk, 0.01, options, control)
-    if timeline is not case.timeline or timeline.step_hours.sum() < 60 * 24 or check_aggregation(case, _SKETCH, Path()):
+    is_reduced = timeline.step_hours is not case.timeline.step_hours  # a disruption may move weights, but no step
+    if is_reduced or timeline.step_hours.sum() < 60 * 24 or check_aggregation(case, _SKETCH, Path()):
         return None
     picked = np.unique(np.linspace(0, len(system.names) - 1, _SKETCH_SCENARIOS).round().astype(int))
     conditions, probabilities = [system.conditions[each] for each in picked], np.full(len(picked), 1 / len(picked))
