@@ -64,7 +64,7 @@ def genx_case(source: Path, *, drop_unsupported: bool = False) -> Imported:
     resources = Resources(draft, settings, zones, series, timeline)
     resources.add_all(source / settings["ResourcesFolder"])
     lines = _add_lines(draft, network, zones, settings) if network and len(zones) > 1 else []
-    add_policies(draft, source, settings, zones, resources.rows, lines, timeline, _zone_demand(demand))
+    add_policies(draft, source, settings, zones, resources, lines, timeline, _zone_demand(demand))
     if not any(row.get("long_duration") for row in resources.rows.values()):
         timeline = Timeline(timeline.step_hours, timeline.weight_hours, timeline.policy_hours, timeline.cycles)
     return draft.finish(CaseOptions(), timeline, {"aggregation": {"method": "none"}}, drop_unsupported=drop_unsupported)
@@ -73,7 +73,7 @@ def genx_case(source: Path, *, drop_unsupported: bool = False) -> Imported:
 def _read_settings(path: Path, draft: Draft) -> dict[str, Any]:
     try:
         given = yaml.safe_load(path.read_text(encoding="utf-8-sig")) or {}
-    except (OSError, UnicodeError, yaml.YAMLError) as error:
+    except (OSError, UnicodeError, yaml.YAMLError, RecursionError) as error:
         remedy = "Give the folder of a GenX 0.4 case, with settings, system and resources in it."
         raise InputError(Problem(f"the settings cannot be read: {error}", str(path), remedy=remedy)) from error
     if not isinstance(given, dict):

@@ -1,14 +1,16 @@
 """GenX's policy tables as rows of a case."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count, takewhile
 from math import inf
 from pathlib import Path
 from typing import Any
 
 from scengep.case.case import Timeline
+from scengep.errors import InputError, Problem
+from scengep.files.spelling import in_any_case
 from scengep.importers.draft import Draft
+from scengep.importers.genx_resources import POLICY_COLUMN, Resources
 from scengep.importers.source import Record, Source
 from scengep.values import Floats
 
@@ -20,13 +22,21 @@ def add_policies(
     source: Path,
     settings: dict[str, Any],
     zones: list[str],
-    resources: Mapping[str, Row],
+    resources: Resources,
     lines: Sequence[tuple[Record, Row]],
     timeline: Timeline,
     demand_mw: Sequence[Floats],
 ) -> None:
     assignments = source / settings["ResourcesFolder"] / settings["ResourcePoliciesFolder"]
-    policies = _Policies(draft, settings, zones, resources, source / settings["PoliciesFolder"], assignments)
+    policies = _Policies(
+        draft,
+        settings,
+        zones,
+        resources.rows,
+        resources.policy_weights,
+        source / settings["PoliciesFolder"],
+        assignments,
+    )
     if settings["CO2Cap"] in (1, 2):
         policies.add_co2_caps()
     elif settings["CO2Cap"]:
@@ -47,6 +57,7 @@ class _Policies:
     settings: dict[str, Any]
     zones: list[str]
     resources: Mapping[str, Row]
+    own_weights: Mapping[str, Mapping[str, float]]  # those in the resources' own files
     folder: Path
     assignments: Path
 
@@ -79,6 +90,8 @@ class _Policies:
                 self.draft.add("capacity_rules", name, groups=(group,), **{f"{short.lower()}_mw": limit_mw})
             elif short == "Min" and limit_mw > 0:
                 self.draft.refuse("a minimum capacity that no resource counts towards", name)
+            else:
+                self.draft.notes.append(f"No resource counts towards the requirement {name}, so it is left out.")
 
     def add_shares(self, demand_mwh: Sequence[float]) -> None:
         """Resources qualify wherever they are, so each requirement is a share of the whole system's demand."""
@@ -151,9 +164,19 @@ class _Policies:
         return Record(table, number - 1).number("PriceCap")
 
     def _assigned(self, file: str, column: str) -> dict[str, float]:
-        """The weights that are not zero, by resource."""
-        rows = Source(self.assignments / file).records() if (self.assignments / file).is_file() else []
-        weights = {row.text("Resource"): row.number(column, 0.0) for row in rows}
+        """The weights that are not zero, by resource. The assignment file overrides a resource's own column."""
+        weights = dict(self.own_weights.get(column.lower(), {}))
+        if (path := in_any_case(self.assignments / file)).is_file():
+            table = Source(path)
+            headers = {header.lower(): header for header in table.raw.columns if header.lower() != "resource"}
+            if len(headers) == 1:  # GenX gives a lone column that has no number the number 1
+                headers = {name if name[-1:].isdigit() else f"{name}_1": header for name, header in headers.items()}
+            for name, header in headers.items():
+                is_known = POLICY_COLUMN.fullmatch(name) and name.startswith(column.lower().rpartition("_")[0])
+                if name == column.lower():
+                    weights |= {row.text("Resource"): row.number(header, 0.0) for row in table.records()}
+                elif not is_known and table.numbers(header, 0.0).any():
+                    self.draft.refuse(f"the column {header} of {file}")
         for name in sorted(weights.keys() - self.resources.keys()):
             if weights[name]:
                 self.draft.refuse(f"a row of {file} for a resource that is not imported", name)
@@ -169,8 +192,16 @@ class _Policies:
         return [self.resources[name] for name in weights]
 
 
-def _numbered(table: Source, stem: str) -> Iterator[int]:
-    return takewhile(lambda number: f"{stem}_{number}" in table, count(1))
+def _numbered(table: Source, stem: str) -> range:
+    """The numbers of a table's policies. A column that is out of their sequence would be a policy passed over."""
+    found = [name for name in table.raw.columns if name.lower().startswith(stem.lower())]
+    numbers = range(1, max(len(found), 1) + 1)
+    if missing := [f"{stem}_{number}" for number in numbers if f"{stem}_{number}" not in table]:
+        remedy = f"Number the policies' columns {stem}_1, {stem}_2 and so on."
+        raise InputError(
+            Problem("this column is missing", table.raw.file, table.raw.header_row, missing[0], remedy=remedy)
+        )
+    return numbers
 
 
 def _is_storage(row: Row) -> bool:

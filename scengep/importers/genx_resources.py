@@ -14,8 +14,9 @@ from scengep.values import Floats
 _COLUMNS_WITHOUT_EFFECT = re.compile(  # labels, and inputs of settings that are off or refused
     r"|r_id|region|cluster|technology|mga|(reg|rsv)_(max|cost)|wacc|capital_recovery_period|lifetime|min_retired_.*"
     r"|contribute_min_retirement|qualified_.*|maintenance_.*|retrofit_(id|efficiency)"
-    r"|(esr|capres|mincaptag|maxcaptag)_\d+"  # GenX 0.4 takes these from the policy assignments instead
+    r"|(capres|mincaptag|maxcaptag)_\d+"  # names from before GenX 0.4, which nothing reads any more
 )
+POLICY_COLUMN = re.compile(r"(esr|min_cap|max_cap|derating_factor)_\d+")  # may also stand in a resource's own file
 _COMMITMENT = ("Cap_Size", "Start_Cost_per_MW", "Start_Fuel_MMBTU_per_MW", "Up_Time", "Down_Time")
 _NOTHING = ("", "none", "false", "na")
 
@@ -42,6 +43,7 @@ class Resources:
         self, draft: Draft, settings: dict[str, Any], zones: list[str], series: Path, timeline: Timeline
     ) -> None:
         self.rows: dict[str, dict[str, Any]] = {}
+        self.policy_weights: dict[str, dict[str, float]] = {}  # by column in lower case, and by resource
         self._draft, self._settings, self._zones, self._timeline = draft, settings, zones, timeline
         self._fuels, self._variability = (
             Source(series / "Fuels_data.csv"),
@@ -80,6 +82,8 @@ class Resources:
                     **_size(record, "MW"),
                     **describe(record, name),
                 )
+                for column in filter(POLICY_COLUMN.fullmatch, map(str.lower, record.source.raw.columns)):
+                    self.policy_weights.setdefault(column, {})[name] = record.number(column, 0.0)
                 refuse_unread(self._draft, record, name, _COLUMNS_WITHOUT_EFFECT)
         if not self.rows:
             raise InputError(Problem("no resources were found", str(folder), remedy="GenX 0.4 keeps Thermal.csv here."))

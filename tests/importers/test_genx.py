@@ -67,6 +67,26 @@ def test_regression_case_has_the_optimum_of_genx(data_folder, tmp_path):
         ),
         pytest.param(
             {
+                "settings/genx_settings.yml": "EnergyShareRequirement: 1\n",
+                "resources/Vre.csv": "Resource,Zone,New_Build,Inv_Cost_per_MWyr,ESR_1\nsun,1,1,30,1\ndam,1,1,1,1\n",
+                "policies/Energy_share_requirement.csv": "Network_zones,ESR_1\nz1,0.25\n",
+                "resources/policy_assignments/Resource_energy_share_requirement.csv": "Resource,ESR_1\ndam,0\n",
+            },
+            5 * 30 + 20 * 1,
+            id="energy share in a resource's own file, unless the assignment overrides it",
+        ),
+        pytest.param(
+            {
+                "settings/genx_settings.yml": "MaxCapReq: 1\n",
+                "resources/Vre.csv": SUN.replace("30", "3"),
+                "policies/Maximum_capacity_requirement.csv": "MaxCapReqConstraint,Max_MW\n1,4\n",
+                "resources/policy_assignments/Resource_maximum_capacity_requirement.csv": "Resource,Max_Cap\nsun,1\n",
+            },
+            4 * 3 + 16 * 10,
+            id="lone policy column with no number",
+        ),
+        pytest.param(
+            {
                 "settings/genx_settings.yml": "CapacityReserveMargin: 1\n",
                 "policies/Capacity_reserve_margin.csv": "Network_zones,CapRes_1\nz1,0.2\n",
                 "policies/Capacity_reserve_margin_slack.csv": "CRM_Constraint,PriceCap\n1,7\n",
@@ -81,6 +101,21 @@ def test_regression_case_has_the_optimum_of_genx(data_folder, tmp_path):
 )
 def test_hand_solved_case(files, cost, tmp_path):
     assert objective(write_case(tmp_path / "case", files), tmp_path / "study") == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(
+    ("policy", "assigned", "word"),
+    [("ESR_1", "ESR_1,ERS_2", "ERS_2"), ("ESR_2", "ESR_1,ESR_2", "ESR_1: this column is")],
+)
+def test_a_policy_column_that_would_be_passed_over_is_refused(policy, assigned, word, tmp_path):
+    files = {
+        "settings/genx_settings.yml": "EnergyShareRequirement: 1\n",
+        "resources/Vre.csv": SUN,
+        "policies/Energy_share_requirement.csv": f"Network_zones,{policy}\nz1,0.25\n",
+        "resources/policy_assignments/Resource_energy_share_requirement.csv": f"Resource,{assigned}\nsun,1,1\n",
+    }
+    with pytest.raises(InputError, match=word):
+        import_study("genx", write_case(tmp_path / "case", files), tmp_path / "study")
 
 
 def test_all_that_is_unsupported_is_named_or_dropped(tmp_path):
