@@ -41,6 +41,21 @@ Sets = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", he
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in the output folder.")]
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"scengep {version('scengep')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Options that come before a command."""
+
+
 @app.command()
 def demo(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a new folder in results/.")] = None,
@@ -124,7 +139,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Find a plan, replay it in full, and write the result and its report."""
-    _show(scengep.run(_load(study, sets), out, resume, overwrite=overwrite, progress=Terminal()), out)
+    _show(scengep.run(_load(study, sets, to_solve=True), out, resume, overwrite=overwrite, progress=Terminal()), out)
 
 
 @app.command()
@@ -233,11 +248,12 @@ def main() -> None:
         app(prog_name="scengep")
     except InputError as error:
         heading = f"{len(error.problems)} problem{'s' * (len(error.problems) != 1)} in the input:"
-        _fail(ranks, "\n  ".join([heading, *map(str, error.problems)]), EXIT_BAD_INPUT)
+        _fail(ranks, "\n  ".join([heading, *error.lines()]), EXIT_BAD_INPUT)
     except NoPlanError as error:
         _fail(ranks, f"No plan: {error}", EXIT_NO_PLAN)
     except OSError as error:
-        _fail(ranks, f"Error: {error}", EXIT_BAD_INPUT)
+        reason = f"{error.filename}: {error.strerror}" if error.filename and error.strerror else error
+        _fail(ranks, f"Error: {reason}", EXIT_BAD_INPUT)
     except MemoryError:
         _fail(ranks, "No plan: out of memory. Use aggregation, fewer scenarios or Benders.", EXIT_NO_PLAN)
     except Exception:
@@ -248,10 +264,10 @@ def main() -> None:
         raise
 
 
-def _load(study: Path, sets: list[str] | None) -> "Study":
+def _load(study: Path, sets: list[str] | None, to_solve: bool = False) -> "Study":
     from scengep.study_file import parse_overrides
 
-    return scengep.load(study, parse_overrides(sets or ()))
+    return scengep.load(study, parse_overrides(sets or ()), to_solve=to_solve, progress=Terminal())
 
 
 def _show(result: "Result", out: Path) -> None:

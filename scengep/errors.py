@@ -1,7 +1,11 @@
 """Failures that a user can act on. The command line turns them into exit codes, without a traceback."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+_MOST_ALIKE = 5
+_NAMES_AND_NUMBERS = re.compile(r"""'[^']*'|"[^"]*"|-?\d[\d.,e+-]*""")
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,20 @@ class InputError(Exception):
         super().__init__(self.problems)
 
     def __str__(self) -> str:
-        return "\n".join(map(str, self.problems))
+        return "\n".join(self.lines())
+
+    def lines(self) -> list[str]:
+        """One for each problem, except that a long run of problems that differ only in names and numbers is counted."""
+        alike: dict[object, list[Problem]] = {}
+        for each in self.problems:
+            pattern = _NAMES_AND_NUMBERS.sub("", each.message) if each.row else each
+            alike.setdefault((each.file, each.column, each.key, pattern), []).append(each)
+        counted: dict[Problem, list[Problem]] = {}
+        for group in (group for group in alike.values() if len(group) > _MOST_ALIKE + 1):
+            first, *rest = group[_MOST_ALIKE:]
+            message = f"{len(rest) + 1:,} more problems like these, up to row {max(each.row or 0 for each in group)}"
+            counted |= {each: [] for each in rest} | {first: [replace(first, message=message, remedy=None)]}
+        return [str(shown) for each in self.problems for shown in counted.get(each, [each])]
 
 
 class NoPlanError(Exception):

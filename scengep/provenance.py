@@ -8,7 +8,7 @@ from copy import deepcopy
 from importlib import metadata
 from pathlib import Path
 
-from scengep.case.folder import find_tables
+from scengep.case.folder import find_tables, tables_in
 from scengep.study_file import Document, model_options, named_paths
 
 _PACKAGES = ("scengep", "highspy", "pyomo", "mpi-sppy", "numpy", "pandas", "scipy", "torch", "torch-geometric")
@@ -38,6 +38,18 @@ def resolve(document: Document, folder: Path) -> Document:
 
 def input_hashes(resolved: Document) -> dict[str, str]:
     """SHA-256 of every file that the study names, by key."""
+    return {key: file_hash(path) for key, path in _input_files(resolved).items()}
+
+
+def unread_tables(resolved: Document) -> list[Path]:
+    """The tables that lie among the model's own, and that the study does not read."""
+    files = _input_files(resolved)
+    folders = dict.fromkeys(path.parent for key, path in files.items() if key.startswith(("case.", "model.tech")))
+    read = {path.resolve() for path in files.values()}
+    return [path for folder in folders for path in tables_in(folder) if path.resolve() not in read]
+
+
+def _input_files(resolved: Document) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for key, section, name in named_paths(resolved):
         path = Path(section[name])
@@ -46,7 +58,7 @@ def input_hashes(resolved: Document) -> dict[str, str]:
             files |= {f"{key}/{file.name}": file for file in inside}
         else:
             files[key] = path
-    return {key: file_hash(path) for key, path in files.items() if path.is_file()}
+    return {key: path for key, path in files.items() if path.is_file()}
 
 
 def file_hash(path: Path) -> str:

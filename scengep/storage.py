@@ -128,7 +128,7 @@ def _read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(read_text(path, []))
         version = int(content["format_version"])
-    except (ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         raise InputError(Problem("this is not a file of a scengep result", str(path))) from None
     if version > FORMAT_VERSION:
         raise InputError(Problem(f"format {version} is newer than this release", str(path), remedy="Upgrade scengep."))

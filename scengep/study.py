@@ -19,14 +19,18 @@ from scengep import provenance, storage
 from scengep.case.write import STUDY_FILE
 from scengep.errors import InputError, Problem
 from scengep.files.atomic import atomic_folder, write_text
-from scengep.files.spelling import in_any_case
+from scengep.files.spelling import in_any_case, listing
 from scengep.files.tables import write_table
+from scengep.pipelines.tree_plan import tree_notes
 from scengep.progress import Progress
 from scengep.result import Result
 from scengep.scenarios.operations import scenario_tables
+from scengep.scenarios.size import drawn_count
 from scengep.solve.control import Control
 from scengep.study_file import Document, StudyFile, read_document, validate
 from scengep.world import world
+
+_SLOW_DRAWS = 100_000
 
 
 @dataclass(frozen=True)
@@ -44,8 +48,17 @@ class Study:
         return provenance.input_hashes(self.resolved)
 
 
-def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a study file, or the one in a folder. `overrides` are by dotted key. An InputError lists every problem."""
+def load(
+    path: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    to_solve: bool = False,
+    progress: Progress | None = None,
+) -> Study:
+    """Read a study file, or the one in a folder. `overrides` are by dotted key. An InputError lists every problem.
+
+    With `to_solve`, a study that is too large for its method is refused before its scenarios are drawn.
+    """
     started = time.monotonic()
     file = in_any_case(Path(path) / STUDY_FILE) if Path(path).is_dir() else Path(path)
     notes: list[str] = []
@@ -53,14 +66,20 @@ def load(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Study:
     settings, problems = validate(document, file, overrides or {})
     if settings is None:
         raise InputError(problems)
+    if progress and (count := drawn_count(settings.scenarios)) >= _SLOW_DRAWS:
+        progress.note(f"Reading the study, which draws {count:,} scenarios")
     try:
-        inputs = _pipeline(settings).load(settings, file.parent)
+        inputs = _pipeline(settings).load(settings, file.parent, to_solve)
     except InputError as error:
         problems += [replace(it, file=str(file)) if it.key and not it.file else it for it in error.problems]
     if problems:
         raise InputError(problems)
     resolved = provenance.resolve(document, file.parent)
-    return Study(settings, inputs, resolved, (*notes, *inputs.notes), time.monotonic() - started)
+    notes += inputs.notes
+    unread = [it.name for it in provenance.unread_tables(resolved)]
+    if unread := [name for name in unread if not any(note.startswith(f"{name} is not read") for note in notes)]:
+        notes.append(f"These files lie among the study's tables, but are not read: {listing(unread)}.")
+    return Study(settings, inputs, resolved, tuple(notes), time.monotonic() - started)
 
 
 def run(
@@ -76,7 +95,7 @@ def run(
 
     Setting `interrupted`, as Ctrl-C does, ends the search with the best plan so far.
     """
-    loaded = study if isinstance(study, Study) else load(study)
+    loaded = study if isinstance(study, Study) else load(study, to_solve=True)
     if resume and (out is None or overwrite):
         raise InputError(Problem("resuming needs the earlier run's folder, and cannot go with overwriting it"))
     pipeline = _pipeline(loaded.settings)
@@ -98,7 +117,10 @@ def evaluate(
 
     def replay(control: Control) -> Result:
         result = _pipeline(loaded.settings).evaluate(loaded.inputs, file, replace(control, checkpoints=None))
-        return result and replace(result, summary={**result.summary, "plan_hash": provenance.file_hash(file)})
+        if not result:
+            return result
+        notes = [*tree_notes(file, loaded.inputs.scenarios), *result.summary.get("notes", ())]
+        return replace(result, summary={**result.summary, "notes": notes, "plan_hash": provenance.file_hash(file)})
 
     return _produce(loaded, replay, out, overwrite, Control(progress or Progress()))
 

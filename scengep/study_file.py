@@ -16,6 +16,7 @@ from scengep.case.schema import FORMAT_VERSION, CaseOptions
 from scengep.errors import InputError, Problem
 from scengep.files.spelling import closest, suggest
 from scengep.files.text import read_text
+from scengep.limits import MOST_NESTING, MOST_WORKERS
 from scengep.risk import Risk
 from scengep.scenarios.options import ScenarioOptions
 from scengep.solve.options import SolveOptions
@@ -36,6 +37,7 @@ MODEL_KINDS = {
     "custom": ("scengep.models.custom", "CustomOptions"),
 }
 _PATH_KEY = re.compile(r"(.*\.|.*_)(file|folder|history)|aggregation\.model|model\.module")
+_TOO_DEEP = f"sections or lists are nested more than {MOST_NESTING} deep"
 
 Document = dict[str, Any]
 
@@ -61,6 +63,14 @@ class StudyFile(Options):
     aggregation: AggregationOptions = Field(default_factory=AggregationOptions)
     solve: SolveOptions = Field(default_factory=SolveOptions)
     analysis: AnalysisOptions = Field(default_factory=AnalysisOptions)
+
+    @field_validator("solve", mode="before")
+    @classmethod
+    def _few_workers(cls, section: Any) -> Any:
+        workers = section.get("workers") if isinstance(section, dict) else None
+        if isinstance(workers, int | float) and workers > MOST_WORKERS:
+            raise ValueError(f"`solve.workers` counts cores, and must be at most {MOST_WORKERS:,}, not {workers:,}")
+        return section
 
     @field_validator("model", mode="before")
     @classmethod
@@ -88,16 +98,21 @@ def parse_value(text: str) -> Any:
     """A value that is not valid TOML is a string."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         return text
 
 
 def read_document(path: Path, overrides: Mapping[str, Any], notes: list[str]) -> Document:
     """The file's keys with the overrides in place. A path among those is looked for in the current folder first."""
+    text = read_text(path, notes)
     try:
-        document = tomllib.loads(read_text(path, notes))
-    except tomllib.TOMLDecodeError as error:
+        document = tomllib.loads(text)
+    except ValueError as error:
         raise InputError(Problem(f"not valid TOML: {error}", str(path))) from None
+    except RecursionError:
+        nested = re.search(r"([\w.-]+)\s*=\s*(?:[\[{]\s*(?:[\w.-]+\s*=\s*)?){9}", text)
+        raise InputError(Problem(_TOO_DEEP, str(path), key=nested and nested[1])) from None
+    _check_nesting(overrides, "--set")
     for key, value in overrides.items():
         *sections, name = (part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key) or [key])
         section = document
@@ -111,6 +126,7 @@ def read_document(path: Path, overrides: Mapping[str, Any], notes: list[str]) ->
         section[name] = deepcopy(value)
         if value is None:
             del section[name]
+    _check_nesting(document, str(path))
     version = document.setdefault("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         message = f"the study has format {version}, but this release reads formats up to {FORMAT_VERSION}"
@@ -118,6 +134,18 @@ def read_document(path: Path, overrides: Mapping[str, Any], notes: list[str]) ->
     document.setdefault("name", path.resolve().parent.name)
     document.setdefault("model", {})
     return document
+
+
+def _check_nesting(document: Mapping[str, Any], file: str) -> None:
+    """Level by level, since whatever walks a document by recursion would fail on such a one."""
+    level: list[tuple[tuple[str, ...], Any]] = [((), document)]
+    for _ in range(MOST_NESTING):
+        level = [
+            *(((*keys, key), it) for keys, value in level if isinstance(value, Mapping) for key, it in value.items()),
+            *((keys, it) for keys, value in level if isinstance(value, list | tuple) for it in value),
+        ]
+    if level:
+        raise InputError(Problem(_TOO_DEEP, file, key=".".join(map(str, level[0][0][:3]))))
 
 
 def validate(document: Document, path: Path, overridden: Iterable[str]) -> tuple[StudyFile | None, list[Problem]]:

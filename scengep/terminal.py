@@ -111,9 +111,8 @@ def summary_text(result: "Result") -> str:
     if summary["bound"] is not None:
         lines["Bound"] = f"{money(summary['bound'])} (gap {summary['gap']:.3%})"
     if (claim := summary["surrogate_objective"]) is not None and objective:
-        lines["Claimed"] = (
-            f"{money(claim)} by the reduced model ({(claim - objective) / abs(objective):+.2%} on replay)"
-        )
+        apart = f"{abs(claim / objective - 1):.2%} {'above' if claim > objective else 'below'} the replay"
+        lines["Claimed"] = f"{money(claim)} by the reduced model ({apart})"
     if "built_mw" in plan:
         expected = plan["built_mw"] * plan.get("probability", 1.0)
         built = expected.groupby(plan["asset"]).sum().nlargest(_MOST_BUILDS)

@@ -10,6 +10,7 @@ from scengep.errors import InputError, NoPlanError, Problem
 
 T = TypeVar("T")
 
+_MOST_THREADS_PER_CORE = 4  # more would gain nothing, and the system may refuse to start them
 _SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
@@ -50,9 +51,10 @@ class World:
 
     def cores(self, asked: int | None) -> int:
         """How many cores this process should use."""
-        if asked or self.size > 1:
-            return asked or 1
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        present = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        if asked:
+            return min(asked, _MOST_THREADS_PER_CORE * present)
+        return 1 if self.size > 1 else present
 
 
 @cache

@@ -120,7 +120,7 @@ class Aggregation:
             raise InputError(Problem(str(error), str(path), remedy=remedy)) from None
         except OSError as error:
             raise InputError(Problem(f"cannot be read ({error.strerror})", str(path), remedy=remedy)) from None
-        except (AttributeError, KeyError, TypeError, ValueError):
+        except (AttributeError, KeyError, TypeError, ValueError, OverflowError, RecursionError):
             raise InputError(Problem("is not a saved aggregation", str(path), remedy=remedy)) from None
 
 

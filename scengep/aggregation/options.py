@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
+from scengep.limits import MOST_LATENT_SIZE
 from scengep.values import Options
 
 DEFAULT_PERIODS = 12
@@ -59,7 +60,7 @@ class AggregationOptions(Options):
     """Weather years that decide when training stops. Default: a fifth of the training dates, held out."""
     training_rounds: Count = 60
     """Most rounds of 20 batches. Training stops sooner when the validation loss stops falling."""
-    latent_size: Count = 3
+    latent_size: int = Field(default=3, ge=1, le=MOST_LATENT_SIZE)
     """Numbers per node to which a period is compressed."""
     demand_weight: Weight = 1.0
     """How much demand counts when periods or zones are compared."""

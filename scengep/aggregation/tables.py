@@ -7,19 +7,23 @@ import pandas as pd
 
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.cutting import Cut
-from scengep.case.case import Case
+from scengep.case.case import Case, Conditions
 
 
-def aggregation_tables(aggregation: Aggregation, case: Case, scenario_names: Sequence[str]) -> dict[str, pd.DataFrame]:
+def aggregation_tables(
+    aggregation: Aggregation, case: Case, scenario_names: Sequence[str], conditions: Sequence[Conditions] = ()
+) -> dict[str, pd.DataFrame]:
     """`periods` lists the representatives; `period_map` says which of them stands for each period of the year.
 
     `period` counts a scenario's representatives from 0. `hours` x `period_weight` sums to the hours of the year.
+    `conditions` are needed where disruptions have moved a scenario's weights.
     """
     cut = Cut(case.timeline, aggregation.boundaries)
     firsts = np.array(aggregation.boundaries[:-1])
     periods, maps = [], []
     for scenario, name in enumerate(scenario_names):
         selection = aggregation.selection(scenario)
+        timeline = conditions[scenario].timeline if conditions else case.timeline
         chosen = list(selection.representatives)
         columns = {
             "scenario": name,
@@ -28,7 +32,7 @@ def aggregation_tables(aggregation: Aggregation, case: Case, scenario_names: Seq
             "first_step": firsts[chosen],
             "time": [case.time_labels[step] if case.time_labels else str(step) for step in firsts[chosen]],
             "hours": cut.hours[chosen],
-            "period_weight": selection.hours(cut.weight_hours) / cut.hours[chosen],
+            "period_weight": selection.hours(cut.totals(timeline.weight_hours)) / cut.hours[chosen],
             "extreme": np.isin(chosen, selection.extremes),
         }
         periods.append(pd.DataFrame(columns))

@@ -116,7 +116,7 @@ class TrainedModel:
             faults = _differences(facts["trained_for"], _identity(network, slots, hours))
         except FileNotFoundError:
             raise InputError(Problem("there is no such file", str(path), remedy=_RETRAIN)) from None
-        except (OSError, SafetensorError, KeyError, TypeError, ValueError):
+        except (OSError, SafetensorError, KeyError, TypeError, ValueError, RecursionError):
             raise InputError(Problem("is not a model saved by scengep", str(path), remedy=_RETRAIN)) from None
         if periods and "periods" not in sizes:
             faults.append("it was not trained to choose periods")

@@ -1,6 +1,6 @@
 """Answer the questions of the `[analysis]` section about one plan."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -62,6 +62,14 @@ def analyse(
         except NoPlanError as error:
             analysis.notes.append(f"The analysis `{name}` is left out. {error}")
     return figures | {"notes": list(dict.fromkeys(analysis.notes))}, analysis.tables
+
+
+def _futures(scenarios: ScenarioSet, drivers: Iterable[str]) -> Iterator[Hashable]:
+    """What tells each scenario from the others."""
+    labels = (scenarios.weather_years, scenarios.demand_cases, scenarios.disruptions, scenarios.blocks)
+    for index in range(len(scenarios)):
+        paths = (scenarios.drivers[name][index].tobytes() for name in drivers)
+        yield (*((each and each[index]) or None for each in labels), *paths)
 
 
 @dataclass
@@ -200,6 +208,23 @@ class _Analysis:
     def _draw(self, count: int, stream: int) -> ScenarioSet:
         fresh = self.planner.draw(count, stream)
         self.notes += fresh.notes
+        planned = (
+            set(_futures(self.scenarios, fresh.drivers))
+            if fresh.drivers.keys() <= self.scenarios.drivers.keys()
+            else ()
+        )
+        if all(future in planned for future in _futures(fresh, fresh.drivers)):
+            self.notes.append(
+                "The fresh scenarios only repeat those that were planned on, since nothing else is random, so they do "
+                "not test the plan. Evaluate it on weather years that were held out, or add `scenarios.bootstrap` or "
+                "random drivers."
+            )
+        elif (
+            any(fresh.weather_years)
+            and not fresh.blocks
+            and set(fresh.weather_years) <= set(self.scenarios.weather_years)
+        ):
+            self.notes.append("The fresh scenarios have new draws, but only the weather years that were planned on.")
         return fresh
 
     def _each(self, title: str, items: Sequence[T]) -> Iterator[T]:

@@ -18,9 +18,11 @@ from scengep.case.series import KEY_COLUMNS, TIME
 from scengep.errors import Problem
 from scengep.files.numbers import is_plain_number
 from scengep.files.spelling import listing, suggest
+from scengep.limits import LARGEST_NUMBER, beyond_limit
 
 Tables = Mapping[str, pd.DataFrame]
 
+_YEAR_DIGITS = 9
 _SINGULAR = {"groups": "group or technology", "co2_stores": "CO2 store"}
 
 
@@ -51,7 +53,7 @@ def check_contents(case: Case, findings: Findings) -> None:
 def _check_years(case: Case, findings: Findings) -> None:
     """Each changed cell on its own, and then each year's tables together."""
     for name in case.tables["years"].index:
-        if not (name.isdecimal() and name == str(int(name))):
+        if not (name.isdecimal() and len(name) < _YEAR_DIGITS and name == str(int(name))):
             findings.add("years", name, "name", f"{name!r} is not a year", "Name it by its number, such as 2030.")
     ranges, file = _profile_ranges(case.profiles), findings.files.get("changes", "changes")
     for change in case.changes:
@@ -173,6 +175,9 @@ def _number_fault(value: float, column: Column) -> tuple[str, str | None] | None
         return None if isinstance(column.default, float) and isnan(column.default) else ("a value is required", None)
     if isinf(value) and value != column.default:
         return "the value must be finite", None
+    is_limit = column.default == inf or column.name.startswith("max_")  # where a huge number is a way to write "none"
+    if abs(value) >= LARGEST_NUMBER and not is_limit:
+        return beyond_limit(value), "Check its unit."
     if column.low <= value <= column.high and not (column.above_low and value == column.low):
         return None
     return f"{value:g} is out of range; it must be {allowed_range(column)}", _unit_remedy(value, column)

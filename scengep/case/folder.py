@@ -36,3 +36,9 @@ def find_tables(folder: Path, problems: list[Problem], notes: list[str]) -> dict
             remedy = f"Did you mean '{match}.csv'? If it is not part of the case, move it out of the folder."
             problems.append(Problem("no table has this name", str(path), remedy=remedy))
     return found
+
+
+def tables_in(folder: Path) -> list[Path]:
+    """The files that look like tables, whatever their names."""
+    files = (path for path in sorted(folder.iterdir()) if path.is_file() and not path.name.startswith((".", "~")))
+    return [path for path in files if path.suffix.lower() in _TABLE_LIKE and path.suffix.lower() != ".txt"]

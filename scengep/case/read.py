@@ -14,6 +14,7 @@ from scengep.case.changes import read_changes
 from scengep.case.check import check_contents, used_profiles
 from scengep.case.findings import Findings
 from scengep.case.folder import find_tables
+from scengep.case.idle import idle_notes
 from scengep.case.rows import check_header, read_rows
 from scengep.case.schema import TABLES, CaseOptions
 from scengep.case.series import TIME, Key, SeriesFile, read_axes, read_series
@@ -58,7 +59,7 @@ def read_case(options: CaseOptions, base: Path) -> Case:
     case = Case(options, tables, timeline, demand, profiles, gas_demand=gas_demand, changes=changes)
     check_contents(case, findings)
     findings.raise_problems()
-    notes = tuple(dict.fromkeys(findings.notes + _dating_notes(axes)))
+    notes = tuple(dict.fromkeys(findings.notes + _dating_notes(axes) + idle_notes(case)))
     first = next(iter(axes["demand"].values()))
     dated = next((axis for by_key in axes.values() for axis in by_key.values() if axis.stamps), first)
     return replace(case, time_labels=first.labels, notes=notes, time_stamps=() if dated is first else dated.labels)

@@ -13,7 +13,7 @@ from scengep.case.findings import Findings
 from scengep.case.schema import Column, Table
 from scengep.errors import InputError, Problem
 from scengep.files.numbers import parse_number
-from scengep.files.spelling import fold, suggest
+from scengep.files.spelling import fold, listing, suggest
 from scengep.files.tables import NO_VALUE, RawTable, read_table
 
 REMARK_COLUMNS = ("notes", "note", "comment", "comments", "description", "source")
@@ -57,9 +57,15 @@ def read_rows(
                     cells[column.name] = parse_cell(texts[place], column, raw, profiles)
                 except ValueError as error:
                     findings.add(table.name, cells["name"], column.name, str(error))
+            unstated = [cells["name"] for place, cells in rows.items() if _is_unstated(texts[place], column, profiles)]
+            if unstated and column.default is not None:
+                value = "taken as blank" if column.default != column.default else f"taken as {column.default:g}"
+                findings.notes.append(f"{path.name}: {column.name} is n/a, and so {value}, for {listing(unstated)}.")
         elif column.default is None and rows:
             findings.problems.append(Problem(f"the column {column.name!r} is missing", raw.file, raw.header_row))
             findings.faulty.update((table.name, cells["name"], column.name) for cells in rows.values())
+    if not len(raw.rows):
+        findings.notes.append(f"{path.name} has no rows.")
     if _ends_in_totals([*rows.values()]):
         remedy = "Remove the row, or give it another name."
         findings.add(table.name, [*rows.values()][-1]["name"], label, "this row sums the others", remedy)
@@ -99,13 +105,17 @@ def is_row_counter(raw: RawTable) -> bool:
     return "" in raw.columns and raw.texts("") == [str(place) for place in range(len(raw.rows))]
 
 
+def _is_unstated(text: str, column: Column, profiles: Collection[str]) -> bool:
+    """Whether it says, as `n/a` does, that a number is not known."""
+    return bool(text) and column.kind in ("number", "series") and text.lower() in NO_VALUE and text not in profiles
+
+
 def parse_cell(text: str, column: Column, raw: RawTable, profiles: Collection[str]) -> Any:
-    numeric = column.kind in ("number", "series")
-    if not text or (numeric and text.lower() in NO_VALUE and text not in profiles):
+    if not text or _is_unstated(text, column, profiles):
         if column.default is None:
             raise ValueError("a value is required")
         return column.default
-    if numeric:
+    if column.kind in ("number", "series"):
         try:
             return parse_number(text, raw.decimal_mark)
         except ValueError:

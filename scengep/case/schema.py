@@ -10,6 +10,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from scengep.limits import MOST_YEAR_HOURS
 from scengep.values import Options
 
 FORMAT_VERSION = 1
@@ -548,7 +549,7 @@ class CaseOptions(Options):
     """The unit of every cost."""
     step_hours: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     """Length of a step. Default: the spacing of the time stamps, or one hour."""
-    year_hours: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    year_hours: float | None = Field(default=None, gt=0, le=MOST_YEAR_HOURS)
     """Hours that a series stands for. Default: its own length if that is a year, else 8,760."""
     cycle_hours: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     """Cut the year into periods of this length that each wrap round. Default: one cycle."""

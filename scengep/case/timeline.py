@@ -12,6 +12,7 @@ from scengep.case.schema import CaseOptions
 from scengep.errors import InputError, Problem
 from scengep.files.spelling import suggest
 from scengep.files.tables import RawTable
+from scengep.limits import MOST_YEAR_HOURS
 from scengep.values import Floats
 
 STEP_COLUMNS = ("time", "step_hours", "weight_hours", "policy_hours", "cycle")
@@ -71,6 +72,9 @@ def _read_hours(steps: RawTable, count: int, options: CaseOptions, findings: Fin
     problems: list[Problem] = []
     hours = {name: steps.numbers(name, problems) for name in steps.columns if name in STEP_COLUMNS[1:4]}
     for name, values in hours.items():
+        if name == "weight_hours" and np.isfinite(total := values.sum()) and not 0 < total <= MOST_YEAR_HOURS:
+            message = f"the weights sum to {total:g} hours; a year must have above 0 and at most {MOST_YEAR_HOURS:,}"
+            problems.append(Problem(message, steps.file, column=name))
         faulty = np.isinf(values) | (values <= 0 if name == "step_hours" else values < 0)
         for row, value in zip(steps.rows[faulty][:1], values[faulty], strict=False):
             problems.append(Problem(f"{value:g} is not a possible number of hours", steps.file, int(row), name))

@@ -20,6 +20,8 @@ def atomic_file(path: Path) -> Iterator[Path]:
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
         partial.replace(path)
+    except OSError as error:
+        raise _about(error, path) from error
     finally:
         partial.unlink(missing_ok=True)
 
@@ -45,6 +47,8 @@ def atomic_folder(path: Path, *, last: str | None = None) -> Iterator[Path]:
             if entry.is_dir():
                 shutil.rmtree(path / entry.name, ignore_errors=True)
             entry.replace(path / entry.name)
+    except OSError as error:
+        raise _about(error, path) from error
     finally:
         shutil.rmtree(partial, ignore_errors=True)
 
@@ -52,6 +56,12 @@ def atomic_folder(path: Path, *, last: str | None = None) -> Iterator[Path]:
 def write_text(path: Path, text: str) -> None:
     with atomic_file(path) as partial:
         partial.write_text(text, encoding="utf-8", newline="")
+
+
+def _about(error: OSError, path: Path) -> OSError:
+    """The error with the output's name, where it had none, as on a full disk, or only a temporary one."""
+    is_named = error.filename and PARTIAL_PREFIX not in str(error.filename)
+    return OSError(error.errno, error.strerror or str(error), error.filename if is_named else str(path))
 
 
 def _partial_name() -> str:

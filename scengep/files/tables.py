@@ -163,7 +163,7 @@ def _revive(cells: pa.Array) -> pa.Array:
 
 def _to_arrow(cells: pd.Series) -> pa.Array:
     if cells.dtype.kind in "fiub":
-        array = pa.array(cells, from_pandas=True)
+        array = pa.array(cells + 0.0 if cells.dtype.kind == "f" else cells, from_pandas=True)  # -0 becomes 0
     else:
         blank = cells.isna().tolist()
         array = pa.array(
@@ -180,7 +180,10 @@ def _cell_text(cell: Any) -> str:
 
 def _write_csv(header: pa.Array, columns: list[pa.Array], path: Path) -> None:
     batch = _WRITE_BATCH_CELLS // max(len(columns), 1) + 1
-    with path.open("w", encoding="utf-8", newline="") as file:
+    texts = (cells for cells in (header, *columns) if pa.types.is_string(cells.type))
+    # Without a byte-order mark Excel garbles accents. Plain text needs none, and some programs trip over it.
+    is_plain = all(pc.all(pc.string_is_ascii(cells), min_count=0).as_py() for cells in texts)
+    with path.open("w", encoding="utf-8" if is_plain else "utf-8-sig", newline="") as file:
         file.write(",".join(_quoted(header).to_pylist()) + "\n")
         for start in range(0, len(columns[0]) if columns else 0, batch):
             lines = pc.binary_join_element_wise(*(_quoted(cells.slice(start, batch)) for cells in columns), ",")

@@ -66,7 +66,8 @@ class CustomPlanner:
         return mean_scenario(scenarios)
 
 
-def load(settings: StudyFile, folder: Path) -> Inputs:
+def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
+    """The size of the user's own model is not known in advance, so `to_solve` adds no check."""
     options = settings.model
     assert isinstance(options, CustomOptions)
     problems, years, file = refuse_system_keys(settings), options.years, folder / options.file

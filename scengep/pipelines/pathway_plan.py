@@ -8,7 +8,7 @@ import pandas as pd
 
 from scengep.errors import InputError, Problem
 from scengep.models.system.vintages import Builds, Horizon
-from scengep.pipelines.system_plan import Figures, PlanFile, tabulate_sizes, unlisted_notes
+from scengep.pipelines.system_plan import Figures, PlanFile, tabulate_sizes
 
 
 def year_plan_table(horizon: Horizon, builds: Builds, year: int) -> pd.DataFrame:
@@ -64,7 +64,9 @@ def read_pathway_plan(horizon: Horizon, path: Path, routes: Sequence[Sequence[st
                     - standing
                 )
                 built[key], closed[key] = max(change, 0.0), closed[key] + max(-change, 0.0)
+                if file.existing(size, row) == size.existing and size.asset.name not in file.rebased:
+                    file.check_agreement(size, row, standing + change, built=built[key], retired=closed[key])
                 absent += [size.asset.name] * (is_open and row is None)
     if file.problems:
         raise InputError(dict[Problem, None].fromkeys(file.problems))
-    return found, unlisted_notes(absent)
+    return found, file.notes(absent)

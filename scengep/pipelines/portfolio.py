@@ -23,6 +23,7 @@ from scengep.pipelines.yearly import Futures, given_solution, refuse_system_keys
 from scengep.result import Result
 from scengep.scenarios.options import ScenarioOptions
 from scengep.scenarios.scenario_set import ScenarioSet
+from scengep.scenarios.size import blank_scenarios, driver_problems
 from scengep.solve.control import Control
 from scengep.solve.solution import Solution
 from scengep.study_file import StudyFile
@@ -52,7 +53,7 @@ class Inputs:
         ]
 
 
-def load(settings: StudyFile, folder: Path) -> Inputs:
+def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
     options = settings.model
     assert isinstance(options, PortfolioOptions)
     problems, notes = refuse_system_keys(settings), []
@@ -65,9 +66,12 @@ def load(settings: StudyFile, folder: Path) -> Inputs:
     try:
         portfolio, found = read_portfolio(options, folder)
         futures = Futures(settings, folder, portfolio.baselines(), portfolio.years, portfolio.names)
+        if to_solve and not problems and (blank := blank_scenarios(settings.scenarios)):
+            PortfolioPlanner(portfolio, futures, settings.solve, Control()).check_fits(blank)
         scenarios = futures.checked()
     except InputError as error:
         raise InputError([*problems, *error.problems]) from None
+    problems += driver_problems({name: it for name, it in scenarios.drivers.items() if name != "demand"})
     if scenarios.paths and settings.solve.method == "benders":
         remedy = 'Use "ef" or "ph" on a tree.'
         problems.append(Problem("Benders decomposition needs two stages", key="solve.method", remedy=remedy))

@@ -83,9 +83,13 @@ class PortfolioPlanner:
     def _columns(self, scenarios: ScenarioSet) -> int:
         return len(scenarios) * int(np.prod(self.portfolio.shape)) * len(self.portfolio.blocks)
 
+    def check_fits(self, scenarios: ScenarioSet) -> None:
+        smaller = "use fewer scenarios, as with `scenarios.count` or `scenarios.reduce_to`"
+        check_size(self._columns(scenarios), self.method(scenarios), smaller)
+
     def search(self, scenarios: ScenarioSet, risk: Risk, control: Control) -> Search:
         method, options = self.method(scenarios), self.options
-        check_size(self._columns(scenarios), method, "use fewer scenarios, as with `scenarios.reduce_to`")
+        self.check_fits(scenarios)
         if method == "ph" or (method == "ef" and (scenarios.paths or options.solver != "highs")):
             return Search(solve_program(portfolio_program(self.portfolio, scenarios), risk, options, control))
         decomposition = portfolio_decomposition(self.portfolio, scenarios)

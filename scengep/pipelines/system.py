@@ -15,6 +15,8 @@ from scengep.pipelines.summary import convergence_table, summarise
 from scengep.pipelines.system_inputs import Inputs, check_fits, load
 from scengep.pipelines.system_job import Job
 from scengep.pipelines.system_planner import SystemPlanner, job_for
+from scengep.pipelines.system_tables import told_apart
+from scengep.pipelines.system_warnings import result_warnings
 from scengep.result import Result
 from scengep.scenarios.operations import scenario_tables
 from scengep.solve.control import Control
@@ -40,13 +42,20 @@ def train(inputs: Inputs, out: Path, control: Control) -> None:
     from scengep.aggregation import training
 
     settings = inputs.settings
-    world().on_root(
-        lambda: training.train(inputs.case, settings.aggregation, settings.seed, control.progress).save(out)
-    )
+
+    def train_and_save() -> None:
+        model = training.train(inputs.case, settings.aggregation, settings.seed, control.progress)
+        model.save(out)
+        for part, losses in model.losses.items():
+            least = min(validation for _, validation in losses)
+            control.progress.note(f"The autoencoder of {part}: validation loss {least:.4g} after {len(losses)} rounds.")
+
+    world().on_root(train_and_save)
 
 
 def aggregate(inputs: Inputs, out: Path, control: Control) -> None:
-    aggregation = Job(inputs.in_year(len(inputs.case.years) - 1) if inputs.case.years else inputs, control).aggregate()
+    inputs = inputs.in_year(len(inputs.case.years) - 1) if inputs.case.years else inputs
+    aggregation = Job(inputs, control).aggregate()
 
     def write() -> None:
         with atomic_folder(out) as folder:
@@ -64,7 +73,12 @@ def _aggregation_tables(inputs: Inputs, aggregation: Aggregation | None) -> dict
     if aggregation is None:
         return {"zones": zones.assign(cluster=zones["zone"]), **places}
     clustered = zones.assign(cluster=zones["zone"].map(aggregation.zone_clusters))
-    return {"zones": clustered, **places, **aggregation_tables(aggregation, inputs.case, inputs.scenarios.names)}
+    conditions = inputs.conditions if inputs.scenarios.disruptions else ()
+    return {
+        "zones": clustered,
+        **places,
+        **aggregation_tables(aggregation, inputs.case, inputs.scenarios.names, conditions),
+    }
 
 
 def _result(inputs: Inputs, planned: Planned, control: Control) -> Result:
@@ -89,7 +103,7 @@ def _result(inputs: Inputs, planned: Planned, control: Control) -> Result:
         *(SystemPlanner(inputs, control), scenarios, solution, settings.risk, settings.analysis, control),
         was_optimised=solution.method != "evaluate",
     )
-    notes = [*planned.notes, *figures.pop("notes")]
+    notes = [*planned.notes, *result_warnings(tables), *figures.pop("notes")]
     if (loosest := tables["outcomes"]["replay_gap"].max()) > 3 * max(
         settings.solve.target_gap, settings.solve.replay_gap
     ):
@@ -99,4 +113,6 @@ def _result(inputs: Inputs, planned: Planned, control: Control) -> Result:
     if planned.tables.hourly_outputs == "worst":
         notes.append('Hourly tables hold the dearest scenario only; `model.hourly_outputs = "all"` keeps all.')
     tables |= _aggregation_tables(inputs, planned.aggregation) | scenario_tables(scenarios) | found
-    return Result(summary | {"notes": notes, "analysis": figures}, tables)
+    return Result(
+        summary | {"notes": notes, "analysis": figures}, {name: told_apart(it) for name, it in tables.items()}
+    )

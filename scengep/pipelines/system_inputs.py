@@ -15,8 +15,10 @@ from scengep.errors import InputError, Problem
 from scengep.limits import check_size
 from scengep.models.system.options import SystemOptions
 from scengep.models.system.program import System
+from scengep.pipelines.system_magnitudes import magnitude_problems
 from scengep.scenarios.operations import subset
 from scengep.scenarios.scenario_set import ScenarioSet
+from scengep.scenarios.size import blank_scenarios
 from scengep.scenarios.system import conditions_of, scenarios_in_year, system_scenarios
 from scengep.study_file import StudyFile
 
@@ -86,7 +88,7 @@ class _OnDemand(Sequence[Conditions]):
         return replace(conditions, series={**conditions.series, DEMAND: scale * conditions.series[DEMAND]})
 
 
-def load(settings: StudyFile, folder: Path) -> Inputs:
+def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
     options = cast(SystemOptions, settings.model)
     case = _with_scaled_caps(_with_commitment(read_case(settings.case, folder), options.commitment), options)
     problems: list[Problem] = check_aggregation(case, settings.aggregation, folder)
@@ -94,8 +96,10 @@ def load(settings: StudyFile, folder: Path) -> Inputs:
         settings, problems = settings.model_copy(update={"aggregation": AggregationOptions(method="none")}), []
     problems += _pathway_problems(case, settings)
     try:
+        if to_solve and not problems and (blank := blank_scenarios(settings.scenarios)):
+            check_fits(Inputs(settings, folder, case, blank))
         scenarios = system_scenarios(case, settings.scenarios, settings.seed, folder)
-        problems += check_analysis(settings.analysis, scenarios)
+        problems += check_analysis(settings.analysis, scenarios) + magnitude_problems(case, options, scenarios)
         if scenarios.paths and settings.solve.method in ("benders", "slblr"):
             problems.append(Problem("this method cannot follow a tree", key="solve.method", remedy="Use `ef` or `ph`."))
     except InputError as error:

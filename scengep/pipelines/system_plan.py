@@ -10,6 +10,7 @@ import pandas as pd
 
 from scengep.case.schema import SIZE_UNITS
 from scengep.errors import InputError, Problem
+from scengep.files.spelling import listing
 from scengep.files.tables import read_table
 from scengep.models.system.assets import Capacities, Size, Totals
 from scengep.models.system.program import System
@@ -63,6 +64,7 @@ class PlanFile:
         if missing := [name for name in ("asset", *keys, "capacity_mw") if name not in table.columns]:
             raise InputError(Problem("this column is missing", table.file, table.header_row, name) for name in missing)
         self.problems: list[Problem] = []
+        self.rebased: dict[str, None] = {}  # assets whose existing capacity is not the study's
         self.places: dict[tuple[str, ...], int] = {}
         labels = [*map(table.texts, ("asset", *keys))]
         if optional:
@@ -77,7 +79,7 @@ class PlanFile:
         self._numbers = {
             name: table.numbers(name, self.problems, blank=nan)
             for unit in SIZE_UNITS
-            for amount in ("capacity", "retired")
+            for amount in _AMOUNTS
             if (name := f"{amount}_{unit}") in table.columns
         }
         self.raise_problems()
@@ -102,6 +104,36 @@ class PlanFile:
             self.refuse(place, f"capacity_{size.unit}", message)
         return min(max(capacity, lowest), highest)
 
+    def check_agreement(self, size: Size, place: int | None, capacity: float, **implied: float) -> None:
+        """The amounts beside a capacity are not used, so they must be those that it implies."""
+        if place is None or any(problem.row == self.table.rows[place] for problem in self.problems):
+            return
+        for amount, value in implied.items():
+            stated = self.number(column := f"{amount}_{size.unit}", place)
+            if abs(stated - value) > 1e-2 + 1e-5 * abs(capacity):
+                given = f"capacity_{size.unit} of {capacity:g}"
+                message = f"'{size.asset.name}' has {stated:g}, but its {given} implies {value:g}"
+                self.refuse(place, column, message, f"Make them agree, or remove {column}: only capacities are needed.")
+
+    def existing(self, size: Size, place: int | None) -> float:
+        """As the plan states it: it may have been made for a study with other plant in place."""
+        stated = self.number(f"existing_{size.unit}", place)
+        if abs(stated - size.existing) > 1e-2 + 1e-5 * size.existing:
+            self.rebased[size.asset.name] = None
+            return stated
+        return size.existing
+
+    def notes(self, absent: Iterable[str]) -> list[str]:
+        notes = []
+        if names := dict.fromkeys(absent):
+            notes.append(f"The plan does not list {listing(names)}: they stay as they are.")
+        if self.rebased:
+            notes.append(
+                f"The plan and the study differ on what exists of {listing(self.rebased)}. The plan's capacities hold, "
+                "and what is built is counted from the study's."
+            )
+        return notes
+
     def refuse(
         self, place: int | None, column: str, message: str, remedy: str = "Change the plan or the study."
     ) -> None:
@@ -121,12 +153,8 @@ def read_plan(system: System, path: Path) -> tuple[Totals, list[str]]:
         value = size.existing if place is None else file.capacity(size, place)
         value = size.existing if isnan(value) and not size.is_decided else value
         capacities[size.key] = file.within(size, place, value, size.lowest, size.highest)
+        change = capacities[size.key] - file.existing(size, place)
+        file.check_agreement(size, place, capacities[size.key], built=max(change, 0.0), retired=max(-change, 0.0))
         absent += [size.asset.name] * (size.is_decided and place is None)
     file.raise_problems()
-    return capacities, unlisted_notes(absent)
-
-
-def unlisted_notes(names: Iterable[str]) -> list[str]:
-    absent = list(dict.fromkeys(names))
-    listed = ", ".join(absent[:5]) + (f" and {len(absent) - 5} more" if len(absent) > 5 else "")
-    return [f"The plan does not list {listed}: they stay as they are."] if absent else []
+    return capacities, file.notes(absent)

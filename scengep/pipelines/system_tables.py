@@ -2,17 +2,30 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import count
 
 import numpy as np
 import pandas as pd
 
 from scengep.models.system.program import System
+from scengep.pipelines.system_burning import burnt_mwh
 from scengep.pipelines.system_run import ScenarioRun
 from scengep.risk import Risk, cvar
 from scengep.solve.operation import Operation
 from scengep.values import Floats
 
 _MOST_HOURLY_NUMBERS = 5_000_000
+
+
+def told_apart(table: pd.DataFrame) -> pd.DataFrame:
+    """An asset or zone that is named like a key column, such as `time`, is headed `time.1`, as pandas would read it."""
+    if table.columns.is_unique:
+        return table
+    headers: list[str] = []
+    for name in table.columns:
+        free = (f"{name}.{number}" for number in count(1) if f"{name}.{number}" not in table.columns)
+        headers.append(next(free) if name in headers else name)
+    return table.set_axis(headers, axis=1)
 
 
 class Tables:
@@ -30,6 +43,7 @@ class Tables:
         for place in range(len(operation.costs)):
             run = ScenarioRun(self.system, self.plan, len(self.outcomes), operation, place)
             assets, policies = run.assets(), run.policies()
+            assets["burnt_mwh"] = burnt_mwh(run)
             frames = {"assets": assets, "zone_outcomes": run.zone_outcomes(), "daily": run.daily()}
             frames["policies"] = policies.drop(columns="penalty_cost")
             if run.gas:

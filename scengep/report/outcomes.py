@@ -37,7 +37,7 @@ def headlines(summary: Mapping[str, Any], money: Money) -> list[tuple[str, str, 
     name, weight, gap = outcome_name(summary), summary["risk_weight"], summary.get("gap")
     blend = f"{1 - weight:g} x mean + {weight:g} x CVaR" if weight else "risk-neutral"
     count, tail = summary["scenarios"], f"mean of the worst {100 * summary['risk_tail']:g}%"
-    proof = ("none", "no bound was proved")
+    proof = ("not proved", "no bound was found")
     if gap is not None:
         proof = (f"{number(100 * gap)}%", f"bound {money.text(summary['bound'])}")
     return [

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from scengep.report.blocks import INK, Block, Money, Tables, bars, chart, has, labels, line, listing, renamed
+from scengep.report.blocks import INK, RED, Block, Money, Tables, bars, chart, has, labels, line, listing, renamed
 from scengep.report.system import technologies
 
 
@@ -36,11 +36,15 @@ def by_year(tables: Tables, money: Money) -> Iterator[Block]:
     traces = [bars(means["emissions_t"] / 1e6, "Emitted")]
     caps = tables["policies"].query("kind == 'co2_caps'") if has(tables, "policies") else pd.DataFrame({"policy": []})
     for name, cap in caps.groupby("policy"):
-        for column, title, colour in (("value", "counted", "#9fb0c5"), ("limit", "limit", INK)):
-            amounts = cap.groupby("year")[column].mean() / 1e6
+        weights = cap["scenario"].map(tables["outcomes"].set_index("scenario")["probability"])
+        mean = cap[["value", "limit"]].astype(float).mul(weights, axis=0).groupby(cap["year"]).sum() / 1e6
+        curves = [("counted", mean["value"], "#9fb0c5"), ("limit", mean["limit"], INK)]
+        if cap["scenario"].nunique() > 1:
+            curves.append(("worst scenario", cap.groupby("year")["value"].max() / 1e6, RED))
+        for title, amounts, colour in curves:
             style = {"mode": "lines+markers", "line": {"color": colour, "dash": "dot"}}
             traces.append(line([], amounts, f"{name}: {title}", **style) | {"x": labels(amounts.index)})
-    yield chart("Emissions", traces, "Year", "CO2 (Mt a year)", "Means over scenarios.")
+    yield chart("Emissions", traces, "Year", "CO2 (Mt a year)", "Means over scenarios, and the worst under each cap.")
 
     amounts = {"built_mw": "Built (MW)", "built_mwh": "Built (MWh)", "retired_mw": "Retired early so far (MW)"}
     sizes = plan[list(amounts)]

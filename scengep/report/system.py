@@ -115,9 +115,14 @@ def operation(tables: Tables, money: Money) -> Iterator[Block]:
         units = {"co2_caps": "t", "renewable_shares": "MWh", "reserve_margins": "MW", "co2_stores": "t"}
         units |= {"reserves": "MW", "planning_margins": "MW"}
         means.insert(0, "unit", frame.groupby("policy")["kind"].first().map(units))
+        means["worst_shortfall"] = frame.groupby("policy")["shortfall"].max()
         means["highest_shadow_price"] = frame.groupby("policy")["shadow_price"].max()
         means = means.reset_index().rename(columns=lambda name: name.replace("_", " ").capitalize())
-        yield listing("Policies", means, f"Means over scenarios. Shadow prices are in {money.base} per unit.")
+        yield listing(
+            "Policies",
+            means,
+            f"Means over scenarios, but for the worst and the highest. Shadow prices are in {money.base} per unit.",
+        )
     if has(tables, "asset_risk"):
         profits = tables["asset_risk"]
         profits = profits[profits[["expected_profit", "cvar_profit"]].abs().max(axis=1) > 0.5]
@@ -145,7 +150,9 @@ def _week(tables: Tables) -> Iterator[Block]:
     peak = (unserved if is_short else output.to_numpy().sum(axis=1)).argmax()
     first = max(0, min(peak - _WEEK_STEPS // 2, len(rows) - _WEEK_STEPS))
     week = slice(first, first + _WEEK_STEPS)
-    totals = output.iloc[week].T.groupby(technologies(tables["plan"])).sum()
+    kinds = technologies(tables["plan"]).to_dict()
+    kinds = {f"{asset}.1": kind for asset, kind in kinds.items()} | kinds  # so an asset named like a key is headed
+    totals = output.iloc[week].T.groupby(kinds).sum()
     steps, traces = np.arange(len(rows))[week] + 1, []
     palette = [colour for colour in COLOURS if colour != RED]
     layers = [(name, mw, palette[place % len(palette)]) for place, (name, mw) in enumerate(totals.iterrows())]
@@ -161,7 +168,7 @@ def _week(tables: Tables) -> Iterator[Block]:
     yield chart("Dispatch", traces, "Step of the year", "Power (MW)", caption, wide=True, height=400)
     if has(tables, "levels"):
         levels = tables["levels"][tables["levels"].iloc[:, 0] == scenario].iloc[week, 2:]
-        stored = levels.T.groupby(technologies(tables["plan"])).sum()
+        stored = levels.T.groupby(kinds).sum()
         if traces := [line(steps, mwh, name, showlegend=True) for name, mwh in stored.iterrows() if np.ptp(mwh) > 1e-3]:
             yield chart(
                 "Stored energy", traces, "Step of the year", "Level (MWh)", "In the same steps.", wide=True, height=260

@@ -55,15 +55,14 @@ def _read_dates(labels: tuple[str, ...]) -> Dates | None:
 
 
 def month_shares(case: Case) -> Floats:
-    """Steps x months: the share of each step that lies in each month."""
-    if dates := dates_of(case):
-        starts, hours, edges = dates.starts, case.timeline.step_hours, dates.month_edges
-    else:
+    """Steps x months: the share of each dated step in each month. A numbered step lies in the month of its middle."""
+    if not (dates := dates_of(case)):
         hours, days = case.timeline.weight_hours, np.array(MONTH_DAYS)
         days[1] += round(hours.sum() / 24) == 366
-        starts, edges = np.cumsum(hours) - hours, np.cumsum([0, *days]) * (hours.sum() / days.sum())
-    starts = np.minimum(starts, edges[-1] - _ROUNDING_HOURS)[:, None]
-    overlaps = np.diff(np.clip(edges, starts, starts + np.maximum(hours, _ROUNDING_HOURS)[:, None]))
+        months = np.searchsorted(np.cumsum(days)[:-1] / days.sum(), (np.cumsum(hours) - hours / 2) / hours.sum())
+        return np.eye(len(MONTHS))[months]
+    starts, hours = dates.starts[:, None], np.maximum(case.timeline.step_hours, _ROUNDING_HOURS)[:, None]
+    overlaps = np.diff(np.clip(dates.month_edges, starts, starts + hours))
     overlaps = overlaps.reshape(len(hours), -1, len(MONTHS)).sum(axis=1)
     return overlaps / overlaps.sum(axis=1, keepdims=True)
 
@@ -83,8 +82,8 @@ def day_starts(case: Case) -> Floats:
 def position_of(start_hour: float, timeline: Timeline, dates: Dates | None) -> float:
     """The step in which this hour lies, plus the share of that step that has passed.
 
-    A date that the series lack falls at its place in the weighted year or, if they are separate periods, on the
-    nearest date that they have.
+    A date that the series lack falls on the day at its place in the weighted year or, if they are separate periods,
+    on the nearest date that they have.
     """
     if dates:
         passed = dates.starts[0] + start_hour - dates.starts
@@ -96,5 +95,6 @@ def position_of(start_hour: float, timeline: Timeline, dates: Dates | None) -> f
             seasons = dates.starts - dates.year_edges[years]
             apart = (seasons[0] + start_hour - seasons) % COMMON_YEAR_HOURS
             return float(np.minimum(apart, COMMON_YEAR_HOURS - apart).argmin())
-    edges = np.cumsum(np.r_[0.0, timeline.weight_hours])
-    return float(np.interp(start_hour % edges[-1], edges, np.arange(len(edges))))
+    edges, elapsed = (np.cumsum(np.r_[0.0, hours]) for hours in (timeline.weight_hours, timeline.step_hours))
+    day = np.floor(np.interp(start_hour % edges[-1], edges, elapsed) / 24 + _ROUNDING_HOURS)
+    return float(np.interp((24 * day + start_hour % 24) % elapsed[-1], elapsed, np.arange(len(edges))))

@@ -23,7 +23,9 @@ def resolve_hazards(hazards: Mapping[str, Hazard], setting: Setting, findings: F
             findings.refuse(f"{key}.onset_year", "none of these years is in the horizon")
         if hazard.cold_share and not setting.daily_load:
             findings.refuse(f"{key}.cold_share", "only a system study has cold days", "Use `onset_day`.")
-        if hazard.onset_day and (max(hazard.onset_day) > len(setting.day_starts) + 1 or not _onsets(hazard, setting).size):
+        if hazard.onset_day and (
+            max(hazard.onset_day) > len(setting.day_starts) + 1 or not _onsets(hazard, setting).size
+        ):
             findings.refuse(f"{key}.onset_day", f"this is outside the year, of {setting.year_hours / 24:g} days")
             resolved[name] = resolved[name].model_copy(update={"onset_day": None})
     return resolved

@@ -16,6 +16,7 @@ from scengep.scenarios.reduction import reduce_scenarios
 from scengep.scenarios.sampling import Sampler
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.scenarios.setting import MONTH_DAYS, Findings, Setting
+from scengep.scenarios.size import check_draws
 from scengep.scenarios.stress import stress_cases
 from scengep.scenarios.table import read_scenarios
 from scengep.scenarios.tree import Leaves, grow
@@ -78,6 +79,7 @@ def study_scenarios(
         if unused := sorted(set(options.model_dump(exclude_defaults=True)) - _NOT_GENERATORS):
             findings.notes.append(f"The scenarios come from {options.file}, which replaces: {', '.join(unused)}.")
     else:
+        check_draws(options, setting, 0, findings)
         recipe = _prepare(options, setting, findings)
         sampler = Sampler(seed, stream, 0, options.sampling)
         if recipe.leaves:
@@ -103,6 +105,7 @@ def study_scenarios(
 
 def fresh_scenarios(options: ScenarioOptions, setting: Setting, sampler: Sampler, findings: Findings) -> ScenarioSet:
     """Independent, equally likely two-stage draws from the study's whole distribution, stress cases included."""
+    check_draws(options, setting, sampler.count, findings)
     recipe = _prepare(options, setting, findings)
     if options.file:
         if not recipe.is_random:
@@ -137,6 +140,13 @@ def _prepare(options: ScenarioOptions, setting: Setting, findings: Findings) -> 
     processes = resolve_processes(options.drivers, setting, findings)
     centres = dict(setting.baselines)
     centres |= {name: centres[name] * setting.growth(process.growth) for name, process in processes.items()}
+    rates = {f"drivers.{name}": it.growth for name, it in options.drivers.items()}
+    rates |= {f"demand_paths.{name}": it.growth for name, it in options.demand_paths.items()}
+    findings.notes += [
+        f"`scenarios.{key}.growth` is a share, so {rate:g} is {rate:.0%} a year."
+        for key, rate in rates.items()
+        if rate >= 1
+    ]
     hazards = resolve_hazards(options.disruptions, setting, findings)
     weather_year, demand_case = (max(labels, key=labels.__getitem__, default="") for labels in (weather, demand))
     recipe = Recipe(

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from scengep.limits import MOST_SCENARIOS
+from scengep.limits import LARGEST_NUMBER, MOST_SCENARIOS, MOST_STAGES
 from scengep.values import Options
 
 PRESETS = Path(__file__).with_name("presets")
@@ -67,7 +67,7 @@ Sampling = Literal["random", "antithetic", "sobol"]
 class Driver(Options):
     """A bounded AR(1) process around a driver's baseline: z = persistence x z + shock, once a step."""
 
-    volatility: Factor = 0.0
+    volatility: float = Field(default=0.0, ge=0, lt=LARGEST_NUMBER)
     """Standard deviation of one step's shock, as a share of the baseline. A step is a year, or a system's month."""
     persistence: float = Field(default=0.0, ge=-1, le=1)
     """Share of a deviation that remains a step later. 1 is a random walk."""
@@ -196,6 +196,8 @@ class Tree(Options):
     def _consistent(self) -> Self:
         if bool(self.branching) == bool(self.nodes):
             raise ValueError("give either `branching` or `nodes`")
+        if len(self.branching) > MOST_STAGES:
+            raise ValueError(f"`branching` has more than {MOST_STAGES} stages")
         for name in self.nodes:
             path = [name]
             while (parent := self.nodes[path[-1]].parent) is not None:
@@ -204,6 +206,8 @@ class Tree(Options):
                 if parent in path:
                     raise ValueError(f"the node '{parent}' descends from itself")
                 path.append(parent)
+                if len(path) > MOST_STAGES:
+                    raise ValueError(f"the node '{name}' is more than {MOST_STAGES} stages deep")
         for parent in dict.fromkeys(node.parent for node in self.nodes.values()):
             siblings = (node.probability for node in self.nodes.values() if node.parent == parent)
             _check_sum(siblings, f"probabilities of the branches of {repr(parent) if parent else 'the root'}")

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from scengep.case.case import Timeline
-from scengep.scenarios.dates import Dates, position_of
+from scengep.case.case import Case, Timeline
+from scengep.scenarios.dates import Dates, dates_of, position_of
 from scengep.scenarios.scenario_set import Disruption
 from scengep.values import Floats
 
@@ -24,8 +24,33 @@ class Outages:
     remaining: Floats  # events x steps: the share of availability that is left
 
 
-def lay_out(events: Sequence[Disruption], timeline: Timeline, dates: Dates | None) -> Outages:
-    """What runs past the last step falls on the first."""
+def lay_out(events: Sequence[Disruption], case: Case) -> Outages:
+    """What runs past the last step falls on the first. With gas, which is balanced daily, whole days are struck."""
+    timeline, dates = case.timeline, dates_of(case)
+    if not case.has_gas:
+        return _on_steps(events, timeline, dates)
+    *firsts, steps = timeline.boundaries(24)
+    hours = (timeline.step_hours, timeline.weight_hours, timeline.policy_hours)
+    step_hours, weights, policy_hours = (np.add.reduceat(each, firsts) for each in hours)
+    days = Timeline(step_hours, weights, policy_hours, (range(len(firsts)),))
+    found, lengths = (
+        _on_steps(events, days, dates and replace(dates, starts=dates.starts[firsts])),
+        np.diff([*firsts, steps]),
+    )
+
+    def factors(after: Floats, before: Floats) -> Floats:
+        return np.repeat(after / np.where(before > 0, before, 1.0), lengths)
+
+    if found.timeline is not days:
+        timeline = replace(
+            timeline,
+            weight_hours=timeline.weight_hours * factors(found.timeline.weight_hours, weights),
+            policy_hours=timeline.policy_hours * factors(found.timeline.policy_hours, policy_hours),
+        )
+    return Outages(timeline, np.repeat(found.remaining, lengths, axis=1))
+
+
+def _on_steps(events: Sequence[Disruption], timeline: Timeline, dates: Dates | None) -> Outages:
     weights = timeline.weight_hours
     year_hours = float(weights.sum())
     spells = _spells(events, year_hours)

@@ -29,7 +29,9 @@ class Setting:
     weather_years: tuple[str, ...] = ("",)
     demand_cases: tuple[str, ...] = ("",)
     daily_load: Callable[[Weather], Floats] | None = None  # a system's, by day of the year: what tells cold days
-    day_starts: Floats = field(default_factory=lambda: 24.0 * np.arange(365))  # hours from the first step, or nan
+    day_starts: Floats = field(
+        default_factory=lambda: np.arange(0, 8760, 24, dtype=np.float64)
+    )  # hours from the first step, or nan
 
     @property
     def times(self) -> tuple[str, ...]:

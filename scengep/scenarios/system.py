@@ -11,15 +11,16 @@ import numpy as np
 from scengep.case.case import CO2_PRICE, DEMAND, GAS_DEMAND, OUTAGE, RAMPED_TABLES, Case, Conditions
 from scengep.scenarios.dates import dates_of, day_starts, month_shares, position_of
 from scengep.scenarios.generate import fresh_scenarios, study_scenarios
-from scengep.scenarios.operations import without_blanks
+from scengep.scenarios.operations import subset, without_blanks
 from scengep.scenarios.options import ScenarioOptions
 from scengep.scenarios.outages import lay_out
 from scengep.scenarios.sampling import Sampler
 from scengep.scenarios.scenario_set import Disruption, ScenarioSet
-from scengep.scenarios.setting import FUEL, MONTH_DAYS, MONTHS, Findings, Setting, Weather
+from scengep.scenarios.setting import FUEL, MONTHS, Findings, Setting, Weather
 from scengep.values import Floats
 
 _FUEL_PRICES = "fuels.price_per_mmbtu"
+_STEPS_PER_OUTAGE, _SAMPLED = 1000, 200  # with fewer steps, so many scenarios are tried for outages that do not fit
 _DERATED = {  # least outputs fall with availability, or a must-run plant could not be disrupted
     "generators": ("availability", "min_output"),
     "storage": ("availability", "charge_availability"),
@@ -108,7 +109,7 @@ def conditions_of(case: Case, scenarios: ScenarioSet, index: int) -> Conditions:
 
 
 def _disrupted(case: Case, conditions: Conditions, events: Sequence[Disruption]) -> Conditions:
-    outages, series = lay_out(events, case.timeline, dates_of(case)), dict(conditions.series)
+    outages, series = lay_out(events, case), dict(conditions.series)
     for table, columns in _DERATED.items():
         struck = [_struck(case, table, event.target) for event in events]
         if not np.any(struck):
@@ -161,26 +162,30 @@ def _recorded(case: Case, weather_year: Any, demand_case: Any, blocks: Any) -> C
 
 
 def _month_notes(case: Case, options: ScenarioOptions, scenarios: ScenarioSet) -> Iterator[str]:
-    if case.years or (present := month_shares(case).any(axis=0)).all():
+    present = month_shares(case).sum(axis=0) > 0
+    if case.years or present.all():
         return
     for name, stress in options.stress.items():
         if stress.during and not present[max(stress.during[0] - 1, 0) : stress.during[1]].any():
-            yield f"The series have no date in the months of the stress case '{name}', so its values change nothing."
-    if any(np.ptp(values, axis=1).any() for values in scenarios.drivers.values()):
+            yield f"No step lies in the months of the stress case '{name}', so its values change nothing."
+    if dates_of(case) and any(np.ptp(values, axis=1).any() for values in scenarios.drivers.values()):
         months = ", ".join(np.array(MONTHS)[present])
         yield f"The series are dated in {months} only, so the drivers' values for those months stand for the year."
 
 
 def _outage_notes(case: Case, scenarios: ScenarioSet) -> Iterator[str]:
-    timeline, dates = case.timeline, dates_of(case)
-    distinct = list(dict.fromkeys(filter(None, scenarios.disruptions)))
+    timeline, distinct = case.timeline, list(filter(None, scenarios.disruptions))
     if distinct and (timeline.weight_hours > timeline.step_hours * 1.01).any():
         yield (
             "The steps stand for more hours than they last. Those that a disruption strikes stand for just its hours "
             "in that scenario, and the others for the rest of the year."
         )
-    for events in distinct if len(timeline) < 100 * max(map(len, distinct), default=0) and not case.years else ():
-        lost = (1 - lay_out(events, timeline, dates).remaining).max(axis=1)
+    if len(timeline) > _STEPS_PER_OUTAGE * max(map(len, distinct), default=0):
+        return
+    sample = subset(scenarios, range(min(len(scenarios), _SAMPLED)))
+    years = [scenarios_in_year(case, sample, place) for place in range(len(case.years))] or [sample]
+    for events in {own for year in years for own in year.disruptions if own}:
+        lost = (1 - lay_out(events, case).remaining).max(axis=1)
         if any(depth < event.depth - 1e-6 for depth, event in zip(lost, events, strict=True) if event.hours):
             yield "The steps are too few to hold every disruption at its full depth, so some are spread over a step."
             return

@@ -66,7 +66,11 @@ def read_scenarios(options: ScenarioOptions, setting: Setting, findings: Finding
     """One row per scenario and step, or per scenario if nothing changes in time. Absent drivers keep their baseline."""
     sheet = _open(setting, str(options.file), findings)
     frame = sheet.table.frame
-    time, extra = ("year", ["node", *["weather_year"] * bool(setting.daily_load)]) if setting.years else ("time", ["weather_year", "blocks"])
+    time, extra = (
+        ("year", ["node", *["weather_year"] * bool(setting.daily_load)])
+        if setting.years
+        else ("time", ["weather_year", "blocks"])
+    )
     sheet.check_columns(["scenario"], ["scenario", "probability", "demand_case", time, *extra, *setting.baselines])
     if frame.empty:
         sheet.refuse("the table has no rows")

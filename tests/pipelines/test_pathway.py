@@ -30,7 +30,7 @@ def test_vintages_keep_their_cost_and_years_their_weight(tmp_path, method):
     ]
     keys = {"model.discount_rate": 0.05, "model.end_years": 20, "solve.method": method}
     result = scengep.run(pathway(tmp_path, keys, generators={"new": NEW}, changes=changes))
-    weights = [10, 10 / 1.05**10, 20 / 1.05**20]
+    weights = [sum(1.05**-year for year in years) for years in (range(10), range(10, 20), range(20, 40))]
     assert result.tables["years"]["weight"].tolist() == pytest.approx(weights)
     assert result.summary["objective"] == pytest.approx(1000 * weights[0] + 1300 * sum(weights[1:]))
     assert column(result, "new", "built_mw") == pytest.approx([10, 5, 0], abs=1e-3)

@@ -76,7 +76,8 @@ def test_gas_power_and_co2_balances_close_in_the_written_tables(study):
     assert close((1 - 5e-4) * np.roll(level, 1, axis=1) + intake - released, level)
     assert np.ptp(level) > 1e4
 
-    totals = 4 * gas.groupby("scenario").sum(numeric_only=True).loc[outcomes.index]
+    weights = gas.merge(read("gas_daily")[["scenario", "day", "weight_days"]], how="left")["weight_days"]
+    totals = gas.select_dtypes("number").mul(weights, axis=0).groupby(gas["scenario"]).sum().loc[outcomes.index]
     fossil = totals["supplied"] - totals["liquefied"] + totals["vaporised"]
     assert close(0.053 * fossil - outcomes["captured_t"], outcomes["emissions_t"])
     assert close(read("policies").query("kind == 'co2_caps'")["value"], outcomes["emissions_t"])
@@ -91,9 +92,9 @@ def test_disrupted_days_keep_their_own_representatives_and_weight(study, optimum
     )
     event = result.tables["disruptions"].iloc[0]
     periods = result.tables["periods"].query("scenario == @event.scenario")
-    start, stop = (hour / 4 / 24 for hour in (event["start_hour"], event["start_hour"] + event["hours"]))
-    struck = periods[periods["first_step"].between(STEPS * np.floor(start), STEPS * np.ceil(stop), inclusive="left")]
-    assert struck["period_weight"].sum() == pytest.approx(4 * (np.ceil(stop) - np.floor(start)))
+    inputs = scengep.load(study).inputs
+    steps = inputs.conditions[inputs.scenarios.names.index(event["scenario"])].disrupted_steps
+    assert 24 * periods.loc[periods["first_step"].isin(steps), "period_weight"].sum() == pytest.approx(event["hours"])
     assert result.summary["objective"] >= optimum["bound"]
 
 

@@ -89,8 +89,9 @@ def test_a_fuel_shortage_strikes_all_who_burn_it_and_wraps_round():
     drawn = draw(disruptions={"cut": cut}, stress={"crisis": {"probability": 0.1, "disruptions": "cut"}})
     conditions = conditions_of(CASE, drawn, 6)
     assert conditions.disrupted_steps.tolist() == [0, 1, 364]
-    expected = np.array([[0.2, 0.2, 0.1], [0.2, 0.2, 0.1], [0.6, 0.6, 0.1], [1, 1, 0.1]])
+    expected = np.array([[0.2, 0.2, 0.1], [0.2, 0.2, 0.1], [0.2, 0.2, 0.1], [1, 1, 0.1]])
     assert conditions.series["generators.availability"][[364, 0, 1, 2]] == pytest.approx(expected)
+    assert conditions.timeline.weight_hours[[364, 0, 1]].tolist() == [24, 24, 12]
     assert conditions.series["generators.min_output"][0, 0] == pytest.approx(0.08)
     assert not conditions_of(CASE, drawn, 0).disrupted_steps.size
 

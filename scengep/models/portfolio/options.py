@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from scengep.limits import LARGEST_NUMBER, MOST_YEAR_HOURS, beyond_limit
 from scengep.values import Options
 
 Amount = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -51,9 +52,9 @@ class PortfolioOptions(Options):
     """Share of the market's demand that the investor can serve."""
     horizon_years: int | None = Field(default=None, ge=1)
     """Years to plan for. Default: all in the table of years."""
-    year_hours: float = Field(default=8760.0, gt=0, allow_inf_nan=False)
+    year_hours: float = Field(default=8760.0, gt=0, le=MOST_YEAR_HOURS)
     """Hours in a year."""
-    net_revenue_factor: float = Field(default=1.0, gt=0, allow_inf_nan=False)
+    net_revenue_factor: float = Field(default=1.0, gt=0, lt=LARGEST_NUMBER)
     """Share of sales that is left after tax, grid and balancing charges."""
     co2_price_per_t: Amount = 0.0
     """CO2 price in the first year, added to any in the table of years."""
@@ -77,6 +78,8 @@ class PortfolioOptions(Options):
             raise ValueError("`block_shares` and `block_price_factors` need one entry each for every block")
         if sum(self.block_shares) > 1 + 1e-9:
             raise ValueError(f"`block_shares` sum to {sum(self.block_shares):g}, more than 1")
+        if LARGEST_NUMBER <= self.budget < inf:
+            raise ValueError(f"a `budget` of {beyond_limit(self.budget)}. Leave it out for none.")
         return self
 
     @property

@@ -12,7 +12,7 @@ class SystemOptions(Options):
 
     kind: Literal["system"] = "system"
     """The least-cost plan for a whole power system."""
-    year: int | None = None
+    year: int | None = Field(default=None, gt=-(10**9), lt=10**9)
     """The year planned for. It only labels the plan."""
     demand_scale: float = Field(default=1.0, ge=0, allow_inf_nan=False)
     """Factor on all demand, for load growth."""

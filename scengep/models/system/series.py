@@ -22,7 +22,11 @@ def all_series(conditions: Conditions) -> dict[str, Floats]:
     timeline = conditions.timeline
     return {
         CO2_PRICE: np.broadcast_to(conditions.co2_price_per_t, len(timeline))[:, None],
-        **{key: values for key, values in conditions.series.items() if not is_gas_series(key) and not key.endswith(f".{OUTAGE}")},
+        **{
+            key: values
+            for key, values in conditions.series.items()
+            if not is_gas_series(key) and not key.endswith(f".{OUTAGE}")
+        },
         **_looking_back(conditions),
         **daily_series(conditions),
         STEP_HOURS: timeline.step_hours[:, None],
