@@ -12,6 +12,7 @@ from scengep.case.schema import CaseOptions
 from scengep.errors import InputError, Problem
 from scengep.files.spelling import suggest
 from scengep.files.tables import RawTable
+from scengep.limits import MOST_YEAR_HOURS
 from scengep.values import Floats
 
 STEP_COLUMNS = ("time", "step_hours", "weight_hours", "policy_hours", "cycle")
@@ -46,6 +47,11 @@ def build_timeline(
             f"The series cover {hours:,g} h and stand for a year of {year_hours:,g} h: each hour counts"
             f" {year_hours / hours:.4g} times (see case.year_hours)."
         )
+    if (years := int((hours + 24) // COMMON_YEAR_HOURS)) > 1:
+        findings.notes.append(
+            f"Each series runs through {years} years, which count as one scenario with no risk between them. To make "
+            "them weather years, add a weather_year column that holds each row's year to every series."
+        )
     weights = stated.get("weight_hours", timeline.weight_hours)
     timeline = replace(timeline, weight_hours=weights, policy_hours=stated.get("policy_hours", weights))
 
@@ -66,6 +72,9 @@ def _read_hours(steps: RawTable, count: int, options: CaseOptions, findings: Fin
     problems: list[Problem] = []
     hours = {name: steps.numbers(name, problems) for name in steps.columns if name in STEP_COLUMNS[1:4]}
     for name, values in hours.items():
+        if name == "weight_hours" and np.isfinite(total := values.sum()) and not 0 < total <= MOST_YEAR_HOURS:
+            message = f"the weights sum to {total:g} hours; a year must have above 0 and at most {MOST_YEAR_HOURS:,}"
+            problems.append(Problem(message, steps.file, column=name))
         faulty = np.isinf(values) | (values <= 0 if name == "step_hours" else values < 0)
         for row, value in zip(steps.rows[faulty][:1], values[faulty], strict=False):
             problems.append(Problem(f"{value:g} is not a possible number of hours", steps.file, int(row), name))

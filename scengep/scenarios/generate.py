@@ -15,7 +15,8 @@ from scengep.scenarios.options import PROBABILITY_TOLERANCE, Driver, Hazard, Sce
 from scengep.scenarios.reduction import reduce_scenarios
 from scengep.scenarios.sampling import Sampler
 from scengep.scenarios.scenario_set import ScenarioSet
-from scengep.scenarios.setting import Findings, Setting
+from scengep.scenarios.setting import MONTH_DAYS, Findings, Setting
+from scengep.scenarios.size import check_draws
 from scengep.scenarios.stress import stress_cases
 from scengep.scenarios.table import read_scenarios
 from scengep.scenarios.tree import Leaves, grow
@@ -78,6 +79,7 @@ def study_scenarios(
         if unused := sorted(set(options.model_dump(exclude_defaults=True)) - _NOT_GENERATORS):
             findings.notes.append(f"The scenarios come from {options.file}, which replaces: {', '.join(unused)}.")
     else:
+        check_draws(options, setting, 0, findings)
         recipe = _prepare(options, setting, findings)
         sampler = Sampler(seed, stream, 0, options.sampling)
         if recipe.leaves:
@@ -103,6 +105,7 @@ def study_scenarios(
 
 def fresh_scenarios(options: ScenarioOptions, setting: Setting, sampler: Sampler, findings: Findings) -> ScenarioSet:
     """Independent, equally likely two-stage draws from the study's whole distribution, stress cases included."""
+    check_draws(options, setting, sampler.count, findings)
     recipe = _prepare(options, setting, findings)
     if options.file:
         if not recipe.is_random:
@@ -137,6 +140,13 @@ def _prepare(options: ScenarioOptions, setting: Setting, findings: Findings) -> 
     processes = resolve_processes(options.drivers, setting, findings)
     centres = dict(setting.baselines)
     centres |= {name: centres[name] * setting.growth(process.growth) for name, process in processes.items()}
+    rates = {f"drivers.{name}": it.growth for name, it in options.drivers.items()}
+    rates |= {f"demand_paths.{name}": it.growth for name, it in options.demand_paths.items()}
+    findings.notes += [
+        f"`scenarios.{key}.growth` is a share, so {rate:g} is {rate:.0%} a year."
+        for key, rate in rates.items()
+        if rate >= 1
+    ]
     hazards = resolve_hazards(options.disruptions, setting, findings)
     weather_year, demand_case = (max(labels, key=labels.__getitem__, default="") for labels in (weather, demand))
     recipe = Recipe(
@@ -230,6 +240,8 @@ def _draw(recipe: Recipe, sampler: Sampler, chosen: Ints, branch_factors: Mappin
         if process := recipe.processes.get(name):
             values = values.clip(process.low, process.high)
         drivers[name] = values.clip(*setting.limits(name))
+    if "co2_price" in recipe.processes and not setting.years:  # a draw has one CO2 price: the mean of its months
+        drivers["co2_price"][:] = np.average(drivers["co2_price"], axis=1, weights=MONTH_DAYS)[:, None]
     blocks: tuple[tuple[tuple[str, int], ...], ...] = ((),) * sampler.count
     if options.bootstrap and not setting.years:
         blocks = seasonal_blocks(options.bootstrap, recipe.weather, setting.weight_hours, sampler)
