@@ -13,7 +13,6 @@ from itertools import accumulate, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from scengep.models.decomposition import Decomposition, Period, Tree
 from scengep.models.program import ROOT
@@ -21,6 +20,7 @@ from scengep.risk import Risk
 from scengep.solve.compiled import CompiledPeriod, Expressions
 from scengep.solve.fleet import Library
 from scengep.solve.linear import Builder, LinearProgram
+from scengep.solve.scipy_modules import sparse
 from scengep.solve.threads import on_cores
 from scengep.values import Floats, Ints
 from scengep.world import World

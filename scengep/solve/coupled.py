@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from scengep.errors import NoPlanError
 from scengep.solve.control import Control
+from scengep.solve.scipy_modules import sparse
 from scengep.solve.threads import on_cores
 from scengep.solve.linear import LinearProgram, Matrix, Status, as_array
 from scengep.solve.running import run_highs

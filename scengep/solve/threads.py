@@ -1,7 +1,7 @@
 """Work on several cores. Threads run side by side while HiGHS, numpy or a compiled kernel has the work."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any, TypeVar
@@ -18,7 +18,14 @@ def on_cores(work: Callable[[T], U], items: Sequence[T], cores: int) -> list[U]:
     """Map in order. `work` must not call this itself, since it would wait for its own thread."""
     if cores == 1 or len(items) < 2:
         return list(map(work, items))
-    return list(_pool(cores).map(work, items))
+    if len(items) > cores:
+        return list(_pool(cores).map(work, items))
+    others = [_pool(cores).submit(work, item) for item in items[1:]]  # this thread is awake already, and takes one
+    try:
+        first = work(items[0])
+    finally:
+        wait(others)
+    return [first, *(each.result() for each in others)]
 
 
 def one_blas_thread() -> AbstractContextManager[Any]:

@@ -1,5 +1,7 @@
 """Supernodal Cholesky factorisation of eight periods at once, down to their border, and solves with it."""
 
+from numpy import int64, uint64
+
 from scengep.solve.interior.blas import row_products
 from scengep.solve.interior.lanes import LANES, add, if_positive, kernel, load, magnitude, root, splat, store, total
 from scengep.solve.interior.ordering import Pattern
@@ -97,6 +99,23 @@ def _update(
 
 
 @kernel
+def _update_plan(rows: Floats, width: int, nodes: Ints, first_plan: int, plan_matrix: Floats, products: Floats) -> None:
+    """All periods share the plan, so these products run over the lanes as well as the columns."""
+    if len(nodes) ** 2 * width > _BLAS_FROM:
+        row_products(products, rows.reshape(len(nodes), width * LANES))
+    else:
+        for i in range(len(nodes)):
+            for j in range(i + 1):
+                terms = splat(0.0)
+                for k in range(width):
+                    terms += load(rows, i * width + k) * load(rows, j * width + k)
+                products[i, j] = total(terms)
+    for i in range(len(nodes)):
+        for j in range(i + 1):
+            plan_matrix[uint64(nodes[i] - first_plan), uint64(nodes[j] - first_plan)] += products[i, j]
+
+
+@kernel
 def factor(
     pattern: Pattern, work: Floats, floors: Floats, stored: Floats, plan_matrix: Floats, products: Floats
 ) -> None:
@@ -105,50 +124,35 @@ def factor(
     The ports' panel is left holding their Schur complement. That of the plan, summed over the lanes and with its sign
     turned, is added to the lower triangle of `plan_matrix`.
     """
-    firsts, node_starts, nodes, offsets, update_starts, updates, relative, _, _, row_sources = pattern
-    first_plan = firsts[-1]
+    firsts, node_starts, nodes, offsets, update_starts, updates, relative, entries, pivots = pattern
+    first_plan = int64(firsts[-1])
     for supernode in range(len(firsts) - 2):
-        at, width = offsets[supernode], firsts[supernode + 1] - firsts[supernode]
-        start, height = node_starts[supernode], node_starts[supernode + 1] - node_starts[supernode]
+        at, width = int64(offsets[supernode]), int64(firsts[supernode + 1] - firsts[supernode])
+        start, height = int64(node_starts[supernode]), int64(node_starts[supernode + 1] - node_starts[supernode])
         _factor_panel(work, at, width, height, floors, firsts[supernode])
         rows = width
         for update in range(update_starts[supernode], update_starts[supernode + 1]):
-            target, begin, rows, shift = updates[update, 0], updates[update, 1], updates[update, 2], updates[update, 3]
-            stride = firsts[target + 1] - firsts[target]
+            target, begin, rows = updates[update, 0], int64(updates[update, 1]), int64(updates[update, 2])
+            stride, shift = int64(firsts[target + 1] - firsts[target]), updates[update, 3]
             _update(
                 work, at + begin * width, width, height - begin, rows - begin, relative, shift, offsets[target], stride
             )
         at, start, count = at + rows * width, start + rows, height - rows
-        is_large = count * count * width > _BLAS_FROM
-        if is_large:
-            row_products(products, work[at : at + count * width].reshape(count, width * LANES))
-        for i in range(count):
-            row = nodes[start + i] - first_plan
-            for j in range(i + 1):
-                if is_large:
-                    product = products[i, j]
-                else:
-                    terms = splat(0.0)
-                    for k in range(width):
-                        terms += load(work, at + i * width + k) * load(work, at + j * width + k)
-                    product = total(terms)
-                plan_matrix[row, nodes[start + j] - first_plan] += product
-    for place in range(len(row_sources)):
-        store(stored, place, load(work, row_sources[place]))
+        _update_plan(work[at : at + count * width], width, nodes[start : start + count], first_plan, plan_matrix, products)
+    for place in range(len(entries)):
+        store(stored, place, load(work, entries[place, 2]) * load(work, pivots[entries[place, 1]]))
+    for row in range(len(pivots)):
+        store(stored, len(entries) + row, load(work, pivots[row]) * load(work, pivots[row]))
 
 
 @kernel
-def solve(row_starts: Ints, row_columns: Ints, stored: Floats, vector: Floats) -> None:
-    """Overwrite the own rows of `vector` with the solution."""
-    for row in range(len(row_starts) - 1):
-        value, diagonal = load(vector, row), row_starts[row + 1] - 1
-        for place in range(row_starts[row], diagonal):
-            value -= load(stored, place) * load(vector, row_columns[place])
-        store(vector, row, value * load(stored, diagonal))
-    for row in range(len(row_starts) - 2, -1, -1):
-        diagonal = row_starts[row + 1] - 1
-        value = load(vector, row) * load(stored, diagonal)
-        store(vector, row, value)
-        for place in range(diagonal - 1, row_starts[row] - 1, -1):
-            column = row_columns[place]
-            store(vector, column, load(vector, column) - load(stored, place) * value)
+def solve(entries: Ints, stored: Floats, vector: Floats) -> None:
+    """Overwrite the own rows of `vector` with the solution. `stored` holds a unit triangle L, and the inverse of D."""
+    for place in range(len(entries)):
+        row, column = entries[place, 0], entries[place, 1]
+        store(vector, row, load(vector, row) - load(stored, place) * load(vector, column))
+    for row in range(len(stored) - len(entries)):
+        store(vector, row, load(vector, row) * load(stored, len(entries) + row))
+    for place in range(len(entries) - 1, -1, -1):
+        row, column = entries[place, 0], entries[place, 1]
+        store(vector, column, load(vector, column) - load(stored, place) * load(vector, row))

@@ -32,6 +32,7 @@ def _solve(share: Share, plan: Floats, x: Floats, has_cost_row: bool) -> None:
     form, height, width = periods.form, len(periods.form.sides), len(periods.columns)
     costs, lower, upper, lower_slopes, upper_slopes, ties = form.columns.T
     (plan_rows, variables, plan_entries, _), kinds = form.plan_entries.T, np.zeros(width, np.int32)
+    starts, rows = form.starts.astype(np.int32), form.rows.astype(np.int32)
     columns, is_slack = np.repeat(np.arange(width), np.diff(form.starts)), periods.columns >= periods.presolve.width
     for period in range(share.first * LANES, min(share.stop * LANES, len(periods.blocks.scenarios))) if width else ():
         batch, lane = divmod(period, LANES)
@@ -47,7 +48,7 @@ def _solve(share: Share, plan: Floats, x: Floats, has_cost_row: bool) -> None:
         column_wise, minimise = 1, 1
         highs.passModel(
             *(width, height, len(entries), column_wise, minimise, 0.0, cost + tie_break, low, np.maximum(low, high)),
-            *(*limits, form.starts, form.rows, entries, kinds),
+            *(*limits, starts, rows, entries, kinds),
         )
         if basis is not None:
             highs.setBasis(basis)

@@ -4,10 +4,10 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
-from scipy import linalg, sparse
 
 from scengep.solve.interior.barrier import Barrier, inside
 from scengep.solve.linear import LinearProgram
+from scengep.solve.scipy_modules import linalg, sparse
 from scengep.values import Flags, Floats
 
 

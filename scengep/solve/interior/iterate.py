@@ -320,7 +320,7 @@ class Iterate:
         def condense(share: Share) -> Floats:
             each, added = share.periods, np.zeros(len(share.periods.plan))
             kernels.condense(
-                *(each.form, each.pattern.row_starts, each.pattern.row_columns, each.state, share.first, share.stop),
+                *(each.form, each.pattern.entries, each.state, share.first, share.stop),
                 *(aim, self.damping, each.directions[0][0], each.border(last_dz), *each.directions[1], added),
                 self._work[share.core][0],
             )
@@ -361,7 +361,7 @@ class Iterate:
         def expand(share: Share) -> Any:
             each = share.periods
             return kernels.expand(
-                *(each.form, each.pattern.row_starts, each.pattern.row_columns, each.state, share.first, share.stop),
+                *(each.form, each.pattern.entries, each.state, share.first, share.stop),
                 *(self.damping, *each.directions[1], each.border(dz), self._work[share.core][0]),
             )
 

@@ -28,7 +28,7 @@ from scengep.solve.interior.lanes import (
 from scengep.solve.interior.ordering import Pattern
 from scengep.values import Floats, Ints
 
-AFFINE, CORRECTOR, CENTRALITY, REFINEMENT = range(4)
+AFFINE, CORRECTOR, CENTRALITY = range(3)
 NEIGHBOURHOOD = 10.0  # centrality correctors aim each product of slack and dual at within this factor of the target
 _HUGE = 1e300
 
@@ -37,6 +37,7 @@ class Form(NamedTuple):
     """A presolved period. Its rows are its own, in elimination order, and then its ports. Numbers are slots."""
 
     starts: Ints  # of each column's entries, whose rows rise
+    port_starts: Ints  # of those in ports
     rows: Ints
     entries: Ints
     columns: Ints  # each: cost, lower, upper, lower slope, upper slope, plan variable (one past the last, for none)
@@ -46,6 +47,7 @@ class Form(NamedTuple):
     diagonal: Ints  # each row's place in the workspace
     column_sizes: Floats
     row_sizes: Floats
+    dampings: Floats  # the inverse squares of the columns' sizes
 
 
 class State(NamedTuple):
@@ -63,15 +65,24 @@ class State(NamedTuple):
 @inlined
 def _eliminated(sl: Any, su: Any, zl: Any, zu: Any, lower_slope: Any, upper_slope: Any, damping: float) -> Any:
     """theta and h, such that dx = theta (A'dy + r) + h dz"""
-    dl, du = zl / sl, zu / su
-    theta = if_positive(sl, 1.0 / (dl + du + damping), 0.0)
-    return theta, if_positive(sl, theta * (dl * lower_slope + du * upper_slope), lower_slope)
+    lower, upper, both = zl * su, zu * sl, sl * su
+    inverse = 1.0 / (lower + upper + damping * both)
+    h = inverse * (lower * lower_slope + upper * upper_slope)
+    return if_positive(sl, both * inverse, 0.0), if_positive(sl, h, lower_slope)
+
+
+@inlined
+def _inverses(a: Any, b: Any) -> Any:
+    """With one division, which is the dearest operation here."""
+    inverse = 1.0 / (a * b)
+    return inverse * b, inverse * a
 
 
 @inlined
 def _changes(sl: Any, su: Any, zl: Any, zu: Any, el: Any, eu: Any, lower_change: Any, upper_change: Any) -> Any:
     dsl, dsu = if_positive(zl, lower_change, 0.0), if_positive(zu, upper_change, 0.0)
-    return dsl, dsu, el - zl - zl / sl * dsl, eu - zu - zu / su * dsu
+    over_sl, over_su = _inverses(sl, su)
+    return dsl, dsu, el - zl - zl * over_sl * dsl, eu - zu - zu * over_su * dsu
 
 
 @inlined
@@ -216,7 +227,7 @@ def factorise(
     """
     starts, rows, entries, columns, places = form.starts, form.rows, form.entries, form.columns, form.places
     damping, dual_damping, relative = regularisation
-    size, ports, states = len(plan_matrix), pattern.firsts[-1] - pattern.firsts[-2], schur[0].shape[1]
+    size, ports, states = len(plan_matrix), np.int64(pattern.firsts[-1] - pattern.firsts[-2]), schur[0].shape[1]
     plan_diagonal, products = pattern.offsets[-1], np.empty((size, size))
     for batch in range(first, stop):
         table, pairs, at = state.table[batch], state.pairs[batch], 0
@@ -224,7 +235,7 @@ def factorise(
             store(work, item, 0.0)
         for j in range(len(columns)):
             sl, su, zl, zu = load(pairs, 4 * j), load(pairs, 4 * j + 1), load(pairs, 4 * j + 2), load(pairs, 4 * j + 3)
-            a, b, rho = load(table, columns[j, 3]), load(table, columns[j, 4]), damping / form.column_sizes[j] ** 2
+            a, b, rho = load(table, columns[j, 3]), load(table, columns[j, 4]), damping * form.dampings[j]
             theta, h = _eliminated(sl, su, zl, zu, a, b, rho)
             dl, du, is_tied = zl / sl, zu / su, columns[j, 5] < size
             add(
@@ -250,26 +261,31 @@ def factorise(
         for variable in range(size):
             plan_matrix[variable, variable] += total(load(work, plan_diagonal + variable))
         factor(pattern, work, floors, state.factors[batch], plan_matrix, products)
-        at = pattern.offsets[-2]
-        for node in range(ports + size):
-            is_end = states <= node < 2 * states
-            column = node if node < states else node + ports + size - 2 * states if is_end else node - states
-            for port in range(ports):
-                part, source = (
-                    min(port // max(states, 1), 2) if states else 2,
-                    at + max(node, port) * ports + min(node, port),
-                )
-                target, row = schur[part], port - part * states
-                for lane in range(LANES):
-                    if ranks[batch, lane] >= 0:
-                        target[ranks[batch, lane], row, column] = work[source, lane]
+        panel = work[pattern.offsets[-2] :]
+        _copy_rows(panel, ports, 0, ranks[batch], schur[0], states)
+        _copy_rows(panel, ports, states, ranks[batch], schur[1], states)
+        _copy_rows(panel, ports, 2 * states, ranks[batch], schur[2], states)
+
+
+@kernel
+def _copy_rows(panel: Floats, ports: int, first: int, ranks: Ints, target: Floats, states: int) -> None:
+    """From the ports' panel, of which the lower triangle is filled, to each period's own matrix."""
+    width = target.shape[2]
+    row = np.empty((width, LANES))
+    for port in range(first, first + target.shape[1]):
+        for node in range(width):
+            column = node if node < states else node + width - 2 * states if node < 2 * states else node - states
+            store(row, column, load(panel, max(node, port) * ports + min(node, port)))
+        for lane in range(LANES):
+            if ranks[lane] >= 0:
+                for column in range(width):
+                    target[ranks[lane], port - first, column] = row[column, lane]
 
 
 @kernel
 def condense(
     form: Form,
-    row_starts: Ints,
-    row_columns: Ints,
+    factor_entries: Ints,
     state: State,
     first: int,
     stop: int,
@@ -286,11 +302,12 @@ def condense(
 
     `aim` is the kind of direction, the target of complementarity, and the steps along `last` that it corrects for.
     """
-    starts, rows, entries, columns = form.starts, form.rows, form.entries, form.columns
+    starts, ports, rows, entries, columns = form.starts, form.port_starts, form.rows, form.entries, form.columns
     kind, mu, primal, dual = aim
-    own, height, width = len(row_starts) - 1, len(form.sides), len(columns)
+    own, height, width = state.factors.shape[1] - len(factor_entries), len(form.sides), len(columns)
     solved, kept, sums = work[:height], work[height : height + 2 * width], work[height + 2 * width :]
-    for variable in range(len(plan_right) + 1):
+    size = len(plan_right)
+    for variable in range(size):
         store(sums, variable, 0.0)
     for batch in range(first, stop):
         table, pairs, y, f = state.table[batch], state.pairs[batch], state.y[batch], right[batch]
@@ -305,7 +322,7 @@ def condense(
         for j in range(width):
             sl, su, zl, zu = load(pairs, 4 * j), load(pairs, 4 * j + 1), load(pairs, 4 * j + 2), load(pairs, 4 * j + 3)
             a, b = load(table, columns[j, 3]), load(table, columns[j, 4])
-            theta, h = _eliminated(sl, su, zl, zu, a, b, damping / form.column_sizes[j] ** 2)
+            theta, h = _eliminated(sl, su, zl, zu, a, b, damping * form.dampings[j])
             el = eu = splat(0.0)
             if kind != AFFINE:
                 dx, el, eu, move = (
@@ -315,11 +332,12 @@ def condense(
                     last_dz[columns[j, 5]],
                 )
                 dsl, dsu, dzl, dzu = _changes(sl, su, zl, zu, el, eu, dx - a * move, b * move - dx)
+                over_sl, over_su = _inverses(sl, su)
                 if kind == CORRECTOR:
-                    el, eu = (target - primal * dsl * dzl) / sl, (target - primal * dsu * dzu) / su
-                elif kind == CENTRALITY:
-                    el += _towards_centre((sl + primal * dsl) * (zl + dual * dzl), target) / sl
-                    eu += _towards_centre((su + primal * dsu) * (zu + dual * dzu), target) / su
+                    el, eu = (target - primal * dsl * dzl) * over_sl, (target - primal * dsu * dzu) * over_su
+                else:
+                    el += _towards_centre((sl + primal * dsl) * (zl + dual * dzl), target) * over_sl
+                    eu += _towards_centre((su + primal * dsu) * (zu + dual * dzu), target) * over_su
                 el, eu = if_positive(zl, el, 0.0), if_positive(zu, eu, 0.0)
             r = 0.0 - load(table, columns[j, 0])
             for p in range(starts[j], starts[j + 1]):
@@ -328,20 +346,21 @@ def condense(
             dx = theta * r
             store(way, 3 * j, dx), store(way, 3 * j + 1, el), store(way, 3 * j + 2, eu)
             store(kept, 2 * j, theta), store(kept, 2 * j + 1, h)
-            add(sums, columns[j, 5], h * r - a * el + b * eu)
+            if columns[j, 5] < size:
+                add(sums, columns[j, 5], h * r - a * el + b * eu)
             for p in range(starts[j], starts[j + 1]):
                 store(f, rows[p], load(f, rows[p]) - load(table, entries[p]) * dx)
         for row in range(height):
             store(solved, row, load(f, row) if row < own else splat(0.0))
-        solve(row_starts, row_columns, state.factors[batch], solved)
+        solve(factor_entries, state.factors[batch], solved)
         for j in range(width):
             value = splat(0.0)
-            for p in range(starts[j], starts[j + 1]):
-                if rows[p] < own:
-                    value += load(table, entries[p]) * load(solved, rows[p])
-                else:
-                    store(f, rows[p], load(f, rows[p]) - load(table, entries[p]) * load(kept, 2 * j) * value)
-            add(sums, columns[j, 5], load(kept, 2 * j + 1) * value)
+            for p in range(starts[j], ports[j]):
+                value += load(table, entries[p]) * load(solved, rows[p])
+            for p in range(ports[j], starts[j + 1]):
+                store(f, rows[p], load(f, rows[p]) - load(table, entries[p]) * load(kept, 2 * j) * value)
+            if columns[j, 5] < size:
+                add(sums, columns[j, 5], load(kept, 2 * j + 1) * value)
         for p in range(len(form.plan_entries)):
             row, variable, entry = form.plan_entries[p, 0], form.plan_entries[p, 1], form.plan_entries[p, 2]
             add(sums, variable, load(table, entry) * (load(y, row) + load(solved, row)))
@@ -352,8 +371,7 @@ def condense(
 @kernel
 def expand(
     form: Form,
-    row_starts: Ints,
-    row_columns: Ints,
+    factor_entries: Ints,
     state: State,
     first: int,
     stop: int,
@@ -367,8 +385,8 @@ def expand(
 
     Returns the inverses of the longest primal and dual steps, and the sums of z ds, s dz and ds dz over the bounds.
     """
-    starts, rows, entries, columns = form.starts, form.rows, form.entries, form.columns
-    own, width = len(row_starts) - 1, len(columns)
+    starts, ports, rows, entries, columns = form.starts, form.port_starts, form.rows, form.entries, form.columns
+    own, width = state.factors.shape[1] - len(factor_entries), len(columns)
     primal = dual = by_primal = by_dual = by_both = splat(0.0)
     for batch in range(first, stop):
         table, pairs, dy, way = state.table[batch], state.pairs[batch], right[batch], direction[batch]
@@ -379,15 +397,14 @@ def expand(
         for j in range(width):
             sl, su, zl, zu = load(pairs, 4 * j), load(pairs, 4 * j + 1), load(pairs, 4 * j + 2), load(pairs, 4 * j + 3)
             a, b = load(table, columns[j, 3]), load(table, columns[j, 4])
-            theta, h = _eliminated(sl, su, zl, zu, a, b, damping / form.column_sizes[j] ** 2)
+            theta, h = _eliminated(sl, su, zl, zu, a, b, damping * form.dampings[j])
             store(work, 2 * j, theta), store(work, 2 * j + 1, h)
             value = h * dz[columns[j, 5]]
-            for p in range(starts[j + 1] - 1, starts[j] - 1, -1):
-                if rows[p] >= own:
-                    value += theta * load(table, entries[p]) * load(dy, rows[p])
-                else:
-                    store(dy, rows[p], load(dy, rows[p]) - load(table, entries[p]) * value)
-        solve(row_starts, row_columns, state.factors[batch], dy)
+            for p in range(ports[j], starts[j + 1]):
+                value += theta * load(table, entries[p]) * load(dy, rows[p])
+            for p in range(starts[j], ports[j]):
+                store(dy, rows[p], load(dy, rows[p]) - load(table, entries[p]) * value)
+        solve(factor_entries, state.factors[batch], dy)
         for j in range(width):
             sl, su, zl, zu = load(pairs, 4 * j), load(pairs, 4 * j + 1), load(pairs, 4 * j + 2), load(pairs, 4 * j + 3)
             value, move = splat(0.0), dz[columns[j, 5]]
@@ -398,8 +415,10 @@ def expand(
             lower_change, upper_change = dx - load(table, columns[j, 3]) * move, load(table, columns[j, 4]) * move - dx
             el, eu = load(way, 3 * j + 1), load(way, 3 * j + 2)
             dsl, dsu, dzl, dzu = _changes(sl, su, zl, zu, el, eu, lower_change, upper_change)
-            primal = minimum(minimum(dsl / sl, dsu / su), primal)
-            dual = minimum(dzl / zl, minimum(dzu / zu, dual))  # 0 / 0 is no number, and is passed over
+            over_sl, over_su = _inverses(sl, su)
+            over_zl, over_zu = _inverses(if_positive(zl, zl, 1.0), if_positive(zu, zu, 1.0))
+            primal = minimum(minimum(dsl * over_sl, dsu * over_su), primal)
+            dual = minimum(minimum(dzl * over_zl, dzu * over_zu), dual)
             by_primal += zl * dsl + zu * dsu
             by_dual += sl * dzl + su * dzu
             by_both += dsl * dzl + dsu * dzu

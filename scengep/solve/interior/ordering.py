@@ -26,9 +26,8 @@ class Pattern(NamedTuple):
     update_starts: Ints  # by supernode
     updates: Ints  # each: target supernode, first and last + 1 position of the nodes that are its columns, `relative`
     relative: Ints  # the positions in the target of the source's nodes
-    row_starts: Ints  # the factor of the own rows, row by row, with the inverse of the diagonal last
-    row_columns: Ints
-    row_sources: Ints  # their places in the workspace
+    entries: Ints  # of the own rows' factor below the diagonal: row, column, and place in the workspace
+    pivots: Ints  # the places in the workspace of their diagonal
 
 
 @kernel
@@ -168,16 +167,19 @@ def analyse(starts: Ints, members: Ints, own: int, ports: int, plan: int) -> tup
         [targets[begins], begins - node_starts[sources], ends - node_starts[sources], relative_starts]
     )
 
-    is_own = rows < own
-    rows, columns = np.divmod(
-        np.sort(np.append(rows[is_own] * count + columns[is_own], np.arange(own) * (count + 1))), max(count, 1)
+    # Entries are listed in wavefronts, so that in a solve none has to wait for the one before it.
+    depths, (rows, columns) = np.zeros(own + 1, np.intp), np.array([rows, columns])[:, rows < own]
+    for pivot, parent in enumerate(np.minimum(parents, own).tolist()):
+        depths[parent] = max(depths[parent], depths[pivot] + 1)
+    depths = depths[steps]
+    rows, columns = np.array([rows, columns])[:, np.argsort(depths[rows] + depths[columns], kind="stable")]
+    update_starts = np.searchsorted(sources, np.arange(len(widths)))
+    pattern = Pattern(firsts, node_starts, nodes, offsets, update_starts, updates, relative, rows, rows)
+    pattern = pattern._replace(
+        entries=np.column_stack([rows, columns, place_in_workspace(pattern, rows, columns)]),
+        pivots=place_in_workspace(pattern, np.arange(own), np.arange(own)),
     )
-    pattern = Pattern(
-        *(firsts, node_starts, nodes, offsets, np.searchsorted(sources, np.arange(len(widths))), updates, relative),
-        *(np.searchsorted(rows, np.arange(own + 1)), columns, rows),
-    )
-    pattern = pattern._replace(row_sources=place_in_workspace(pattern, rows, columns))
-    return number, Pattern(*(np.ascontiguousarray(each, np.int32) for each in pattern))
+    return number, pattern
 
 
 def place_in_workspace(pattern: Pattern, rows: Ints, columns: Ints) -> Ints:

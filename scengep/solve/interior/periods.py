@@ -1,13 +1,14 @@
 """The periods of one shape in batches of eight, with the iterate's part in them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from scengep.solve.blocks import UNLINKED
 from scengep.solve.interior import kernels
 from scengep.solve.interior.lanes import LANES, aligned
-from scengep.solve.interior.ordering import analyse, place_in_workspace
+from scengep.solve.interior.ordering import Pattern, analyse, place_in_workspace
 from scengep.solve.interior.presolve import NONE, Presolve, runs
 from scengep.solve.interior.table import ZERO
 from scengep.values import Flags, Floats, Ints
@@ -43,7 +44,7 @@ class Periods:
         height, width = self.own + self.ports, len(self.columns)
         self.state = kernels.State(
             *(aligned(self.batches, *shape) for shape in ([len(slots)], [], [width], [4 * width], [height], [height])),
-            aligned(self.batches, len(self.pattern.row_columns)),
+            aligned(self.batches, len(self.pattern.entries) + self.own),
         )
         self.state.table[:] = self._in_lanes(table.values[slots], 0.0)
         self.state.weights[:] = self._in_lanes(weights[None], 1.0)[:, 0]
@@ -93,10 +94,11 @@ class Periods:
         kept_rows[number[:height]] = kept_rows.copy()
         self.own_rows, rows, plan_rows = kept_rows[:own], number[rows], number[plan_rows]
 
-        # Columns follow their first rows, so that a pass over them stays near one place in the factor.
+        # Like columns follow each other, so that the processor foresees the branches of a pass over them.
         first_rows = np.full(width, height)
         np.minimum.at(first_rows, columns, rows)
-        order = np.argsort(first_rows, kind="stable")
+        own_counts, counts = (np.bincount(each, minlength=width) for each in (columns[rows < own], columns))
+        order = np.lexsort((first_rows, ties < size, own_counts, counts))
         self.columns, ties, costs, columns = self.columns[order], ties[order], costs[order], np.argsort(order)[columns]
         rows, columns, entries = (each[np.lexsort((rows, columns))] for each in (rows, columns, entries))
         starts = np.searchsorted(columns, np.arange(width + 1))
@@ -116,13 +118,13 @@ class Periods:
         )
         plan_places = place_in_workspace(self.pattern, height + plan_variables, plan_rows)
         indices = (
-            *(starts, rows, entries, np.column_stack([numbers, ties])),
+            *(starts, starts[:-1] + own_counts[order], rows, entries, np.column_stack([numbers, ties])),
             *(np.column_stack([plan_rows, plan_variables, plan_entries, plan_places]), sides, places),
             place_in_workspace(self.pattern, np.arange(height), np.arange(height)),
         )
         self._slots = slots
-        arrays = (np.ascontiguousarray(each, np.int32) for each in indices)
-        return kernels.Form(*arrays, np.ones(width), np.ones(height)), slots  # type: ignore[call-arg]
+        self.pattern = Pattern(*map(_unsigned, self.pattern))
+        return kernels.Form(*map(_unsigned, indices), np.ones(width), np.ones(height), np.ones(width)), slots  # type: ignore[call-arg]
 
     def quantities(self, plan: Floats) -> tuple[Floats, Floats]:
         """Under this plan, the largest range of each column, and the largest right side of each row."""
@@ -149,6 +151,7 @@ class Periods:
                 break
             sizes += np.minimum(allowed, np.where(ranges > 0, ranges, np.inf))
         form.column_sizes[:] = np.where(sizes > 0, sizes, usual)
+        form.dampings[:] = form.column_sizes**-2
         np.maximum.at(row_sizes, rows, entries * form.column_sizes[columns])
         form.row_sizes[:] = np.where(row_sizes > 0, row_sizes, usual)
 
@@ -198,6 +201,11 @@ class Periods:
         prices[self.own_rows] = own
         ports = linking[blocks.linking[:, periods]]
         return self.presolve.restore_prices(prices, ports, weights[blocks.scenarios[periods]], periods)
+
+
+def _unsigned(indices: Ints) -> Any:
+    """Numba has to test any other index for counting from the end."""
+    return np.ascontiguousarray(indices, np.uint32)
 
 
 def border_of(presolves: list[Presolve], count: int) -> Ints:

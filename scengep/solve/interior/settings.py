@@ -16,7 +16,7 @@ class Settings:
     """Limits on Mehrotra's centring parameter."""
     first_mu: float = 3.0
     """The complementarity at the start, as a multiple of the starting point's cost."""
-    plan_weight: float = 0.1
+    plan_weight: float = 1.0
     """The barrier's weight on a bound of the plan or of a yearly limit, as a share of the number of periods."""
     tail_weight: float = 0.1
     """Its weight on a scenario's excess over the value at risk, as a share of that scenario's bounds."""
