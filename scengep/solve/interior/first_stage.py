@@ -75,6 +75,7 @@ class FirstStage:
         x = np.append(x, inside(low, high, self.row_sizes / 4, rows @ x[:-1]))
         lower, upper, sizes = np.append(lower, low), np.append(upper, high), np.append(sizes, self.row_sizes)
         self.bounds = Barrier(lower, upper, np.full(len(x), weight), sizes, x, mu)
+        self.columns = self.rows.T.tocsr()
         self._is_idle = np.zeros(rows.shape[0], bool)
 
     def restrict(self, lower: Floats, upper: Floats, mu: float) -> None:
@@ -117,11 +118,11 @@ class FirstStage:
 
     def solve(self, right: Floats) -> tuple[Floats, Floats]:
         """The changes in the variables and in the rows' prices."""
-        residuals = self.residuals - self.rows @ (self._theta * right)
+        residuals = -(self.rows @ (self.bounds.x + self._theta * right))
         whole = self._scales * np.append(right[self._border], residuals[~self._is_idle])
         solution = self._scales * linalg.lu_solve(self._factors, whole, check_finite=False)
         dy = np.zeros(len(self.y))
         dy[~self._is_idle] = solution[len(self._border) :]
-        dx = self._theta * (right + self.rows.T @ dy)
+        dx = self._theta * (right + self.columns @ dy)
         dx[self._border] = solution[: len(self._border)]
         return dx, dy

@@ -239,7 +239,9 @@ class Iterate:
         return [pair for part in found for pair in part]
 
     def _on_chains(self, work: Callable[[Chains, int], None]) -> None:
-        on_cores(lambda core: [work(chains, core) for chains in self.chains], range(self.cores), self.cores)  # type: ignore[func-returns-value]
+        is_large = sum(chains.schur[0].size for chains in self.chains) > self.settings.threaded_from
+        cores = self.cores if is_large else 1
+        on_cores(lambda core: [work(chains, core) for chains in self.chains], range(self.cores), cores)  # type: ignore[func-returns-value]
 
     def place(self, plan: Floats, mu: float, is_fresh: bool) -> None:
         self.on_shares(
@@ -347,7 +349,7 @@ class Iterate:
             right[: self.size + 1] += self.y[rows[:, -1]] @ self.tail_costs
 
         targets = stage.bounds.targets(aim, last.plan if last else None)
-        dz, dw = stage.solve(self.world.total(right) + stage.rows.T @ stage.y - stage.cost + targets[0] - targets[1])
+        dz, dw = stage.solve(self.world.total(right) + stage.columns @ stage.y - stage.cost + targets[0] - targets[1])
 
         linking[rows] = dy = self._accounts.expand(np.broadcast_to(dz[self.border], (len(rows), len(self.border))))
         linking[-1] = 0.0

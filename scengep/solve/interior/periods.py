@@ -181,7 +181,7 @@ class Periods:
         vector[:, self.own :] = linking[self.linking]
 
     def scatter_ports(self, vector: Floats, count: int) -> Floats:
-        return np.bincount(self.linking.ravel() % count, vector[:, self.own :].ravel(), count)
+        return np.bincount(self.linking.ravel() + 1, vector[:, self.own :].ravel(), count + 1)[1:]
 
     def by_period(self, vector: Floats, periods: slice) -> Floats:
         """From batches x items x LANES to items x periods."""

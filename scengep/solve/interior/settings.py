@@ -49,6 +49,9 @@ class Settings:
     rounding_interval: int = 6
     rounding_stages: tuple[float, ...] = (0.2, 0.5)
     branching_patience: int = 20
+    threaded_from: int = 200_000
+    over: float = 1.0
+    clip: float = 0.1
     start_size: float = 1.0
     push: float = 0.2
     second: float = 1.0
