@@ -12,8 +12,8 @@ from scengep.aggregation.reduce import reduce, unlinked
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.system.program import System, system_decomposition
-from scengep.pipelines.system_size import decompose, is_huge
 from scengep.pipelines.system_reduced import Reduced, solve_reduced
+from scengep.pipelines.system_size import decompose, is_huge
 from scengep.risk import Risk
 from scengep.solve.control import Control
 from scengep.solve.options import SolveOptions

@@ -64,15 +64,9 @@ class Model:
 
 def method_for(size: Size, options: SolveOptions, control: Control | None = None, without: str = "") -> Choice:
     """Collective. With `auto`, a run that Benders began is resumed by Benders."""
-    if (
-        control
-        and control.resume
-        and control.checkpoints
-        and options.method == "auto"
-        and not size.has_whole_operations
-    ):
-        if world().on_root((control.checkpoints / "benders.npz").exists):
-            return Choice("benders", "the checkpoint is its own")
+    folder = control.checkpoints if control and control.resume and options.method == "auto" else None
+    if folder and world().on_root((folder / "benders.npz").exists):
+        return Choice("benders", "the checkpoint is its own")
     return choose_method(size, options, world().on_root(memory_bytes), without)
 
 

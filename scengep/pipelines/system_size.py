@@ -49,7 +49,7 @@ def is_huge(system: System) -> bool:
 
 
 def period_hours(system: System, options: SolveOptions, method: str) -> float:
-    """For Benders, periods are long enough to keep the master small, and short enough to solve quickly and to be many."""
+    """Benders' periods are long enough to keep its master small, and short enough to be quick and many."""
     timeline = system.timelines[0]
     steps = np.clip(min(36_000 / system.columns_per_step, len(timeline) / 12), 24, 120)
     steps = _INTERIOR_STEPS if method == "interior" else steps

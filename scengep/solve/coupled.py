@@ -7,11 +7,11 @@ import numpy as np
 
 from scengep.errors import NoPlanError
 from scengep.solve.control import Control
-from scengep.solve.scipy_modules import sparse
-from scengep.solve.threads import on_cores
 from scengep.solve.linear import LinearProgram, Matrix, Status, as_array
 from scengep.solve.running import run_highs
+from scengep.solve.scipy_modules import sparse
 from scengep.solve.stack import Stack
+from scengep.solve.threads import on_cores
 from scengep.values import Flags, Floats, Ints
 
 _ENDED = (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit)

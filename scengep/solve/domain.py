@@ -124,17 +124,28 @@ def nearest_plan(first_stage: FirstStage, start: Floats) -> Floats:
     if not len(start):
         return start
     program, constraints = compile_first_stage(first_stage)
+    program = replace(program, integer=None)
+    if (plan := nearest_solution(program, start, first_stage.scales.max() / first_stage.scales)) is None:
+        highs = new_highs()
+        load(highs, program)
+        raise NoPlanError(describe_conflict([constraints[row].name for row in conflicting_rows(highs)]))
+    return plan
+
+
+def nearest_solution(program: LinearProgram, start: Floats, weights: Floats) -> Floats | None:
+    """The feasible point with the least weighted distance from the start. None if it is proved that there is none."""
     builder = Builder()
-    plan, _ = builder.add(replace(program, integer=None))
-    ties = builder.rows(len(plan), start, start)
-    builder.put(ties, plan, 1.0)
+    columns, _ = builder.add(program)
+    ties = builder.rows(len(columns), start, start)
+    builder.put(ties, columns, 1.0)
     for direction in (-1.0, 1.0):
-        builder.put(ties, moves := builder.columns(len(plan), lower=0.0), direction)
-        builder.pay(moves, first_stage.scales.max() / first_stage.scales)
+        builder.put(ties, moves := builder.columns(len(columns), lower=0.0), direction)
+        builder.pay(moves, weights)
     highs = new_highs()
     load(highs, builder.build())
     highs.run()
-    if highs.getModelStatus() != Status.kOptimal:
-        rows = [row for row in conflicting_rows(highs) if row < len(constraints)]
-        raise NoPlanError(describe_conflict([constraints[row].name for row in rows]))
-    return as_array(highs.getSolution().col_value)[plan]
+    if (status := highs.getModelStatus()) in INFEASIBLE:
+        return None
+    if status != Status.kOptimal:
+        raise NoPlanError(f"HiGHS could not find the nearest feasible plan: {highs.modelStatusToString(status)}.")
+    return as_array(highs.getSolution().col_value)[columns]

@@ -11,8 +11,8 @@ from scengep.solve.chain import ChainRows, join
 from scengep.solve.cuts import Cuts
 from scengep.solve.domain import Domain
 from scengep.solve.fleet import Fleet
-from scengep.solve.master_newton import iterates
 from scengep.solve.linear import Builder, Status, as_array, load, new_highs
+from scengep.solve.master_newton import iterates
 from scengep.values import Floats
 
 _COST, _EXCESS = -2, -1  # places in a block

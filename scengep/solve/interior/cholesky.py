@@ -138,7 +138,9 @@ def factor(
                 work, at + begin * width, width, height - begin, rows - begin, relative, shift, offsets[target], stride
             )
         at, start, count = at + rows * width, start + rows, height - rows
-        _update_plan(work[at : at + count * width], width, nodes[start : start + count], first_plan, plan_matrix, products)
+        _update_plan(
+            work[at : at + count * width], width, nodes[start : start + count], first_plan, plan_matrix, products
+        )
     for place in range(len(entries)):
         store(stored, place, load(work, entries[place, 2]) * load(work, pivots[entries[place, 1]]))
     for row in range(len(pivots)):

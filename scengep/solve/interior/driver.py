@@ -1,12 +1,11 @@
-"""The interior-point method's main loop, for a linear program. All that it claims comes from the certificate checker."""
+"""The interior-point method's main loop. All that it claims comes from the certificate checker."""
 
 import time
 from collections import deque
 from collections.abc import Callable
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from math import inf, isfinite
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -50,10 +49,6 @@ class InteriorPoint:
         self.iterate = Iterate(program, guess, settings)
         self.unpriced = certificate.unpriced_cut(program)
         self.iterations, self.seconds_per_iteration, self.is_late = 0, 0.0, False
-        self._starts: list[tuple[Any, ...]] = []  # the first iterate and an early one, for restarts
-        self._forget()
-
-    def _forget(self) -> None:
         self.incumbent: Incumbent | None = None
         self.proof: Proof | None = None  # the best so far or, if none proves anything, the last
         self.farkas: Dual | None = None
@@ -111,10 +106,15 @@ class InteriorPoint:
                 has_ray = has_ray or self._has_ray(recent, step)
             if has_ray:
                 return self._settle_ray(control)
-            if len(recent) == recent.maxlen and not _has_progressed(recent):
+            if len(recent) == recent.maxlen and not _has_progressed(recent[0], now, settings.progress):
                 break
             began = time.monotonic()
-            step = take_step(self.iterate, now, self.is_finishing or (is_proved and not self.incumbent))
+            step = take_step(
+                self.iterate,
+                now,
+                self.is_finishing or (is_proved and not self.incumbent),
+                now.complementarity / allowed,
+            )
             self.iterations, self.seconds_per_iteration = self.iterations + 1, time.monotonic() - began
         return "failed"
 
@@ -122,19 +122,7 @@ class InteriorPoint:
         now = self.iterate.measure()
         self.cost = now.cost
         self._plans.append((now.mu, self.iterate.plan.copy()))
-        is_early = len(self._starts) == 1 and now.complementarity <= self.settings.restart_gap * abs(now.cost)
-        if self.program.first_stage.has_integers and (is_early or not self._starts):
-            self._starts.append((now.mu, deepcopy(self.iterate.first_stage), deepcopy(self.iterate.arrays())))
         return now
-
-    def restart(self, lower: Floats, upper: Floats, is_warm: bool) -> None:
-        """Within other bounds on the plan, from an early iterate of the first solve or from its start."""
-        mu, first_stage, arrays = self._starts[-1 if is_warm else 0]
-        self.program, self.iterate.first_stage = self.program.within(lower, upper), deepcopy(first_stage)
-        for name, array in self.iterate.arrays().items():
-            array[...] = arrays[name]
-        self.iterate.restrict(lower, upper, mu)
-        self._forget()
 
     def is_within(self, gap: float) -> bool:
         return self.incumbent is not None and self.objective - self.bound <= gap * abs(self.objective)
@@ -148,7 +136,7 @@ class InteriorPoint:
 
     def _checked(self, primal: Primal) -> Incumbent | None:
         point = original_point(self.iterate, primal)
-        found = certificate.check(self.iterate.program, point)
+        found = certificate.check(self.program, point)
         objective = self.program.risk.objective(found.costs, self.program.probabilities, "minimize")
         return Incumbent(primal, point, found.costs, objective) if found.is_feasible else None
 
@@ -160,7 +148,7 @@ class InteriorPoint:
     def _is_infeasible(self, recent: deque[Measures], step: Step) -> bool:
         """Where the rows' residuals have stopped falling, the prices may be running off along a ray."""
         iterate, now, before = self.iterate, recent[-1], recent[-self.settings.divergence_window]
-        if not self.incumbent and now.primal_residual > 0.8 * before.primal_residual:
+        if not self.incumbent and now.primal_residual > self.settings.stalled_residual * before.primal_residual:
             for ray in (
                 price_ray(iterate, step.direction),
                 replace(Dual.of(iterate), weights=0 * iterate.cost_weights),
@@ -209,6 +197,10 @@ class InteriorPoint:
             take_step(iterate, now, is_centring=now.cost <= most and not found)
             self.iterations += 1
 
+    def settled_plan(self) -> Floats:
+        """The iterate's plan, with its slivers put on their bounds."""
+        return self.iterate.plan.clip(*self._without_slivers())
+
     def _without_slivers(self) -> tuple[Floats, Floats]:
         """A variable that belongs on a bound closes in on it as fast as mu falls, and any other settles down."""
         iterate, (mu, plan) = self.iterate, self._plans[-1]
@@ -228,10 +220,6 @@ class InteriorPoint:
         return vertex if vertex and vertex.objective <= most else incumbent
 
 
-def _has_progressed(recent: deque[Measures]) -> bool:
-    first, last = recent[0], recent[-1]
-    return (
-        last.cost < 2 * min(first.cost, 0.0)
-        or last.mu < first.mu / 1.5
-        or 1e-9 < last.primal_residual < first.primal_residual / 1.5
-    )
+def _has_progressed(first: Measures, last: Measures, factor: float) -> bool:
+    is_nearer = certificate.ROUNDING < last.primal_residual < first.primal_residual / factor
+    return is_nearer or last.mu < first.mu / factor or last.cost < factor * min(first.cost, 0.0)

@@ -6,7 +6,7 @@ accounts are its yearly limits and, under CVaR, one row that compares its cost w
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any, TypeVar
 
@@ -44,8 +44,8 @@ class Direction:
     first_stage_prices: Floats
     accounts: Move
     linking_prices: Floats
-    primal: float  # the longest steps that stay within the bounds, or 1
-    dual: float
+    steps: Floats  # the longest primal and dual steps that stay within all bounds
+    outer_steps: Floats  # the same for the bounds outside the periods alone
     sums: Floats  # of z ds, s dz and ds dz
 
     def gain(self, primal: float, dual: float) -> float:
@@ -105,6 +105,10 @@ class Iterate:
             for each in self.periods.values()
         ]
         self._work = [[aligned(size) for size in np.max([(1, 1), *needed], axis=0)] for _ in range(self.cores)]
+        work = np.sum([[0, 1], *(each.factorisation_work() for each in self.periods.values())], axis=0)
+        multiplications, columns = self.world.total(work)
+        extra = int(multiplications / columns / self.settings.multiplications_per_corrector)
+        self.correctors = min(1 + extra, self.settings.most_correctors)
         used = np.concatenate([np.empty(0, np.intp), *(each.plan for each in self.chains)])
         self.tail_costs = np.zeros((len(program.own), self.size + 1))  # the first stage's part of each cost row
         if self.has_tail:
@@ -119,7 +123,7 @@ class Iterate:
     def _start(self, lower: Floats, upper: Floats, is_kept: Any, guess: Floats) -> None:
         """Centred on every bound. The rows are not met."""
         program, settings, stage, risk = self.program, self.settings, self.program.first_stage, self.program.risk
-        sizes = settings.start_size * program.scales + np.abs(guess - np.clip(0.0, lower, upper))
+        sizes = program.scales + np.abs(guess - np.clip(0.0, lower, upper))
         plan = inside(lower, upper, sizes, guess)
         chances = np.bincount(
             program.places.ravel(), np.repeat(program.probabilities, program.places.shape[1]), self.size
@@ -160,7 +164,7 @@ class Iterate:
         found = [each.usual_costs() for each in self.periods.values()]
         known = np.concatenate(self.world.gather(np.concatenate([np.empty(0), *found])))
         middle = float(np.median(known)) / len(program.scenarios) if len(known) else 0.0
-        self.unit = mu = settings.first_mu * max(spent / max(pairs, 1.0), settings.middle * middle) or 1.0
+        self.unit = mu = settings.first_mu * max(spent / max(pairs, 1.0), settings.operating_share * middle) or 1.0
         self.first_complementarity = mu * max(pairs, 1.0)
         self.place(plan, mu, is_fresh=True)
         self._measure_periods(plan)
@@ -174,8 +178,7 @@ class Iterate:
 
     def restrict(self, lower: Floats, upper: Floats, mu: float) -> None:
         """Go on from here within narrower bounds on the plan."""
-        held = self.first_stage.bounds.lower[: self.size]
-        self.first_stage.restrict(*(np.where(self.is_costless, held, each) for each in (lower, upper)), mu)
+        self.first_stage.restrict(lower, upper, mu)
         self.place(self.plan, mu, is_fresh=False)
 
     def layout(self) -> str:
@@ -368,22 +371,26 @@ class Iterate:
             )
 
         moves = Move(dz, targets), Move(dx + self._theta * (dy @ self.account_matrix), account_targets)
-        found = _combined(
-            [accounts.limits(moves[1]), *(limits for _, limits in self.on_shares(expand))], sums=slice(2, 5)
-        )
-        found = _combined([stage.bounds.limits(moves[0]), *self.world.gather(found)], sums=slice(2, 5))
-        return Direction(moves[0], dw, moves[1], linking, 1 / max(found[0], 1e-9), 1 / max(found[1], 1e-9), found[2:])
+        inner = [limits for _, limits in self.on_shares(expand)]
+        parts = self.world.gather((accounts.limits(moves[1]), inner))
+        outer = _combined([stage.bounds.limits(moves[0]), *(own for own, _ in parts)], sums=slice(2, 5))
+        found = _combined([outer, *(limits for _, own in parts for limits in own)], sums=slice(2, 5))
+        return Direction(moves[0], dw, moves[1], linking, 1 / found[:2].clip(1e-9), 1 / outer[:2].clip(1e-9), found[2:])
 
     def accept(self) -> None:
         """Keep the direction that was found last."""
         for each in self.periods.values():
             each.directions.reverse()
 
-    def advance(self, direction: Direction, primal: float, dual: float) -> None:
+    def advance(self, direction: Direction, primal: float, dual: float, floor: float) -> None:
+        """In the periods, each slack and dual keeps at least `floor` times what it was."""
+
         def work(share: Share) -> None:
             each = share.periods
             dz = each.border(direction.plan.dx)
-            kernels.advance(each.form, each.state, share.first, share.stop, *each.directions[0], dz, primal, dual)
+            kernels.advance(
+                each.form, each.state, share.first, share.stop, *each.directions[0], dz, primal, dual, floor
+            )
 
         self.on_shares(work)
         self.accounts.advance(direction.accounts, primal, dual)

@@ -148,6 +148,7 @@ def advance(
     dz: Floats,
     primal: float,
     dual: float,
+    floor: float,
 ) -> None:
     columns = form.columns
     for batch in range(first, stop):
@@ -163,11 +164,19 @@ def advance(
             dx, el, eu, move = load(way, 3 * j), load(way, 3 * j + 1), load(way, 3 * j + 2), dz[columns[j, 5]]
             lower_change, upper_change = dx - load(table, columns[j, 3]) * move, load(table, columns[j, 4]) * move - dx
             dsl, dsu, dzl, dzu = _changes(sl, su, zl, zu, el, eu, lower_change, upper_change)
-            add(x, j, primal * dx)
-            store(pairs, 4 * j, sl + primal * dsl)
-            store(pairs, 4 * j + 1, su + primal * dsu)
-            store(pairs, 4 * j + 2, zl + dual * dzl)
-            store(pairs, 4 * j + 3, zu + dual * dzu)
+            new_sl, new_su = sl + primal * dsl, su + primal * dsu
+            least_sl = minimum(floor * sl, if_positive(zu, (new_sl + new_su) / 3.0, sl))
+            least_su = minimum(floor * su, if_positive(zl, (new_sl + new_su) / 3.0, su))
+            shift = if_positive(zl, maximum(least_sl - new_sl, 0.0), 0.0)
+            shift -= if_positive(zu, maximum(least_su - new_su, 0.0), 0.0)
+            add(x, j, primal * dx + shift)
+            store(pairs, 4 * j, new_sl + if_positive(zl, shift, 0.0))
+            store(pairs, 4 * j + 1, new_su - if_positive(zu, shift, 0.0))
+            # Both duals rise alike, which leaves the reduced cost as it is.
+            new_zl, new_zu = zl + dual * dzl, zu + dual * dzu
+            lift = maximum(maximum(floor * zl - new_zl, floor * zu - new_zu), 0.0)
+            store(pairs, 4 * j + 2, new_zl + if_positive(zl, lift, 0.0))
+            store(pairs, 4 * j + 3, new_zu + if_positive(zu, lift, 0.0))
         change = dy[batch]
         for row in range(len(y)):
             add(y, row, dual * load(change, row))
@@ -225,7 +234,7 @@ def factorise(
     `schur` gets the ports' rows of the Schur complement: of the starts, the ends, and the accounts. Its columns are
     the starts, the accounts, the plan and the ends.
     """
-    starts, rows, entries, columns, places = form.starts, form.rows, form.entries, form.columns, form.places
+    starts, entries, columns, places = form.starts, form.entries, form.columns, form.places
     damping, dual_damping, relative = regularisation
     size, ports, states = len(plan_matrix), np.int64(pattern.firsts[-1] - pattern.firsts[-2]), schur[0].shape[1]
     plan_diagonal, products = pattern.offsets[-1], np.empty((size, size))

@@ -15,7 +15,7 @@ from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
 from scengep.solve.conflict import describe_conflict
 from scengep.solve.control import Control
 from scengep.solve.domain import nearest_plan
-from scengep.solve.interior.driver import Incumbent, InteriorPoint, Proof, Verdict
+from scengep.solve.interior.driver import InteriorPoint, Verdict
 from scengep.solve.interior.operation import operation_of
 from scengep.solve.interior.postsolve import original_prices
 from scengep.solve.interior.settings import Settings
@@ -54,11 +54,10 @@ def solve_interior(
         guess = nearest_plan(decomposition.first_stage, guess)
         program = BlockProgram.of(decomposition, risk, ranks, ranks.cores(options.workers))
         run = _Run(program, program.along_all_paths(guess), options, control, task)
-        incumbent, proof = run.solve(min(options.target_gap, aim))
-        operation = _operation(run.solver, incumbent, proof)
-        plan, weights, bound = incumbent.point.plan, proof.cuts.weights, run.bound
-        history, was_stopped, gap = run.history, run.is_out_of_time, min(options.target_gap, aim)
-        del run, incumbent, proof
+        solver = run.solve(gap := min(options.target_gap, aim))
+        plan, weights, operation = _finished(solver, run.bound + gap * abs(solver.objective))
+        bound, history, was_stopped = run.bound, run.history, run.is_out_of_time
+        del run, solver
         # The objective hardly cares how a scenario of little weight is operated, but the report does.
         is_loose = (weights < SETTINGS.least_weight / len(weights)) & (operation.gaps > max(gap, SETTINGS.least_gap))
         for scenario in np.flatnonzero(is_loose).tolist() if not was_stopped else ():
@@ -82,15 +81,19 @@ def replay_interior(
         solver = InteriorPoint(program, plan, SETTINGS)
         if solver.solve(gap, Control(), lambda: False) != "optimal":
             return None
-        assert solver.incumbent and solver.proof
-        return _operation(solver, solver.at_vertex(solver.incumbent, solver.objective), solver.proof)
+        return _finished(solver, solver.objective)[2]
 
 
-def _operation(solver: InteriorPoint, incumbent: Incumbent, proof: Proof) -> Operation:
-    floors = proof.cuts.floors(solver.program, incumbent.point.plan)
-    return operation_of(
-        solver.program, incumbent.point, incumbent.costs, original_prices(solver.iterate, proof.dual), floors
+def _finished(solver: InteriorPoint, most: float) -> tuple[Floats, Floats, Operation]:
+    """The plan, the risk-adjusted probabilities, and the operation. Crossover may raise the objective to `most`."""
+    assert solver.incumbent and solver.proof
+    program, found, (dual, cuts) = (
+        solver.program,
+        solver.at_vertex(solver.incumbent, most),
+        (solver.proof.dual, solver.proof.cuts),
     )
+    prices, floors = original_prices(solver.iterate, dual), cuts.floors(program, found.point.plan)
+    return found.point.plan, cuts.weights, operation_of(program, found.point, found.costs, prices, floors)
 
 
 class _Run:
@@ -114,36 +117,32 @@ class _Run:
     def bound(self) -> float:
         return max(self.earlier_bound, (self.units or self.solver).bound)
 
-    def solve(self, gap: float) -> tuple[Incumbent, Proof]:
+    def solve(self, gap: float) -> InteriorPoint:
+        """Returns the solver that holds the best plan."""
         solver, control, has_units = self.solver, self.control, self.program.first_stage.has_integers
-        verdict = solver.solve(gap * (SETTINGS.node_gap_share if has_units else 1), control, self._watch, not has_units)
-        self.is_out_of_time = verdict == "stopped" and self.program.world.on_root(
-            lambda: control.should_stop or solver.is_late
-        )
+        share = SETTINGS.node_gap_share if has_units else 1.0
+        verdict = solver.solve(share * gap, control, self._watch, needs_point=not has_units)
         if verdict == "failed" and solver.is_within(self.options.target_gap):
             verdict = "optimal"
         self._refuse(verdict)
         if has_units:
-            self._save()
-            self.units = WholeUnits(solver, max(gap, self.options.target_gap), control, self._watch)
-            self.units.search(control.needs_bound)
-            self.is_out_of_time = self.units.is_stopped and self.program.world.on_root(
-                lambda: control.should_stop or solver.is_late
-            )
-            if self.units.best is None:
-                if self.units.bound == inf:
-                    raise NoPlanError(
-                        "The study is infeasible: it can be met with fractions of units, but not with whole ones."
-                    )
-                raise NumericalError("it found no plan in whole units")
-            (incumbent, proof), solver.program = self.units.best, self.program
-        else:
             if verdict == "optimal":
-                solver.drop_slivers(gap, control)
-            assert solver.incumbent and solver.proof
-            incumbent, proof = solver.incumbent, solver.proof
+                self._save()
+            self.units = WholeUnits(solver, self.options.target_gap, control, self._watch)
+            self.units.search(control.needs_bound)
+            if self.units.bound == inf:
+                raise NoPlanError(
+                    "The study is infeasible: it can be met in fractions of units, but not in whole ones."
+                )
+            if self.units.best is None:
+                raise NumericalError("it found no plan in whole units")
+            solver = self.units.best
+        elif verdict == "optimal":
+            solver.drop_slivers(gap, control)
         self._record()
-        return solver.at_vertex(incumbent, self.bound + gap * abs(incumbent.objective)), proof
+        is_stopped = self.units.is_stopped if self.units else verdict == "stopped"
+        self.is_out_of_time = is_stopped and len(self.history) < self.last_iteration
+        return solver
 
     def _refuse(self, verdict: Verdict) -> None:
         solver = self.solver
@@ -168,7 +167,10 @@ class _Run:
         objective = inf if is_relaxed else (self.units or self.solver).objective
         bound, value = (each if isfinite(each) else None for each in (min(self.bound, objective), objective))
         self.history.append(Iteration(len(self.history) + 1, time.monotonic() - self.started, bound, value))
-        self.task.advance(detail=shown_bounds(self.history[-1]) + f"  iterate {self.solver.cost:.6g}" * (value is None))
+        self.task.advance(
+            detail=shown_bounds(self.history[-1])
+            + f"  iterate {self.solver.cost:.6g}" * (value is None and not self.units)
+        )
 
     def _save(self) -> None:
         began = time.monotonic()

@@ -136,7 +136,7 @@ class Periods:
         return ranges, sizes[form.sides] + np.bincount(rows, sizes[entries] * np.abs(z[variables]), len(form.sides))
 
     def set_sizes(self, plan: Floats, usual: float) -> None:
-        """Guess how large each variable and row is. A variable without a telling range is as large as its rows allow."""
+        """Guess how large each variable and row is. One without a telling range is as large as its rows allow."""
         form, table = self.form, self.presolve.table
         (ranges, sides), rows = self.quantities(plan), form.rows
         columns = np.repeat(np.arange(len(ranges)), np.diff(form.starts))
@@ -154,6 +154,11 @@ class Periods:
         form.dampings[:] = form.column_sizes**-2
         np.maximum.at(row_sizes, rows, entries * form.column_sizes[columns])
         form.row_sizes[:] = np.where(row_sizes > 0, row_sizes, usual)
+
+    def factorisation_work(self) -> Floats:
+        """Its multiplications, and the number of variables."""
+        widths, heights = (np.diff(each.astype(float))[:-1] for each in (self.pattern.firsts, self.pattern.node_starts))
+        return np.array([widths @ heights**2 / 2, len(self.columns)]) * len(self.blocks.scenarios)
 
     def count_bounds(self) -> int:
         limits = self.presolve.table.lowest[self._slots][self.form.columns[:, 1:3]]

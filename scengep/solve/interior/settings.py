@@ -5,53 +5,87 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Settings:
-    """Regularisation is relative to a variable's or row's usual size, and to the cost for each bound at the start."""
+    # The start
+    first_mu: float = 3.0
+    """The complementarity at the start, as a multiple of what the first plan costs."""
+    operating_share: float = 0.1
+    """Where that is more, each bound's complementarity is reckoned from this share of a usual variable's cost."""
+    plan_weight: float = 1.0
+    """The barrier's weight on a bound of the plan or of a yearly limit, for each period that it bears on."""
+    tail_weight: float = 0.1
+    """Its weight on a scenario's excess over the value at risk, as a share of that scenario's bounds."""
+    has_costs: bool = True
+    """If not, only a feasible point is looked for."""
 
-    correctors: int = 3
-    """The most centrality correctors in an iteration (Gondzio, 1996)."""
-    step_share: float = 0.9
-    """How far each step goes towards the boundary."""
+    # A step
     least_centring: float = 1e-3
     most_centring: float = 0.3
     """Limits on Mehrotra's centring parameter."""
-    first_mu: float = 3.0
-    """The complementarity at the start, as a multiple of the starting point's cost."""
-    plan_weight: float = 1.0
-    """The barrier's weight on a bound of the plan or of a yearly limit, as a share of the number of periods."""
-    tail_weight: float = 0.1
-    """Its weight on a scenario's excess over the value at risk, as a share of that scenario's bounds."""
-    primal_regularisation: float = 1e-10
-    dual_regularisation: float = 1e-16
-    relative_regularisation: float = 1e-15
-    """This last one is a share of each diagonal entry of the normal equations."""
-    most_iterations: int = 400
-    patience: int = 25
-    """Iterations in which neither the gap nor the infeasibility may fail to fall by a third."""
-    checking_interval: int = 12
-    """The share of the time that goes on proving bounds on the way, and at most as much on checkpoints."""
-    proximity: float = 1e-4
-    middle: float = 0.1
+    most_correctors: int = 3
+    multiplications_per_corrector: float = 400.0
+    """One centrality corrector, and one more for each so many multiplications of the factorisation, per variable."""
+    corrector_aim: tuple[float, float] = (1.5, 0.2)
+    """A corrector aims at the last step times the first, plus the second."""
+    corrector_gain: float = 1.02
+    """It is kept if it multiplies the product of the primal and dual steps by this."""
+    long_step: float = 0.85
+    """Steps as long as this are not corrected."""
+    step_share: float = 0.9
     centring_step_share: float = 0.99
+    """How far a step goes towards the first bound that it meets."""
+    projection_factor: float = 4.0
+    longest_projection: float = 0.7
+    """A projected step is so many times as long as that, and no longer than this."""
+    projection_floor: float = 0.2
+    """It leaves each slack and dual at least this share of what it was."""
+    projection_gaps: tuple[float, float] = (30.0, 1.0)
+    """Primal and dual steps are projected while the gap is above these multiples of the one asked for."""
+
+    # The Newton system. The first three are relative to usual sizes, and to the first mu.
+    primal_regularisation: float = 1e-10
+    proximity: float = 1e-4
+    """The primal regularisation is at least this share of mu."""
+    dual_regularisation: float = 1e-16
+    """For rows that have no variable left."""
+    relative_regularisation: float = 1e-15
+    """A share of each diagonal entry of the normal equations."""
+    threaded_from: int = 200_000
+    """Entries of the linking rows' factor, below which waking another core takes longer than solving with it."""
+
+    # Stopping
     least_gap: float = 2e-8
     overshoot: float = 1.5
-    iterations_to_stop: int = 8
-    cleaning_iterations: int = 15
-    sliver: float = 10.0
+    """The checker is asked in every iteration once the complementarity is within this multiple of the gap."""
+    checking_interval: int = 12
+    """Until then, it is asked once in so many iterations."""
+    most_iterations: int = 400
+    patience: int = 25
+    progress: float = 1.5
+    """The method fails if in so many iterations neither mu nor the infeasibility falls by this factor."""
     divergence_window: int = 4
-    restart_gap: float = 0.05
-    has_costs: bool = True
-    least_weight: float = 0.05
+    stalled_residual: float = 0.8
+    """Rays are looked for if in so many iterations the infeasibility keeps this share, or a negative cost falls."""
+    iterations_to_stop: int = 8
+    """The time that is set aside for reaching a feasible point."""
     saving_share: float = 0.04
+    """The share of the time that may go on checkpoints."""
+
+    # The result
+    sliver: float = 10.0
+    """A plan variable is a sliver within so many moderate steps of a bound, times the root of mu over the first mu."""
+    cleaning_iterations: int = 15
+    least_weight: float = 0.05
+    """A scenario with less than this share of an even weight in the objective is operated again on its own."""
+
+    # Whole units
     node_gap_share: float = 0.15
-    integrality: float = 0.01
-    lumpy_share: float = 0.5
-    deepest: int = 4
-    rounding_interval: int = 6
+    """Each node is solved to this share of the gap asked for."""
+    integrality: float = 1e-3
+    lumpy_share: float = 0.4
+    """A count is lumpy if its unit costs over this share of the gap."""
+    deepest: int = 3
+    """The depth at which a first plan is rounded, even if it does not promise to close the gap."""
     rounding_stages: tuple[float, ...] = (0.2, 0.5)
+    """The counts that are this near to whole are held, stage by stage."""
     branching_patience: int = 20
-    threaded_from: int = 200_000
-    over: float = 1.0
-    clip: float = 0.1
-    start_size: float = 1.0
-    push: float = 0.2
-    second: float = 1.0
+    """Nodes in which the gap must narrow by a tenth."""
