@@ -16,7 +16,9 @@ from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load,
 from scengep.values import Floats
 
 ROUNDING = 1e-9  # a sum that is this small beside its terms counts as zero
-FEASIBILITY = 1e-6  # a row holds if it is missed by no more than this share of its terms, or this much
+FEASIBILITY = (
+    1e-6  # a row holds if it is missed by no more than this share of its terms, each variable taken as 1 or more
+)
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,8 @@ def lower_bound(program: BlockProgram, cuts: Sequence[Cut]) -> float:
     """
     if not (cuts := [cut for cut in cuts if np.isfinite(cut.constant) and np.isfinite(cut.slope).all()]):
         return -np.inf
-    master = cutting_plane_model(program, cuts)
+    noise = ROUNDING * np.abs(program.first_stage.cost) * np.isinf(program.first_stage.upper)
+    master = cutting_plane_model(program, [replace(cut, slope=cut.slope + noise) for cut in cuts])
     highs = new_highs({"dual_feasibility_tolerance": 1e-10, "small_matrix_value": 1e-12, "solve_relaxation": True})
     load(highs, master.program)
     highs.run()
@@ -194,9 +197,10 @@ def proves_infeasible(program: BlockProgram, prices: Prices) -> bool:
         np.bincount(program.places.ravel(), each.ravel(), len(program.scales)) * program.scales
         for each in (cuts.slopes, np.abs(cuts.slopes))
     )
-    slope = np.where(np.abs(slope) <= ROUNDING * terms.max(initial=0), 0.0, slope) / program.scales
-    costless = replace(program, first_stage=replace(program.first_stage, cost=0 * slope))
-    return lower_bound(costless, [Cut(cuts.constants.sum() / size, slope / size)]) > ROUNDING
+    # Costs of the size of the largest slope say what counts as rounding. They are no part of the cut.
+    sizes = replace(program.first_stage, cost=terms.max(initial=0) / program.scales / size)
+    cut = Cut(cuts.constants.sum() / size, slope / program.scales / size)
+    return lower_bound(replace(program, first_stage=sizes), [cut]) > FEASIBILITY
 
 
 def conflicting_names(program: BlockProgram, farkas: Prices) -> list[str]:
@@ -251,7 +255,8 @@ def check(program: BlockProgram, point: Point, is_ray: bool = False) -> Checked:
         rows, ports, costs = (
             (each.times if is_ray else each.at)(numbers, columns) for each in (blocks.body, blocks.ports, blocks.cost)
         )
-        terms, port_terms = (each.times(numbers, columns, absolute=True) for each in (blocks.body, blocks.ports))
+        sizes = np.maximum(np.abs(columns), 1.0)
+        terms, port_terms = (each.times(numbers, sizes, absolute=True) for each in (blocks.body, blocks.ports))
         lower, upper, own = compiled.lower.at(numbers)[size:], compiled.upper.at(numbers)[size:], columns[size:]
         worst = max(
             missed(rows, compiled.row_lower.at(numbers), compiled.row_upper.at(numbers), terms),

@@ -4,8 +4,7 @@ import pytest
 
 import scengep
 from scengep.models.system.outlines import outlines
-from scengep.pipelines import system_planning
-from scengep.solve import slblr
+from scengep.solve import choose, slblr
 from tests.schedules import faults
 from tests.systems import make_case, solve_exactly, study_of, system_of
 
@@ -121,7 +120,7 @@ def test_a_plan_is_replayed_in_whole_units_where_one_solve_would_be_too_large(se
     )
     study = scengep.load(tmp_path / "study", {"solve.replay_gap": 1e-3})
     best = scengep.evaluate(study, tmp_path / "out" / "plan.csv").summary["objective"]
-    monkeypatch.setattr(system_planning, "_EXACT_INTEGER_COLUMNS", 0)
+    monkeypatch.setattr(choose, "_WHOLE_OPERATION_COLUMNS", 0)
     replayed = scengep.evaluate(study, tmp_path / "out" / "plan.csv", tmp_path / "replayed")
     assert planned.summary["bound"] <= best * (1 + 1e-6) <= replayed.summary["objective"] * (1 + 1e-4) <= best * 1.01
     assert faults(tmp_path / "study", tmp_path / "replayed", STEPS) == []

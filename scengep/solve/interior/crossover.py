@@ -7,10 +7,12 @@ as they are. A very small cost on every quantity breaks ties in favour of doing 
 
 import numpy as np
 
+from scengep.solve.blocks import UNLINKED, BlockProgram, Blocks
+from scengep.solve.certificate import Point
 from scengep.solve.interior.iterate import Iterate
 from scengep.solve.interior.lanes import LANES
 from scengep.solve.interior.periods import Periods, Share
-from scengep.solve.interior.postsolve import Primal
+from scengep.solve.interior.postsolve import Primal, original_point
 from scengep.solve.linear import WARM, Status, as_array, new_highs
 from scengep.values import Floats
 
@@ -19,15 +21,35 @@ _TIE_BREAK = 1e-5
 
 
 def crossover(iterate: Iterate, primal: Primal) -> Primal:
-    """A period that the simplex method cannot improve stays as it is."""
+    """Collective. A period that the simplex method cannot solve stays as it is."""
     x = {periods: values.copy() for periods, values in primal.x.items()}
+    shifts = _port_shifts(iterate.program, original_point(iterate, primal))
     iterate.on_shares(
-        lambda share: _solve(share, share.periods.border(primal.plan), x[share.periods], iterate.has_tail)
+        lambda it: _solve(
+            it, it.periods.border(primal.plan), x[it.periods], shifts[it.periods.blocks], iterate.has_tail
+        )
     )
     return Primal(primal.plan, x)
 
 
-def _solve(share: Share, plan: Floats, x: Floats, has_cost_row: bool) -> None:
+def _port_shifts(program: BlockProgram, point: Point) -> dict[Blocks, Floats]:
+    """How far each port must move for the linking rows to hold exactly: ports x periods."""
+    draws = {blocks: np.zeros(blocks.linking.shape) for blocks in program.blocks}
+    for (blocks, part), found in program.map_chunks(
+        lambda it, part: it.ports.at(it.numbers[:, part], point.columns(it, part))
+    ):
+        draws[blocks][:, part] = found
+    totals, sizes = np.zeros((2, len(program.linking_upper)))
+    for blocks, found in draws.items():
+        np.add.at(totals, blocks.linking, found)
+        np.add.at(sizes, blocks.linking, np.abs(found))
+    missed = np.clip(totals, program.linking_lower, program.linking_upper) - totals
+    program.accounts_of(missed)[:, np.isfinite(program.penalties)] = 0.0
+    shares = np.divide(missed, sizes, where=sizes > 0, out=0 * missed)
+    return {blocks: shares[blocks.linking] * np.abs(found) for blocks, found in draws.items()}
+
+
+def _solve(share: Share, plan: Floats, x: Floats, shifts: Floats, has_cost_row: bool) -> None:
     periods, highs, basis = share.periods, new_highs(WARM), None
     form, height, width = periods.form, len(periods.form.sides), len(periods.columns)
     costs, lower, upper, lower_slopes, upper_slopes, ties = form.columns.T
@@ -41,6 +63,7 @@ def _solve(share: Share, plan: Floats, x: Floats, has_cost_row: bool) -> None:
         low, high = low + table[lower_slopes] * plan[ties], high + table[upper_slopes] * plan[ties]
         sides = table[form.sides] - np.bincount(plan_rows, table[plan_entries] * plan[variables], height)
         sides[periods.own :] = np.bincount(form.rows, entries * point[columns], height)[periods.own :]
+        sides[periods.own : periods.own + len(shifts)] += shifts[:, period]
         cost = np.bincount(columns, entries * (form.rows == height - 1), width) if has_cost_row else table[costs]
         cost = cost * _USUAL_COST / np.median(np.abs(cost[cost != 0])) if cost.any() else cost
         tie_break = _TIE_BREAK * ((low >= 0) * 1.0 - (high <= 0)) * ~is_slack
@@ -61,7 +84,7 @@ def _row_limits(periods: Periods, sides: Floats, linking: np.ndarray, has_cost_r
     """A period may use less of a yearly limit. Its cost, and a port that is linked to nothing, may be anything."""
     lower, upper, states = sides, sides.copy(), len(periods.blocks.compiled.states)
     lower[periods.own + 2 * states :] = -np.inf
-    free = periods.own + np.flatnonzero(linking == -1)
+    free = periods.own + np.flatnonzero(linking == UNLINKED)
     lower[free], upper[free] = -np.inf, np.inf
     if has_cost_row:
         upper[-1] = np.inf

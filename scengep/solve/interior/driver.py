@@ -78,10 +78,10 @@ class InteriorPoint:
         settings, gap, ranks = self.settings, max(gap, self.settings.least_gap), self.program.world
         recent: deque[Measures] = deque(maxlen=settings.patience)
         step: Step | None = None
-        has_ray = False
+        may_project = True
         for _ in range(settings.most_iterations):
             recent.append(now := self._measure())
-            if not isfinite(now.cost + now.complementarity + now.primal_residual):
+            if not abs(now.cost) + now.complementarity + now.primal_residual < settings.largest * self.iterate.unit:
                 break
             reserve = 0.0 if self.incumbent else settings.iterations_to_stop * self.seconds_per_iteration
             self.is_late |= ranks.on_root(lambda: control.seconds_left <= reserve)  # noqa: B023
@@ -103,18 +103,23 @@ class InteriorPoint:
             if step and len(recent) > settings.divergence_window:
                 if self._is_infeasible(recent, step):
                     return "infeasible"
-                has_ray = has_ray or self._has_ray(recent, step)
-            if has_ray:
-                return self._settle_ray(control)
-            if len(recent) == recent.maxlen and not _has_progressed(recent[0], now, settings.progress):
+                if self._has_ray(recent, step):
+                    return self._settle_ray(control)
+            if len(recent) == recent.maxlen and not _has_progressed(recent, settings.progress):
                 break
-            began = time.monotonic()
-            step = take_step(
-                self.iterate,
-                now,
-                self.is_finishing or (is_proved and not self.incumbent),
-                now.complementarity / allowed,
+            is_early = now.complementarity > settings.early_gap * abs(now.cost)
+            may_project &= is_early or now.mu <= recent[max(-len(recent), -settings.projection_patience)].mu
+            is_converging = (
+                now.mu <= recent[max(-len(recent), -2)].mu and -now.cost < self.iterate.first_complementarity
             )
+            # Once the gap is small enough, what is missing is feasibility, of the point or of the prices.
+            is_centring = (is_proved and not self.incumbent) or now.complementarity <= allowed / settings.undershoot
+            is_centring |= self.is_finishing and not is_early
+            gaps_left = (
+                now.complementarity / allowed if may_project and is_converging and not self.is_finishing else 0.0
+            )
+            began = time.monotonic()
+            step = take_step(self.iterate, now, is_centring, gaps_left)
             self.iterations, self.seconds_per_iteration = self.iterations + 1, time.monotonic() - began
         return "failed"
 
@@ -179,30 +184,36 @@ class InteriorPoint:
         assert self.farkas
         return certificate.conflicting_names(self.program, original_prices(self.iterate, self.farkas))
 
-    def drop_slivers(self, gap: float, control: Control) -> None:
-        """Hold each plan variable that has been closing in on a bound at that bound, if the gap allows it."""
+    def finished(self, most: float, may_iterate: bool) -> Incumbent:
+        """The best point, without slivers and at a vertex of each period, as far as that costs no more than `most`."""
+        assert self.incumbent
+        most = max(most, self.objective + certificate.ROUNDING * abs(self.objective))
+        for primal in filter(None, (self._drop_slivers(most) if may_iterate else None, self.incumbent.primal)):
+            if (vertex := self._checked(crossover(self.iterate, primal))) and vertex.objective <= most:
+                return vertex
+        return self.incumbent
+
+    def _drop_slivers(self, most: float) -> Primal | None:
+        """Hold each sliver at its bound, and let the rest make up for it. Crossover mends what the rows still miss."""
         iterate, (lower, upper) = self.iterate, self._without_slivers()
-        most = max(self.objective, self.bound + max(gap, self.settings.least_gap) * abs(self.objective))
         if not ((lower == upper) & (lower != iterate.plan)).any():
-            return
+            return None
         iterate.restrict(lower, upper, self._plans[-1][0])
-        for _ in range(self.settings.cleaning_iterations):
+        for steps in range(self.settings.cleaning_iterations, -1, -1):
             now = iterate.measure()
-            if not isfinite(now.cost + now.complementarity) or iterate.world.on_root(lambda: control.should_stop):
-                return
-            found = self._checked(Primal.of(iterate)) if now.primal_residual <= certificate.FEASIBILITY else None
-            if found and found.objective <= most:
-                self.incumbent = found
-                return
-            take_step(iterate, now, is_centring=now.cost <= most and not found)
-            self.iterations += 1
+            if not isfinite(now.cost + now.complementarity):
+                return None
+            if not steps or (now.primal_residual <= certificate.ROUNDING and now.cost <= most):
+                break
+            take_step(iterate, now, is_centring=now.cost <= most)
+        return Primal.of(iterate)
 
     def settled_plan(self) -> Floats:
         """The iterate's plan, with its slivers put on their bounds."""
         return self.iterate.plan.clip(*self._without_slivers())
 
     def _without_slivers(self) -> tuple[Floats, Floats]:
-        """A variable that belongs on a bound closes in on it as fast as mu falls, and any other settles down."""
+        """A variable that belongs on a bound has a reduced cost, or closes in on that bound as fast as mu falls."""
         iterate, (mu, plan) = self.iterate, self._plans[-1]
         lower, upper = (
             each[: iterate.size] for each in (iterate.first_stage.bounds.lower, iterate.first_stage.bounds.upper)
@@ -210,16 +221,19 @@ class InteriorPoint:
         earlier_mu, earlier = next((each for each in reversed(self._plans) if each[0] >= 4 * mu), self._plans[0])
         nearest = np.where(plan - lower <= upper - plan, lower, upper)
         is_closing = np.abs(plan - nearest) <= (mu / max(earlier_mu, 1e-300)) ** 0.5 * np.abs(earlier - nearest)
+        if self.proof:
+            reduced = self.proof.cut.slope - (iterate.first_stage.columns @ iterate.first_stage.y)[: iterate.size]
+            is_closing |= np.sign(plan - nearest) * reduced > self.settings.sliver_margin * np.abs(
+                self.program.first_stage.cost
+            )
         is_near = np.abs(plan - nearest) <= self.settings.sliver * (mu / iterate.unit) ** 0.5 * self.program.scales
         return np.where(is_closing & is_near, nearest, lower), np.where(is_closing & is_near, nearest, upper)
 
-    def at_vertex(self, incumbent: Incumbent, most: float) -> Incumbent:
-        """The point after crossover, unless that fails the check or costs more than both it and `most`."""
-        vertex = self._checked(crossover(self.iterate, incumbent.primal))
-        most = max(most, incumbent.objective + certificate.ROUNDING * abs(incumbent.objective))
-        return vertex if vertex and vertex.objective <= most else incumbent
 
-
-def _has_progressed(first: Measures, last: Measures, factor: float) -> bool:
+def _has_progressed(recent: deque[Measures], factor: float) -> bool:
+    """Towards the optimum, or towards a ray: along one of prices mu grows, and along one of variables costs fall."""
+    first, last = recent[0], recent[-1]
     is_nearer = certificate.ROUNDING < last.primal_residual < first.primal_residual / factor
-    return is_nearer or last.mu < first.mu / factor or last.cost < factor * min(first.cost, 0.0)
+    is_diverging = last.primal_residual > certificate.FEASIBILITY and last.mu > factor * first.mu
+    is_closer = last.mu < max(each.mu for each in recent) / factor
+    return is_nearer or is_diverging or is_closer or last.cost < factor * min(first.cost, 0.0)

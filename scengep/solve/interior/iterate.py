@@ -286,7 +286,7 @@ class Iterate:
     def factor(self, now: Measures) -> None:
         """Collective."""
         settings, count = self.settings, self.account_rows.shape[1]
-        self.damping = max(settings.primal_regularisation * self.unit, settings.proximity * now.mu)
+        self.damping = max(settings.primal_regularisation * self.unit, min(settings.proximity * now.mu, self.unit))
         self.damping /= max(-now.cost / self.first_complementarity, 1.0) ** 2  # or it would hold back a ray
         dual_damping = settings.dual_regularisation / max(self.unit, now.mu)
 

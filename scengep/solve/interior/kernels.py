@@ -172,11 +172,11 @@ def advance(
             add(x, j, primal * dx + shift)
             store(pairs, 4 * j, new_sl + if_positive(zl, shift, 0.0))
             store(pairs, 4 * j + 1, new_su - if_positive(zu, shift, 0.0))
-            # Both duals rise alike, which leaves the reduced cost as it is.
+            # Both duals rise alike, which leaves the reduced cost as it is, unless that would more than double one.
             new_zl, new_zu = zl + dual * dzl, zu + dual * dzu
             lift = maximum(maximum(floor * zl - new_zl, floor * zu - new_zu), 0.0)
-            store(pairs, 4 * j + 2, new_zl + if_positive(zl, lift, 0.0))
-            store(pairs, 4 * j + 3, new_zu + if_positive(zu, lift, 0.0))
+            store(pairs, 4 * j + 2, maximum(new_zl + minimum(lift, zl), floor * zl))
+            store(pairs, 4 * j + 3, maximum(new_zu + minimum(lift, zu), floor * zu))
         change = dy[batch]
         for row in range(len(y)):
             add(y, row, dual * load(change, row))

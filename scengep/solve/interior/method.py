@@ -55,7 +55,11 @@ def solve_interior(
         program = BlockProgram.of(decomposition, risk, ranks, ranks.cores(options.workers))
         run = _Run(program, program.along_all_paths(guess), options, control, task)
         solver = run.solve(gap := min(options.target_gap, aim))
-        plan, weights, operation = _finished(solver, run.bound + gap * abs(solver.objective))
+        plan, weights, operation = _finished(
+            solver,
+            run.bound + (options.target_gap if run.units else gap) * abs(solver.objective),
+            not solver.is_finishing,
+        )
         bound, history, was_stopped = run.bound, run.history, run.is_out_of_time
         del run, solver
         # The objective hardly cares how a scenario of little weight is operated, but the report does.
@@ -81,16 +85,17 @@ def replay_interior(
         solver = InteriorPoint(program, plan, SETTINGS)
         if solver.solve(gap, Control(), lambda: False) != "optimal":
             return None
-        return _finished(solver, solver.objective)[2]
+        return _finished(solver, solver.objective, may_iterate=False)[2]
 
 
-def _finished(solver: InteriorPoint, most: float) -> tuple[Floats, Floats, Operation]:
+def _finished(solver: InteriorPoint, most: float, may_iterate: bool) -> tuple[Floats, Floats, Operation]:
     """The plan, the risk-adjusted probabilities, and the operation. Crossover may raise the objective to `most`."""
-    assert solver.incumbent and solver.proof
-    program, found, (dual, cuts) = (
+    assert solver.proof
+    program, found, dual, cuts = (
         solver.program,
-        solver.at_vertex(solver.incumbent, most),
-        (solver.proof.dual, solver.proof.cuts),
+        solver.finished(most, may_iterate),
+        solver.proof.dual,
+        solver.proof.cuts,
     )
     prices, floors = original_prices(solver.iterate, dual), cuts.floors(program, found.point.plan)
     return found.point.plan, cuts.weights, operation_of(program, found.point, found.costs, prices, floors)
@@ -137,8 +142,6 @@ class _Run:
             if self.units.best is None:
                 raise NumericalError("it found no plan in whole units")
             solver = self.units.best
-        elif verdict == "optimal":
-            solver.drop_slivers(gap, control)
         self._record()
         is_stopped = self.units.is_stopped if self.units else verdict == "stopped"
         self.is_out_of_time = is_stopped and len(self.history) < self.last_iteration

@@ -40,11 +40,14 @@ class Settings:
     """It leaves each slack and dual at least this share of what it was."""
     projection_gaps: tuple[float, float] = (30.0, 1.0)
     """Primal and dual steps are projected while the gap is above these multiples of the one asked for."""
+    projection_patience: int = 4
+    early_gap: float = 0.1
+    """Once the gap is below the second, projection ends if mu has not fallen in so many iterations."""
 
     # The Newton system. The first three are relative to usual sizes, and to the first mu.
     primal_regularisation: float = 1e-10
     proximity: float = 1e-4
-    """The primal regularisation is at least this share of mu."""
+    """The primal regularisation is at least this share of mu, unless mu has run off along a ray."""
     dual_regularisation: float = 1e-16
     """For rows that have no variable left."""
     relative_regularisation: float = 1e-15
@@ -56,12 +59,16 @@ class Settings:
     least_gap: float = 2e-8
     overshoot: float = 1.5
     """The checker is asked in every iteration once the complementarity is within this multiple of the gap."""
+    undershoot: float = 10.0
+    """It is not brought below the gap over this."""
     checking_interval: int = 12
-    """Until then, it is asked once in so many iterations."""
+    """Before that, the checker is asked once in so many iterations."""
     most_iterations: int = 400
     patience: int = 25
     progress: float = 1.5
     """The method fails if in so many iterations neither mu nor the infeasibility falls by this factor."""
+    largest: float = 1e40
+    """It also fails if the cost or the complementarity grows to this multiple of the first mu."""
     divergence_window: int = 4
     stalled_residual: float = 0.8
     """Rays are looked for if in so many iterations the infeasibility keeps this share, or a negative cost falls."""
@@ -71,9 +78,11 @@ class Settings:
     """The share of the time that may go on checkpoints."""
 
     # The result
-    sliver: float = 10.0
+    sliver: float = 50.0
     """A plan variable is a sliver within so many moderate steps of a bound, times the root of mu over the first mu."""
-    cleaning_iterations: int = 15
+    sliver_margin: float = 0.05
+    """A reduced cost counts from this share of the variable's cost."""
+    cleaning_iterations: int = 12
     least_weight: float = 0.05
     """A scenario with less than this share of an even weight in the objective is operated again on its own."""
 

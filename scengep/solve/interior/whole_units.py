@@ -61,8 +61,8 @@ class WholeUnits:
         """Best bound first. It also ends when the gap has all but stopped narrowing."""
         gaps, patience = list[float](), self.settings.branching_patience
         while self.nodes and (node := self.nodes[0]).bound < self.cutoff:
-            is_stalled = len(gaps) > patience and gaps[-1] > 0.9 * gaps[-1 - patience]
-            if self.best and (self._must_stop() or is_stalled or not needs_bound):
+            is_stalled = len(gaps) > patience and gaps[-1] >= 0.9 * gaps[-1 - patience]
+            if is_stalled or (self.best and (self._must_stop() or not needs_bound)):
                 return
             if not node.is_solved:
                 verdict, solver = self._solve(node.lower, node.upper, node.plan, self.cutoff)
@@ -72,7 +72,7 @@ class WholeUnits:
                     heapq.heappush(
                         self.nodes, replace(node, bound=max(node.bound, solver.bound), plan=plan, is_solved=True)
                     )
-                gaps += [self.objective - self.bound] if self.best else []
+                gaps.append(self.objective - self.bound)
                 continue
             is_split, expected = (
                 self._split(node.plan),
@@ -156,6 +156,5 @@ class WholeUnits:
         self.cuts += solver.cuts()[1:]
         self.is_stopped |= solver.is_late
         if is_leaf and solver.objective < self.objective:
-            solver.drop_slivers(gap, self.control)
             self.best = solver
         return verdict, solver
