@@ -9,6 +9,7 @@ import numpy as np
 from scengep.errors import NoPlanError
 from scengep.pipelines.pathway_job import PathwayJob
 from scengep.pipelines.system_planning import solve_system
+from scengep.progress import Progress
 from scengep.risk import Risk
 from scengep.solve.control import Control
 from scengep.solve.options import SolveOptions
@@ -37,15 +38,22 @@ class RandomStudy:
     def system(self):
         return system_of(*self.cases, probabilities=self.probabilities)
 
-    def solve(self, method, folder: Path, gap=1e-7):
+    def solve_noting(self, method, folder: Path):
+        """As `solve`, and whether another method took over."""
+        progress, notes = Progress(), []
+        progress.note = notes.append
+        return *self.solve(method, folder, control=Control(progress)), any("took over" in note for note in notes)
+
+    def solve(self, method, folder: Path, gap=1e-7, control=None):
         """The verdict, and the solution if there is one."""
         options = SolveOptions(method=method, gap=gap, period_hours=self.period_hours, workers=1)
+        control = control or Control()
         try:
             if not self.sections:
-                return "optimal", solve_system(self.system(), self.risk, options, Control()).solution
+                return "optimal", solve_system(self.system(), self.risk, options, control).solution
             keys = {f"solve.{key}": value for key, value in options.model_dump(exclude_unset=True).items()}
             study = study_of(self.cases[0], folder / "study", keys, risk=self.risk.model_dump(), **self.sections)
-            job = PathwayJob(study.inputs, Control())
+            job = PathwayJob(study.inputs, control)
             return "optimal", job.solve(job.vintages).solution
         except NoPlanError as error:
             return next((word for word in ("infeasible", "unbounded") if f"is {word}" in str(error)), str(error)), None

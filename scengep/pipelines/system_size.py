@@ -33,7 +33,6 @@ def size_of(years: Sequence[System], tree_nodes: int = 0) -> Size:
         states=int(sum(len(tables[name]) for name in ("storage", "stores", "hydro")) + len(committed) + memory + ramps),
         border=border,
         plan=border * (tree_nodes or len(years)) * (1 if len(years) == 1 else 2),
-        scenarios=len(last.names),
         has_whole_units=last.whole_units and any(size.asset.data.whole_units for each in decided for size in each),
         has_whole_operations=any(system.has_integer_operations for system in years),
         is_tree=bool(tree_nodes),

@@ -24,7 +24,6 @@ class Size:
     states: int  # quantities that one step hands to the next
     border: int  # plan variables that one step depends on
     plan: int  # plan variables of all years and tree nodes
-    scenarios: int
     has_whole_units: bool
     has_whole_operations: bool
     is_tree: bool

@@ -5,6 +5,7 @@ sl and su, and their duals zl and zu. A bound that is missing has the dual 0 and
 both slacks are -1. A direction holds dx, and the duals el and eu that it would lead to if x and z stayed.
 """
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -432,3 +433,8 @@ def expand(
             by_dual += sl * dzl + su * dzu
             by_both += dsl * dzl + dsu * dzu
     return largest(0.0 - primal), largest(0.0 - dual), total(by_primal), total(by_dual), total(by_both)
+
+
+def is_compiled() -> bool:
+    """Whether numba has the kernels in its cache."""
+    return any(Path(expand.stats.cache_path).glob("kernels.expand-*.nbi"))

@@ -16,6 +16,7 @@ from scengep.solve.conflict import describe_conflict
 from scengep.solve.control import Control
 from scengep.solve.domain import nearest_plan
 from scengep.solve.interior.driver import InteriorPoint, Verdict
+from scengep.solve.interior.kernels import is_compiled
 from scengep.solve.interior.operation import operation_of
 from scengep.solve.interior.postsolve import original_prices
 from scengep.solve.interior.settings import Settings
@@ -50,6 +51,8 @@ def solve_interior(
     Raises NoPlanError if the program is proved infeasible or unbounded, and NumericalError if nothing is proved.
     """
     ranks = world()
+    if not is_compiled():
+        control.progress.note("Compiling the solver for this processor. It takes half a minute, and is done only once.")
     with one_blas_thread(), control.progress.task("Interior point") as task:
         guess = nearest_plan(decomposition.first_stage, guess)
         program = BlockProgram.of(decomposition, risk, ranks, ranks.cores(options.workers))
