@@ -12,6 +12,7 @@ from scengep.case.folder import find_tables, tables_in
 from scengep.study_file import Document, model_options, named_paths
 
 _PACKAGES = ("scengep", "highspy", "pyomo", "mpi-sppy", "numpy", "pandas", "scipy", "torch", "torch-geometric")
+CORRECTED = {"model": "2"}  # joins the hashes of a study whose model is no longer that of the first release
 
 
 def versions() -> dict[str, str]:

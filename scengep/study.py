@@ -24,9 +24,11 @@ from scengep.files.tables import write_table
 from scengep.pipelines.tree_plan import tree_notes
 from scengep.progress import Progress
 from scengep.result import Result
+from scengep.risk import loss_sign
 from scengep.scenarios.operations import scenario_tables
 from scengep.scenarios.size import drawn_count
 from scengep.solve.control import Control
+from scengep.solve.solution import ROUNDING_GAP
 from scengep.study_file import Document, StudyFile, read_document, validate
 from scengep.world import world
 
@@ -165,19 +167,32 @@ def _produce(
         if overwrite:
             world().on_root(lambda: storage.remove_checkpoint(folder))
     hashes = world().on_root(lambda: study.input_hashes)
-    identity = provenance.fingerprint(study.resolved, hashes)
-    if folder and resume:
-        world().on_root(lambda: _check_same_problem(folder, identity))
+    identity = outdated = provenance.fingerprint(study.resolved, hashes)
+    if getattr(study.inputs, "was_corrected", False):
+        identity = provenance.fingerprint(study.resolved, hashes | provenance.CORRECTED)
+    earlier = world().on_root(lambda: _earlier_result(folder, identity, outdated)) if folder and resume else None
+    if (
+        earlier
+        and earlier.summary["status"] == "optimal"
+        and (earlier.summary["gap"] or 0) <= study.settings.solve.target_gap + ROUNDING_GAP
+    ):
+        control.progress.note("The folder holds a finished result, which is kept as it is.")
+        return earlier
     control = replace(
         control,
         deadline=time.monotonic() + (study.settings.solve.time_limit or inf),
         checkpoints=folder and folder / storage.CHECKPOINT,
         fingerprint=identity,
+        outdated_fingerprint=outdated,
     )
     with _stopping_on_signals(control):
         result = compute(control)
     if not world().is_root:
         return result
+
+    if earlier and _is_worse(result.summary, earlier.summary):
+        control.progress.note("The resumed run found no better plan, so the folder's result is kept as it is.")
+        return earlier
 
     summary = {"format_version": storage.FORMAT_VERSION, "name": study.settings.name, **result.summary}
     summary |= {
@@ -207,10 +222,19 @@ def _write(study: Study, result: Result, folder: Path) -> None:
         storage.remove_checkpoint(folder)
 
 
-def _check_same_problem(folder: Path, identity: str) -> None:
-    if (folder / storage.SUMMARY).exists() and storage.load_summary(folder).get("fingerprint") != identity:
+def _earlier_result(folder: Path, identity: str, outdated: str) -> Result | None:
+    """What the folder holds for this problem. `outdated` is its fingerprint from before the model was corrected."""
+    found = storage.load_summary(folder).get("fingerprint") if (folder / storage.SUMMARY).exists() else outdated
+    if found not in (identity, outdated):
         remedy = "Only [solve] keys may change on --resume. Choose another folder, or pass --overwrite."
         raise InputError(Problem("holds the result of another problem", str(folder), remedy=remedy))
+    return storage.load_result(folder) if found == identity and (folder / storage.SUMMARY).exists() else None
+
+
+def _is_worse(new: Mapping[str, Any], old: Mapping[str, Any]) -> bool:
+    if old["objective"] is None:
+        return False
+    return bool(loss_sign(old["sense"]) * (new["objective"] - old["objective"]) > 1e-12 * abs(old["objective"]))
 
 
 @contextmanager

@@ -48,7 +48,7 @@ class AggregationOptions(Options):
     """Your own clusters, in place of `zones`: a table with the columns `zone` and `cluster`."""
     rounds: Count | None = None
     """Most times that `adaptive` solves the reduced model and operates its plan all year. Default: 8; 4 above five
-    million variables; 2 if `solve.gap` is set."""
+    million variables; if `solve.gap` is set, 1 before `interior` and 2 before any other method."""
     encoder: Literal["auto", "graph", "nodes", "none"] = "auto"
     """What compares periods and zones for `adaptive` and `autoencoder`: the graph autoencoders, the same without
     their edges, or no network. `auto`: `graph` for `autoencoder` or if `model` is given, else `none`."""

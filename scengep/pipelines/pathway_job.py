@@ -11,6 +11,7 @@ import pyomo.core as pyo
 
 from scengep.aggregation.choose import choose
 from scengep.aggregation.reduce import reduce
+from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition, Tree
 from scengep.models.program import ROOT, Program
 from scengep.models.system.assets import Totals
@@ -20,9 +21,10 @@ from scengep.models.system.program import System
 from scengep.models.system.vintages import Builds, Horizon, Vintages
 from scengep.pipelines.pathway_plan import read_pathway_plan, year_plan_table
 from scengep.pipelines.pathway_tables import PathwayTables
-from scengep.pipelines.planned import InoperableError, Planned, plan_notes, refuse_faults, restated
+from scengep.pipelines.planned import REDUCED_FAILED, InoperableError, Planned, plan_notes, refuse_faults, restated
 from scengep.pipelines.system_inputs import Inputs
 from scengep.pipelines.system_planning import Model, Solved, solve_model
+from scengep.pipelines.system_prices import Pricing
 from scengep.pipelines.system_replay import as_built, replay_system
 from scengep.pipelines.system_size import period_hours, size_of
 from scengep.pipelines.system_tables import Tables
@@ -74,16 +76,22 @@ class PathwayJob:
         settings = self.inputs.settings
         if not settings.aggregation.enabled:
             solved = self.solve(self.vintages)
-            return self._tabulate(solved.solution, solved.operation)
+            return self._tabulate(solved.solution, solved.operation, solved.priced)
         # Representative periods change no size and no cost, so both models have the same first stage.
         years = range(len(self.horizon.years))
         reduced = replace(self.horizon, systems=tuple(map(self._reduced, years)))
-        solved = self.solve(Vintages(pyo.ConcreteModel(), reduced))
+        try:
+            solved = self.solve(Vintages(pyo.ConcreteModel(), reduced))
+        except NoPlanError:
+            if world().on_root(lambda: self.control.should_stop):
+                raise
+            solved = self.solve(self.vintages)
+            return replace(self._tabulate(solved.solution, solved.operation, solved.priced), notes=(REDUCED_FAILED,))
         claim = solved.solution
         if settings.solve.gap is None:
             return replace(self._tabulate(replace(claim, bound=None, history=()), None), claim=claim)
         solved = self.solve(self.vintages, None if self._is_tree else Start(solved.plan, solved.account_prices))
-        return replace(self._tabulate(solved.solution, solved.operation), claim=claim)
+        return replace(self._tabulate(solved.solution, solved.operation, solved.priced), claim=claim)
 
     def evaluate(self, plan_file: Path) -> Planned:
         routes = list(dict.fromkeys(self.routes))
@@ -148,10 +156,11 @@ class PathwayJob:
         """A plan for all years at the root holds along every route."""
         return np.concatenate([decisions[node] for node in dict.fromkeys(route) if node in decisions])
 
-    def _tabulate(self, found: Solution, operation: Operation | None) -> Planned:
+    def _tabulate(self, found: Solution, operation: Operation | None, priced: Operation | None = None) -> Planned:
         horizon, inputs = self.horizon, self.inputs
         tables = PathwayTables(horizon, self._is_tree)
-        operations = list(self._split(operation)) if operation else []
+        operations, prices = (list(self._split(each)) if each else [] for each in (operation, priced))
+        size = size_of(horizon.systems)
         with self.control.progress.task("Operating each year", len(horizon.years)) as task:
             for year, system in enumerate(horizon.systems):
                 members = defaultdict(list)
@@ -160,13 +169,17 @@ class PathwayJob:
                 for node, scenarios in members.items():
                     builds = self.vintages.builds_of(self._plan_along(found.decisions, self.routes[scenarios[0]]))
                     own = system if len(members) == 1 else inputs.in_year(year, scenarios).system()
-                    part = Tables(own, year_plan_table(horizon, builds, year), inputs.options.hourly_outputs)
+                    place = scenarios, node, horizon.years[year], horizon.weights[year]
+                    has_integers = size.has_whole_units or size.has_whole_operations
+                    pricing = Pricing.of(found, has_integers, *place) if operation or priced else None
+                    part = Tables(own, year_plan_table(horizon, builds, year), inputs.options.hourly_outputs, pricing)
                     solved = [operations[year].part(slice(each, each + 1)) for each in scenarios if operations]
-                    for each in solved or self._replay(own, horizon.capacities(builds, year)):
+                    runs = solved or self._replay(own, horizon.capacities(builds, year))
+                    for scenario, each in zip(scenarios, runs, strict=True):
                         refuse_faults(
                             each, [f"{name} in {horizon.years[year]}" for name in own.names[len(part.outcomes) :]]
                         )
-                        part.add(each)
+                        part.add(each.with_prices(prices[year].part(slice(scenario, scenario + 1)) if prices else None))
                     tables.add(year, node, scenarios, part)
                 task.advance()
         return Planned(restated(found, tables.costs, inputs), tables)

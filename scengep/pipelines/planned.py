@@ -17,6 +17,8 @@ from scengep.solve.operation import Operation
 from scengep.solve.solution import Solution, concluded
 from scengep.values import Floats
 
+REDUCED_FAILED = "The reduced model has no optimum, which says nothing of the study. The full problem was solved."
+
 
 class InoperableError(NoPlanError):
     """A plan cannot meet the study's firm constraints in some scenario."""

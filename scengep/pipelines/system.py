@@ -15,6 +15,7 @@ from scengep.pipelines.summary import convergence_table, summarise
 from scengep.pipelines.system_inputs import Inputs, check_fits, load
 from scengep.pipelines.system_job import Job
 from scengep.pipelines.system_planner import SystemPlanner, job_for
+from scengep.pipelines.system_prices import price_notes
 from scengep.pipelines.system_tables import told_apart
 from scengep.pipelines.system_warnings import result_warnings
 from scengep.result import Result
@@ -110,6 +111,7 @@ def _result(inputs: Inputs, planned: Planned, control: Control) -> Result:
         notes.append(
             f"One scenario's cost may be up to {loosest:.2%} above its best under this plan; see `replay_gap`."
         )
+    notes += price_notes(set(tables["asset_risk"]["prices"]), settings.risk.weight * (len(scenarios) > 1))
     if planned.tables.hourly_outputs == "worst":
         notes.append('Hourly tables hold the dearest scenario only; `model.hourly_outputs = "all"` keeps all.')
     tables |= _aggregation_tables(inputs, planned.aggregation) | scenario_tables(scenarios) | found

@@ -12,8 +12,9 @@ from scengep.aggregation.reduce import reduce, unlinked
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.system.program import System, system_decomposition
+from scengep.pipelines.system_planning import method_for
 from scengep.pipelines.system_reduced import Reduced, solve_reduced
-from scengep.pipelines.system_size import decompose, is_huge
+from scengep.pipelines.system_size import decompose, is_huge, size_of
 from scengep.risk import Risk
 from scengep.solve.control import Control
 from scengep.solve.options import SolveOptions
@@ -41,7 +42,9 @@ class Round:
 
 def adapt(system: System, adapter: Adapter, risk: Risk, options: SolveOptions, control: Control) -> list[Round]:
     """Collective. Every round, in order."""
-    usual = 2 if options.gap is not None else 4 if is_huge(system) else 8  # with a gap, the full solve follows
+    usual = 4 if is_huge(system) else 8
+    if options.gap is not None:  # the full solve follows, and only Benders gains much from a better start
+        usual = 1 if method_for(size_of([system]), options).method == "interior" else 2
     ranks, most = world(), adapter.clustering.options.rounds or usual
     options = options.model_copy(update={"method": "auto", "solver": "highs"})
     judge = _Judge(system, decompose(system, options, "benders"), adapter.aggregation, risk, options.workers)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from scengep.aggregation.choose import check_aggregation
 from scengep.aggregation.options import AggregationOptions
 from scengep.analysis.analyse import check_analysis
@@ -16,6 +18,7 @@ from scengep.limits import check_size
 from scengep.models.system.options import SystemOptions
 from scengep.models.system.program import System
 from scengep.pipelines.system_magnitudes import magnitude_problems
+from scengep.scenarios.dates import dates_of
 from scengep.scenarios.operations import subset
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.scenarios.size import blank_scenarios
@@ -37,6 +40,19 @@ class Inputs:
     @property
     def notes(self) -> tuple[str, ...]:
         return (*self.case.notes, *self.scenarios.notes)
+
+    @property
+    def was_corrected(self) -> bool:
+        """Whether the first release stated another problem: it discounted, dated and ramped some things wrongly."""
+        scenarios, plants = self.settings.scenarios, self.case.tables["generators"]
+        varies = plants[["availability", "min_output"]].map(lambda cell: isinstance(cell, str)).any(axis=1)
+        has_events = scenarios.disruptions or scenarios.disruptions_file or scenarios.stress
+        dates, timeline = dates_of(self.case), self.case.timeline
+        is_shifted = dates is not None and (dates.starts[0] > 0 or not np.allclose(timeline.weight_hours, 1.0))
+        has_events = has_events or any(
+            is_shifted or it.history or name == "co2_price" for name, it in scenarios.drivers.items()
+        )
+        return bool(self.case.years or has_events or (varies & (plants["commitment"] != "none")).any())
 
     @property
     def conditions(self) -> Sequence[Conditions]:

@@ -9,23 +9,24 @@ import numpy as np
 
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.choose import Choice, choose
+from scengep.errors import NoPlanError
 from scengep.models.program import ROOT, Program
 from scengep.models.system.program import System, system_program
-from scengep.pipelines.planned import InoperableError, Planned, plan_notes, refuse_faults, restated
+from scengep.pipelines.planned import REDUCED_FAILED, InoperableError, Planned, plan_notes, refuse_faults, restated
 from scengep.pipelines.system_adaptive import Round, adapt, rounds_table
 from scengep.pipelines.system_inputs import Inputs
 from scengep.pipelines.system_plan import plan_table, read_plan
 from scengep.pipelines.system_planning import Solved, method_for, solve_system
+from scengep.pipelines.system_prices import Pricing
 from scengep.pipelines.system_reduced import Reduced, solve_reduced
 from scengep.pipelines.system_replay import replay_system
-from scengep.pipelines.system_size import decompose, is_huge, size_of
+from scengep.pipelines.system_size import is_huge, size_of
 from scengep.pipelines.system_tables import Tables
 from scengep.solve.benders import Start
 from scengep.solve.choose import STACKED_COLUMNS, Size
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
 from scengep.solve.solution import Solution
-from scengep.solve.stacked import solve_stacked
 from scengep.values import Floats
 from scengep.world import world
 
@@ -64,7 +65,13 @@ class Job:
         is_wanted = bool(settings.aggregation.model_fields_set) or not is_quick
         choice = self._choose() if settings.aggregation.enabled and is_wanted else None
         if choice and choice.aggregation.reduces:
-            return self._plan_reduced(choice)
+            try:
+                plans, rounds = self._reduced_plans(choice)
+            except NoPlanError:
+                if world().on_root(lambda: self.control.should_stop):
+                    raise
+                return replace(self._operate(self._solve()), notes=(REDUCED_FAILED,))
+            return self._plan_reduced(choice, plans, rounds)
         planned = self._operate(self._solve())
         return replace(planned, claim=planned.solution, aggregation=choice.aggregation) if choice else planned
 
@@ -88,14 +95,14 @@ class Job:
         is_rival = boldest.hope < safest.cost - _WORTH_A_REPLAY * abs(safest.cost) and boldest is not safest
         return [safest.reduced, *[boldest.reduced] * (is_rival and not is_huge(system))], rounds
 
-    def _plan_reduced(self, choice: Choice) -> Planned:
+    def _plan_reduced(self, choice: Choice, plans: list[Reduced], rounds: Sequence[Round]) -> Planned:
         settings = self.inputs.settings
-        plans, rounds = self._reduced_plans(choice)
         notes, gap, replayed = choice.aggregation.notes, settings.solve.gap, []
         for reduced in plans if gap is None else ():
             found = replace(reduced.claim, decisions={ROOT: reduced.guess.plan}, bound=None, history=())
             try:
-                replayed.append((self._tabulate(found, self.replay(reduced.guess)), reduced))
+                planned = self._tabulate(found, self.replay(reduced.guess))
+                replayed.append((self._trimmed(planned) if reduced.aggregation.merges_zones else planned, reduced))
             except InoperableError as error:
                 if len(replayed) == 0 and reduced is plans[-1]:
                     notes = (*notes, f"The reduced model's plan was repaired at full resolution. {error}")
@@ -106,6 +113,26 @@ class Job:
         planned, reduced = min(replayed, key=lambda pair: pair[0].solution.objective)
         table = rounds_table(rounds, reduced.aggregation) if rounds else None
         return replace(planned, claim=reduced.claim, aggregation=reduced.aggregation, rounds=table, notes=notes)
+
+    def _trimmed(self, planned: Planned) -> Planned:
+        """Without the new plant that never runs. A merged model can build it where no line takes its power away."""
+        assert isinstance(planned.tables, Tables)
+        investment, found, needed = self.system.investment, planned.solution, planned.tables.needed_mw
+        capacities, saved = investment.capacities_of(found.decisions[ROOT]), 0.0
+        for size in (size for size in self.system.sizes if size.asset.table == "generators"):
+            idle = capacities[size.key] - max(needed[size.asset.position], size.existing, size.lowest)
+            if size.asset.data.whole_units and self.system.whole_units:
+                idle = size.unit_size * np.floor(idle / size.unit_size + 1e-9)
+            if idle > 0 < (cost := size.investment_cost + size.fixed_cost):
+                capacities[size.key], saved = capacities[size.key] - idle, saved + idle * cost
+        plan = investment.plan_of(capacities)
+        if saved <= _WORTH_A_REPLAY * abs(found.objective) or plan_notes(investment.first_stage, plan):
+            return planned
+        try:
+            trimmed = self._tabulate(replace(found, decisions={ROOT: plan}), self.replay(Start(plan)))
+        except InoperableError:
+            return planned
+        return min(planned, trimmed, key=lambda each: each.solution.objective)
 
     def program(self) -> Program:
         return system_program(self.system)
@@ -134,23 +161,17 @@ class Job:
         return solve_system(self.system, settings.risk, options, self.control, guess)
 
     def _operate(self, solved: Solved) -> Planned:
-        if solved.operation:
-            return self._tabulate(solved.solution, [solved.operation])
-        settings, is_whole = self.inputs.settings, solved.solution.method == "ef"
-        operation = Operation.join(list(self.replay(Start(solved.plan), exact=is_whole)))
-        is_linear = not (self.size.has_whole_units or self.size.has_whole_operations)
-        if is_whole and is_linear and solved.solution.status == "optimal" and self.size.columns <= STACKED_COLUMNS:
-            # A fixed plan leaves scarcity prices undetermined. The duals of the whole problem settle them.
-            decomposition = decompose(self.system, settings.solve, "stacked")
-            _, whole = solve_stacked(decomposition, settings.risk, settings.solve, Control())
-            operation = replace(operation, prices=whole.prices, account_prices=whole.account_prices)
-        return self._tabulate(solved.solution, [operation])
+        operation = solved.operation or Operation.join(
+            list(self.replay(Start(solved.plan), solved.solution.method == "ef"))
+        )
+        pricing = Pricing.of(solved.solution, self.size.has_whole_units or self.size.has_whole_operations)
+        return self._tabulate(solved.solution, [operation.with_prices(solved.priced)], pricing)
 
-    def _tabulate(self, found: Solution, operations: Iterable[Operation]) -> Planned:
+    def _tabulate(self, found: Solution, operations: Iterable[Operation], pricing: Pricing | None = None) -> Planned:
         """The tables of a plan, and its solution restated from them."""
         system, options = self.system, self.inputs.options
         capacities = system.investment.capacities_of(found.decisions[ROOT])
-        tables = Tables(system, plan_table(system, capacities, options.year), options.hourly_outputs)
+        tables = Tables(system, plan_table(system, capacities, options.year), options.hourly_outputs, pricing)
         for operation in operations:
             refuse_faults(operation, system.names[len(tables.outcomes) :])
             tables.add(operation)

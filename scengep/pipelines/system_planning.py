@@ -19,7 +19,7 @@ from scengep.pipelines.system_size import decompose, is_huge, size_of
 from scengep.progress import Progress
 from scengep.risk import Risk
 from scengep.solve.benders import Start, solve_benders
-from scengep.solve.choose import Choice, Size, choose_method
+from scengep.solve.choose import STACKED_COLUMNS, Choice, Size, choose_method
 from scengep.solve.control import Control
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
@@ -41,6 +41,7 @@ _SKETCH_SCENARIOS = 3
 class Solved:
     solution: Solution
     operation: Operation | None  # mpi-sppy's methods return the plan alone
+    priced: Operation | None = None  # another solve's, whose prices are the ones to report
 
     @property
     def plan(self) -> Floats:
@@ -94,12 +95,34 @@ def solve_model(model: Model, risk: Risk, options: SolveOptions, control: Contro
     if title or options.method == "auto":
         control.progress.note(f"{title or 'Method'}: `{choice.method}`, because {choice.reason}")
     try:
-        return _solve_by(choice.method, model, risk, options, control)
+        solved = _solve_by(choice.method, model, risk, options, control)
     except NumericalError as error:
-        other = method_for(model.size, options, without=choice.method).method
-        control.progress.note(note := f"The method `{choice.method}` failed, as {error}. `{other}` took over.")
-    solved = _solve_by(other, model, risk, options, control)
-    return replace(solved, solution=replace(solved.solution, notes=(note,)))
+        if (other := method_for(model.size, options, without=choice.method).method) == choice.method:
+            raise
+        control.progress.note(note := f"{error} `{other}` took over.")
+        solved = _solve_by(other, model, risk, options, control)
+        solved = replace(solved, solution=replace(solved.solution, notes=(note,)))
+    return _with_exact_prices(solved, model, risk, options) if control.needs_bound else solved
+
+
+def _with_exact_prices(solved: Solved, model: Model, risk: Risk, options: SolveOptions) -> Solved:
+    """Whatever found the optimum of a modest linear program, its prices are the duals of the whole problem.
+
+    A held plan leaves scarcity prices undetermined, and cuts give them only roughly.
+    """
+    size, solution, exact = model.size, solved.solution, SolveOptions(gap=_EXACT_GAP, workers=options.workers)
+    is_linear = not (size.has_whole_units or size.has_whole_operations)
+    is_optimal = solution.gap is not None and solution.gap <= SolveOptions().target_gap + _EXACT_GAP
+    if solution.method in ("stacked", "interior") or not (is_linear and is_optimal and size.columns <= STACKED_COLUMNS):
+        return solved
+    method = "stacked" if method_for(size, exact).method == "stacked" else "interior"
+    try:
+        priced = _solve_by(method, model, risk, exact, Control())
+    except NoPlanError:
+        return solved
+    found = priced.solution
+    solution = replace(solution, scenario_weights=found.scenario_weights, rule_prices=found.rule_prices)
+    return Solved(solution, solved.operation, priced.operation)
 
 
 def _solve_by(method: str, model: Model, risk: Risk, options: SolveOptions, control: Control) -> Solved:

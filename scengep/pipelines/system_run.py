@@ -1,5 +1,6 @@
 """What planners read of how a plan runs in one scenario: costs, energy, emissions, prices and profits."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ import pandas as pd
 
 from scengep.case.case import DEMAND
 from scengep.models.system.operations import COST_PARTS
-from scengep.models.system.planning_margin import credited_mw
 from scengep.models.system.policies import is_capped, qualifies
 from scengep.models.system.program import System
 from scengep.models.system.reserves import may_hold
@@ -51,7 +51,15 @@ class ScenarioRun:
     def columns_of(self, *kinds: str) -> Floats:
         return np.flatnonzero(self.plan["kind"].isin(kinds))  # type: ignore[return-value]
 
-    def policies(self) -> pd.DataFrame:
+    def needed_mw(self) -> Floats:
+        output, shares = (
+            self.output[:, self.columns_of("generators")],
+            self.conditions.series["generators.availability"],
+        )
+        shares = np.where(output < 0, self.conditions.series["generators.min_output"], shares)
+        return np.divide(output, shares, where=shares != 0, out=0 * output).max(axis=0)
+
+    def policies(self, capacity_limits: Sequence[tuple[Any, ...]]) -> pd.DataFrame:
         tables = self.system.case.tables
         rules = [(kind, rule) for kind in ("co2_caps", "renewable_shares") for rule in tables[kind].itertuples()]
         rules += [("co2_stores", store) for store in tables["co2_stores"].itertuples() if store.max_t < np.inf]
@@ -68,17 +76,12 @@ class ScenarioRun:
         hourly = [(name, kind) for kind in ("reserve_margins", "reserves") for name in tables[kind].index]
         for (name, kind), shortfall, values in zip(hourly, self.shortfalls, self.reserve_values.T, strict=True):
             rows.append((name, kind, np.nan, np.nan, shortfall, values.sum(), np.nan))
-        sizes = self.plan.set_index("asset")
-        capacities = {(name, unit): mw for unit in ("mw", "mwh") for name, mw in sizes[f"capacity_{unit}"].items()}
-        for margin in tables["planning_margins"].itertuples():
-            credited = credited_mw(self.system.case, margin, self.system.assets, capacities)
-            missing = max(round(margin.required_mw - credited, 3), 0.0)
-            rows.append((margin.Index, "planning_margins", credited, margin.required_mw, missing, np.nan, np.nan))
+        rows += capacity_limits
         return pd.DataFrame(
             rows, columns=["policy", "kind", "value", "limit", "shortfall", "shadow_price", "penalty_cost"]
         )
 
-    def assets(self) -> pd.DataFrame:
+    def assets(self, capacity_payments: Floats) -> pd.DataFrame:
         plan, assets = self.plan, self.system.assets
         delivered, drawn = np.maximum(self.output, 0.0), np.maximum(-self.output, 0.0)
         drawn[:, self.columns_of("storage")] = self.intake
@@ -107,7 +110,7 @@ class ScenarioRun:
         )
         if self.gas:
             operating[generators] += self.gas.bills(self.hours[:, None] * self.burnt)
-        policy_revenue, extras = self._policy_revenue(), {}
+        policy_revenue, extras = self._policy_revenue() + capacity_payments, {}
         if self.captured.any() or len(self.columns_of("co2_pipelines")):
             extras["captured_t"] = self.captured
         if len(self.committed):
@@ -131,11 +134,23 @@ class ScenarioRun:
         """Certificates and capacity payments earned, less allowances bought, all at their shadow prices."""
         tables, assets, prices = self.system.case.tables, self.system.assets, iter(self.account_prices)
         revenue = np.zeros(len(assets))
+        hours, losses = self.conditions.timeline.policy_hours, np.zeros(len(assets))
+        generated, storage = hours @ self.output, self.columns_of("storage")
+        losses[storage] = hours @ self.intake - generated[storage]
+
+        def counted_losses(policy: Any) -> Floats:
+            return losses * [policy.count_storage_losses and asset.is_in(policy.zones) for asset in assets]
+
         for cap in tables["co2_caps"].itertuples():
-            revenue -= next(prices) * self.emissions * [is_capped(asset, cap) for asset in assets]
-        generated = self.conditions.timeline.policy_hours @ self.output
+            emitted = self.emissions * [is_capped(asset, cap) for asset in assets]
+            for line in self.columns_of("lines") if cap.zones else ():
+                from_inside, to_inside = (zone in cap.zones for zone in assets[line].zones)
+                imported = hours @ np.maximum((to_inside - from_inside) * self.output[:, line], 0.0)
+                emitted[line] += assets[line].data.import_co2_t_per_mwh * imported
+            revenue -= next(prices) * (emitted - np.nan_to_num(cap.max_t_per_mwh) * counted_losses(cap))
         for share in tables["renewable_shares"].itertuples():
-            revenue += next(prices) * generated * [qualifies(asset, share) for asset in assets]
+            certificates = generated * [qualifies(asset, share) for asset in assets]
+            revenue += next(prices) * (certificates - share.min_share * counted_losses(share))
         # Plant pays for the room that its CO2 takes in a full store, at the cheapest that its zone reaches.
         rents = {store.Index: next(prices) for store in tables["co2_stores"].itertuples() if store.max_t < np.inf}
         by_zone = (

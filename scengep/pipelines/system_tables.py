@@ -9,6 +9,7 @@ import pandas as pd
 
 from scengep.models.system.program import System
 from scengep.pipelines.system_burning import burnt_mwh
+from scengep.pipelines.system_prices import Pricing, capacity_payments
 from scengep.pipelines.system_run import ScenarioRun
 from scengep.risk import Risk, cvar
 from scengep.solve.operation import Operation
@@ -31,8 +32,12 @@ def told_apart(table: pd.DataFrame) -> pd.DataFrame:
 class Tables:
     """Gathers scenario after scenario, keeping only as much hourly detail as will be written."""
 
-    def __init__(self, system: System, plan: pd.DataFrame, hourly_outputs: str) -> None:
-        self.system, self.plan = system, plan
+    def __init__(self, system: System, plan: pd.DataFrame, hourly_outputs: str, pricing: Pricing | None = None) -> None:
+        self.system, self.plan, self.pricing = system, plan, pricing or Pricing()
+        sizes = plan.set_index("asset")
+        capacities = {size.key: float(sizes[f"capacity_{size.unit}"][size.asset.name]) for size in system.sizes}
+        self._rules, self._payments = capacity_payments(system, capacities, self.pricing)
+        self.needed_mw = np.zeros(len(system.case.tables["generators"]))  # the capacity that each one's output takes
         size = len(system.names) * len(system.timelines[0]) * (len(plan) + 2 * len(system.case.tables["zones"]))
         fits = size <= _MOST_HOURLY_NUMBERS or len(system.names) == 1
         self.hourly_outputs = hourly_outputs if hourly_outputs != "auto" else "all" if fits else "worst"
@@ -42,7 +47,8 @@ class Tables:
     def add(self, operation: Operation) -> None:
         for place in range(len(operation.costs)):
             run = ScenarioRun(self.system, self.plan, len(self.outcomes), operation, place)
-            assets, policies = run.assets(), run.policies()
+            assets, policies = run.assets(self._payments), run.policies(self._rules)
+            self.needed_mw = np.maximum(self.needed_mw, run.needed_mw())
             assets["burnt_mwh"] = burnt_mwh(run)
             frames = {"assets": assets, "zone_outcomes": run.zone_outcomes(), "daily": run.daily()}
             frames["policies"] = policies.drop(columns="penalty_cost")
@@ -70,11 +76,15 @@ class Tables:
         heading = pd.DataFrame({"scenario": self.system.names, "probability": probabilities, **labels})
         profits = tables["assets"]["profit"].to_numpy().reshape(len(probabilities), -1)
         capacity_costs = self._parts["assets"][0]["capacity_cost"].to_numpy()
+        if (weights := self.pricing.weights) is None:
+            weights = risk.adjusted_probabilities(self.costs, probabilities, "minimize")
         asset_risk = {
             "asset": self._parts["assets"][0]["asset"],
             "expected_profit": probabilities @ profits,
             "cvar_profit": [cvar(each, probabilities, risk.tail, "maximize") for each in profits.T],
             "chance_of_loss": probabilities @ (profits < -1e-6 * (1 + np.abs(capacity_costs))),
+            "risk_adjusted_profit": weights @ profits,
+            "prices": self.pricing.basis,
         }
         return {
             "plan": self.plan,

@@ -13,6 +13,7 @@ _POLICIES = {
     "renewable_shares": ("renewable share", "MWh"),
     "reserve_margins": ("reserve margin", "MWh"),
     "reserves": ("reserve", "MWh"),
+    "capacity_rules": ("capacity rule", "MW"),
     "planning_margins": ("planning margin", "MW"),
 }
 _BURNING = {

@@ -113,7 +113,7 @@ def operation(tables: Tables, money: Money) -> Iterator[Block]:
         frame = tables["policies"]
         means = expected(tables, "policies", "policy", ["value", "limit", "shortfall", "shadow_price"])
         units = {"co2_caps": "t", "renewable_shares": "MWh", "reserve_margins": "MW", "co2_stores": "t"}
-        units |= {"reserves": "MW", "planning_margins": "MW"}
+        units |= {"reserves": "MW", "planning_margins": "MW", "capacity_rules": "MW"}
         means.insert(0, "unit", frame.groupby("policy")["kind"].first().map(units))
         means["worst_shortfall"] = frame.groupby("policy")["shortfall"].max()
         means["highest_shadow_price"] = frame.groupby("policy")["shadow_price"].max()
@@ -131,10 +131,20 @@ def operation(tables: Tables, money: Money) -> Iterator[Block]:
             "expected_profit": f"Expected profit ({money.base})",
             "cvar_profit": f"CVaR of profit ({money.base})",
             "chance_of_loss": "Chance of a loss",
+            "prices": "Prices of",
         }
+        caption = "A year, at each scenario's own marginal prices."
+        if "prices" in profits and (profits["prices"] == "held plan").any():
+            caption += " Those of a held plan can lie anywhere between the costs of running and of shortage at a peak."
+        if (
+            "risk_adjusted_profit" in profits
+            and (profits["risk_adjusted_profit"] - profits["expected_profit"]).abs().max() > 0.5
+        ):
+            headings["risk_adjusted_profit"] = f"Risk-adjusted profit ({money.base})"
+            caption += " Under the risk weight, plant that is built for the worst scenarios can lose money on average."
         if not profits.empty:
             profits = renamed(profits.sort_values("expected_profit", ascending=False), headings)
-            yield listing("Asset profits", profits, "A year, at each scenario's own marginal prices.")
+            yield listing("Asset profits", profits, caption)
 
 
 def _week(tables: Tables) -> Iterator[Block]:

@@ -1,7 +1,7 @@
 """Benders decomposition over (scenario, period), stabilised by the level method."""
 
 import time
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from math import inf
 
 import numpy as np
@@ -22,7 +22,7 @@ from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.rounding import mended, round_plan
 from scengep.solve.search import Search
-from scengep.solve.solution import UNBOUNDED, Iteration, Solution, concluded, shown_bounds
+from scengep.solve.solution import Iteration, Solution, concluded, failure, shown_bounds
 from scengep.solve.trial import Trial
 from scengep.values import Floats
 
@@ -100,7 +100,7 @@ class _Benders:
         has_integers = self.first_stage.has_integers
         estimate = search.descend(domain, self.gap / 2 if has_integers else self.gap, self._carry_on_relaxed)
         if self.bound == -inf and not self._must_stop():
-            raise NoPlanError(UNBOUNDED)
+            raise failure("benders", "its cuts bound nothing, which is what an unbounded study would look like")
         if has_integers:
             domain, estimate = self._make_whole(domain)
 
@@ -118,12 +118,13 @@ class _Benders:
             floor = search.estimate(held, self.gap)
         plan, operation = search.finish(held, floor, estimate, self.gap / 10 if is_whole else None)
         if operation.slack.any():
-            raise NoPlanError(self._why_none(operation))
+            raise self._why_none(operation)
         objective = search.risk.objective(operation.costs, search.probabilities, "minimize")
         self._record(objective)
         self._save()
         found = Solution("benders", "feasible", {ROOT: plan}, operation.costs, objective, None, tuple(self.history))
-        return concluded(found, self.bound, self.gap, self.is_out_of_time), operation
+        weights = search.risk.adjusted_probabilities(operation.costs, search.probabilities, "minimize")
+        return concluded(replace(found, scenario_weights=weights), self.bound, self.gap, self.is_out_of_time), operation
 
     def _begin(self, start: Start | None) -> None:
         first_stage = self.search.fleet.library.decomposition.first_stage
@@ -251,12 +252,10 @@ class _Benders:
         self.search.restore(arrays)
         return True
 
-    def _why_none(self, operation: Operation) -> str:
+    def _why_none(self, operation: Operation) -> NoPlanError:
         names = self.search.fleet.library.decomposition.names
         faults = [f"{fault} in scenario {name}" for name, fault in zip(names, operation.faults, strict=True) if fault]
-        cause = (
-            "No feasible plan was found before the search was stopped"
-            if self._must_stop()
-            else "No feasible plan was found at any price of slack, so the study is all but surely infeasible"
-        )
-        return f"{cause}. The nearest plan breaks: {'; '.join(faults[:8])}."
+        nearest = f"The nearest plan breaks: {'; '.join(faults[:8])}"
+        if self.is_out_of_time:
+            return NoPlanError(f"No feasible plan was found before the search was stopped. {nearest}.")
+        return failure("benders", f"it found no feasible plan, which does not prove that there is none. {nearest}")

@@ -117,7 +117,7 @@ class BlockProgram:
     own: range  # this rank's positions among them
     probabilities: Floats
     first_stage: LinearProgram  # over the variables of all tree nodes; costs are not weighted by probability
-    first_stage_rows: Sequence[Any]
+    first_stage_rows: Sequence[tuple[str, Any]]  # each one's node and constraint
     nodes: dict[str, slice]  # each one's variables
     places: Ints  # scenarios x first-stage variables of one path: their positions in the whole plan
     cycles: tuple[Cycles, ...]
@@ -225,7 +225,7 @@ def _whole_first_stage(library: Library, tree: Tree) -> tuple[LinearProgram, lis
                 kept = stage_of_row[path.matrix.rows] == stage
                 entries = rows[np.searchsorted(own, path.matrix.rows[kept])], columns[path.matrix.columns[kept]]
                 builder.put(*entries, path.matrix.values[kept])
-                names += [library.first_stage_rows[row] for row in own]
+                names += [(node, library.first_stage_rows[row]) for row in own]
         places[route] = columns
     return builder.build(path.offset), names, nodes, np.array([places[route] for route in tree.paths])
 

@@ -182,8 +182,8 @@ class Bundle:
 
     def _tangent(self, answer: Answer, prices: Floats) -> Cut | None:
         """The duals of the ties, less the prices paid, are a slope of the bundle's own cost at the point found."""
-        if answer.point is None or answer.duals is None:
+        if answer.point is None or answer.duals is None or not isfinite(answer.bound):
             return None
         slope = answer.duals[self.program.matrix.height :] - prices
         cost = self.program.cost @ answer.point[: len(self.program.cost)] + self.program.offset
-        return Cut(slope, float(cost - slope @ answer.point[: self.width]))
+        return Cut(slope, float(cost - (answer.value - answer.bound) - slope @ answer.point[: self.width]))

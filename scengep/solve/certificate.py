@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scengep.solve.blocks import BlockProgram, Blocks, Values
+from scengep.solve.duality import ROUNDING, dual_bound, least_products, rounded_to_zero, signed
 from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load, new_highs
 from scengep.values import Floats
 
-ROUNDING = 1e-9  # a sum that is this small beside its terms counts as zero
 FEASIBILITY = (
     1e-6  # a row holds if it is missed by no more than this share of its terms, each variable taken as 1 or more
 )
@@ -85,7 +85,7 @@ class Checked:
 def scenario_cuts(program: BlockProgram, prices: Prices, usual: float = 0.0) -> ScenarioCuts:
     """Collective. Minimise the Lagrangian over every operating variable. `usual` is the size of a price, if known."""
     count, weights = len(program.own), prices.weights
-    linking = _signed(prices.linking, program.linking_lower, program.linking_upper)
+    linking = signed(prices.linking, program.linking_lower, program.linking_upper)
     # A limit that may be exceeded at a penalty is never worth more than that.
     is_priced, accounts = np.isfinite(program.penalties), program.accounts_of(linking)
     accounts[:, is_priced] = np.maximum(accounts[:, is_priced], -weights[:, None] * program.penalties[is_priced])
@@ -93,7 +93,7 @@ def scenario_cuts(program: BlockProgram, prices: Prices, usual: float = 0.0) -> 
     def of_periods(blocks: Blocks, periods: slice) -> tuple[Floats, Floats, Floats]:
         compiled, numbers, size = blocks.compiled, blocks.numbers[:, periods], blocks.compiled.plan_size
         sides = compiled.row_lower.at(numbers), compiled.row_upper.at(numbers)
-        rows = _signed(prices.rows(blocks, periods), *sides)
+        rows = signed(prices.rows(blocks, periods), *sides)
         parts = (
             (blocks.cost, weights[blocks.scenarios[periods]][None]),
             (blocks.body, -rows),
@@ -101,14 +101,18 @@ def scenario_cuts(program: BlockProgram, prices: Prices, usual: float = 0.0) -> 
         )
         reduced = sum(operator.transposed_times(numbers, factors) for operator, factors in parts)
         lower, upper = compiled.lower.at(numbers)[size:], compiled.upper.at(numbers)[size:]
-        least = _least(reduced[size:], lower, upper)
+        least = least_products(reduced[size:], lower, upper)
         if np.isinf(least).any():
             terms = sum(operator.transposed_times(numbers, factors, absolute=True) for operator, factors in parts)
-            least = _least(_rounded(reduced[size:], terms[size:] + usual, np.isinf(least)), lower, upper)
-        shares = [least, _least(rows, *sides), *(each.constants.at(numbers) * factors for each, factors in parts)]
+            least = least_products(rounded_to_zero(reduced[size:], terms[size:] + usual, np.isinf(least)), lower, upper)
+        shares = [
+            least,
+            least_products(rows, *sides),
+            *(each.constants.at(numbers) * factors for each, factors in parts),
+        ]
         return sum(each.sum(axis=0) for each in shares), reduced[:size].T, sum(abs(each).sum(axis=0) for each in shares)
 
-    supplied, owners = _least(linking, program.linking_lower, program.linking_upper), program.linking_scenarios
+    supplied, owners = least_products(linking, program.linking_lower, program.linking_upper), program.linking_scenarios
     constants, sizes = (np.bincount(owners, each, count)[:count].astype(float) for each in (supplied, abs(supplied)))
     slopes = np.zeros((count, program.places.shape[1]))
     for (blocks, periods), found in program.map_chunks(of_periods):
@@ -130,39 +134,39 @@ def unpriced_cut(program: BlockProgram) -> Cut:
 
 
 def lower_bound(program: BlockProgram, cuts: Sequence[Cut]) -> float:
-    """The least that the cuts allow over all plans, whole units aside. Minus infinity if they prove nothing.
+    """The least that the cuts allow over all plans, whole units aside. Minus infinity if they prove nothing."""
+    return priced_bound(program, cuts)[0]
 
-    HiGHS proposes how to mix the cuts and price the first stage's rows. The bound is then worked out from those.
+
+def priced_bound(program: BlockProgram, cuts: Sequence[Cut]) -> tuple[float, Floats]:
+    """The same, with the prices of the first stage's rows.
+
+    HiGHS proposes those, and how to mix the cuts. The bound is then worked out from its proposal.
     """
-    if not (cuts := [cut for cut in cuts if np.isfinite(cut.constant) and np.isfinite(cut.slope).all()]):
-        return -np.inf
-    noise = ROUNDING * np.abs(program.first_stage.cost) * np.isinf(program.first_stage.upper)
-    master = cutting_plane_model(program, [replace(cut, slope=cut.slope + noise) for cut in cuts])
-    highs = new_highs({"dual_feasibility_tolerance": 1e-10, "small_matrix_value": 1e-12, "solve_relaxation": True})
-    load(highs, master.program)
+    stage, nothing = program.first_stage, (-np.inf, np.full(program.first_stage.matrix.height, np.nan))
+    noise = ROUNDING * np.abs(stage.cost) * np.isinf(stage.upper)
+    if not (
+        cuts := [replace(it, slope=it.slope + noise) for it in cuts if np.isfinite([it.constant, *it.slope]).all()]
+    ):
+        return nothing
+    master, heights, money, offset = _cutting_plane_model(program, cuts)
+    highs = new_highs({"dual_feasibility_tolerance": 1e-10, "small_matrix_value": 1e-12})
+    load(highs, master)
     highs.run()
     if highs.getModelStatus() != Status.kOptimal:
-        return -np.inf
-    return master.money * dual_bound(master.program, as_array(highs.getSolution().row_dual)) + master.offset
+        return nothing
+    duals = as_array(highs.getSolution().row_dual)
+    return float(money * dual_bound(master, duals) + offset), money * duals[: len(heights)] / heights
 
 
-@dataclass(frozen=True)
-class CuttingPlaneModel:
-    """Its objective is `money` times the program's, plus `offset`. Its first columns are the plan, in `units`."""
-
-    program: LinearProgram
-    units: Floats
-    money: float
-    offset: float
-
-
-def cutting_plane_model(program: BlockProgram, cuts: Sequence[Cut]) -> CuttingPlaneModel:
+def _cutting_plane_model(program: BlockProgram, cuts: Sequence[Cut]) -> tuple[LinearProgram, Floats, float, float]:
+    """A scaled program, what its first rows were divided by, and the factor and offset that give its true objective."""
     stage, builder = program.first_stage, Builder()
-    units = np.where(stage.is_whole, 1.0, 2.0 ** np.round(np.log2(program.scales)))
+    units = 2.0 ** np.round(np.log2(program.scales))
     slopes, constants = np.array([cut.slope for cut in cuts]) * units, np.array([cut.constant for cut in cuts])
     sizes = np.abs(np.append(slopes, stage.cost * units))
     money = 2.0 ** np.round(np.log2(max(sizes.max(initial=0), 1e-6 * np.abs(constants).max()) or 1.0) - 10)
-    plan = builder.columns(len(units), stage.lower / units, stage.upper / units, stage.is_whole)
+    plan = builder.columns(len(units), stage.lower / units, stage.upper / units)
     entries, heights = stage.matrix.values * units[stage.matrix.columns], np.zeros(stage.matrix.height)
     np.maximum.at(heights, stage.matrix.rows, np.abs(entries))
     heights[heights == 0] = 1.0
@@ -172,17 +176,7 @@ def cutting_plane_model(program: BlockProgram, cuts: Sequence[Cut]) -> CuttingPl
     rows = builder.rows(len(cuts), lower=(constants - constants.max()) / money)
     builder.put(rows, objective, 1.0)
     builder.put(rows[:, None], plan, -slopes / money)
-    return CuttingPlaneModel(builder.build(), units, money, float(constants.max()))
-
-
-def dual_bound(program: LinearProgram, prices: Floats) -> float:
-    """The bound that row prices prove for a linear program that is held whole."""
-    prices, matrix, width = _signed(prices, program.row_lower, program.row_upper), program.matrix, len(program.cost)
-    reduced = program.cost - matrix.transposed_times(prices, width)
-    terms = np.abs(program.cost) + replace(matrix, values=np.abs(matrix.values)).transposed_times(abs(prices), width)
-    reduced = _rounded(reduced, terms, np.isinf(_least(reduced, program.lower, program.upper)))
-    least = _least(reduced, program.lower, program.upper).sum()
-    return float(program.offset + least + _least(prices, program.row_lower, program.row_upper).sum())
+    return builder.build(), heights, money, float(constants.max())
 
 
 def proves_infeasible(program: BlockProgram, prices: Prices) -> bool:
@@ -286,23 +280,6 @@ def check(program: BlockProgram, point: Point, is_ray: bool = False) -> Checked:
     )
     costs = np.concatenate([each for each, _ in found]) + program.first_stage_costs(plan) - is_ray * stage.offset
     return Checked(costs, max(each for _, each in found))
-
-
-def _signed(prices: Floats, lower: Floats, upper: Floats) -> Floats:
-    """A row has no price for a side that it lacks."""
-    return np.where(np.isfinite(np.where(prices > 0, lower, upper)), prices, 0.0)
-
-
-def _least(slopes: Floats, lower: Floats, upper: Floats) -> Floats:
-    """The least of slope x value between the limits."""
-    ends = np.where(slopes > 0, lower, upper)
-    return np.multiply(slopes, ends, where=slopes != 0, out=np.zeros(ends.shape))
-
-
-def _rounded(reduced: Floats, terms: Floats, is_unlimited: np.ndarray) -> Floats:
-    """Reduced costs, with zero for those of unlimited variables that are zero to rounding."""
-    usual = np.median(terms[terms > 0]) if terms.any() else 0.0
-    return np.where(is_unlimited & (np.abs(reduced) <= ROUNDING * (terms + usual)), 0.0, reduced)
 
 
 def _risk_adjusted(program: BlockProgram, weights: Floats) -> Floats:

@@ -49,6 +49,11 @@ def load_checkpoint(control: Control, name: str) -> tuple[dict[str, Any], dict[s
         raise refusal("the checkpoint is damaged") from None
     if version != FORMAT_VERSION:
         raise refusal(f"the checkpoint has format_version {version}, and this release reads {FORMAT_VERSION}")
+    if fingerprint == control.outdated_fingerprint != control.fingerprint:
+        control.progress.note(
+            "The checkpoint is from before this kind of study was corrected, so the search starts anew."
+        )
+        return None
     if fingerprint != control.fingerprint:
         raise refusal("the checkpoint belongs to another problem")
     return arrays, facts

@@ -54,7 +54,7 @@ class Choice:
 
 
 def choose_method(size: Size, options: SolveOptions, memory_bytes: float, without: str = "") -> Choice:
-    """`memory_bytes` is that of all ranks together. `without` names a method that has failed."""
+    """`without` names a method that has failed. It is chosen again only if no other can take over."""
     whole, variables = "ef" if size.is_tree else "stacked", f"about {size.columns:,} variables"
     if options.method not in ("auto", without):
         return Choice(
@@ -71,7 +71,7 @@ def choose_method(size: Size, options: SolveOptions, memory_bytes: float, withou
         if is_modest:
             return Choice(whole, f"operations are whole-numbered, and {variables} are few enough for HiGHS", 0.0)
         return Choice("benders", f"operations are whole-numbered in long cycles, with {variables}")
-    if size.columns <= _QUICK_COLUMNS:
+    if size.columns <= _QUICK_COLUMNS and without not in ("stacked", "ef"):
         return Choice(whole, f"{variables} are few enough for HiGHS in one piece", 0.0)
     other = whole if is_modest or size.is_tree else "benders"
     if without == "interior":
@@ -81,7 +81,7 @@ def choose_method(size: Size, options: SolveOptions, memory_bytes: float, withou
         return Choice(
             "ph" if size.is_tree else "benders", f"`interior` would need about {needs}, which is too much memory"
         )
-    if other == "benders" and size.benders_seconds < size.interior_seconds:
+    if other == "benders" != without and size.benders_seconds < size.interior_seconds:
         estimate = f"it should take about {size.benders_seconds:,.0f} s of one core, and `interior` {needs}"
         return Choice("benders", estimate, size.benders_seconds)
     return Choice(

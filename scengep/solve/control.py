@@ -18,6 +18,7 @@ class Control:
     resume: bool = False  # start from the checkpoint found there
     needs_bound: bool = True  # false where the bound would prove nothing about the study
     fingerprint: str = ""  # identifies the problem, so that another problem's checkpoint is refused
+    outdated_fingerprint: str = ""  # that of the same study before its model was corrected
 
     def aside(self) -> "Control":
         """For further solves, which must neither draw bars nor touch the main solve's checkpoint."""

@@ -14,13 +14,14 @@ from scengep.errors import InputError, Problem
 from scengep.solve.control import Control
 from scengep.solve.flatten import flatten
 from scengep.solve.linear import DEVEX, LinearProgram, Status, as_array
-from scengep.solve.running import run_highs
+from scengep.solve.running import certified_bound, run_highs, settled_status
 from scengep.values import Floats
 
 HIGHS = "highs"
 Verdict = Literal["optimal", "infeasible", "unbounded", "stopped", "failed"]
 
 _INTERIOR_POINT_ROWS = 150_000  # below this, the simplex method is as quick
+_LEAST_MIDDLE_COST = 0.1
 _VERDICTS: dict[Any, Verdict] = {
     Status.kOptimal: "optimal",
     Status.kModelEmpty: "optimal",
@@ -82,15 +83,19 @@ class Engine:
             return Answer("stopped")
         if self.solver != HIGHS:
             return _solve_arrays_through_pyomo(program, self.solver, self.gap, control)
+        # HiGHS' tolerances are absolute, so one very high price must not make all the others tiny.
+        middle = np.median(np.abs(program.cost[program.cost != 0])) if program.cost.any() else 1.0
+        unit = min(2.0 ** np.round(np.log2(middle / _LEAST_MIDDLE_COST)), 1.0)
+        program = replace(program, cost=program.cost / unit, offset=program.offset / unit)
         is_large = program.matrix.height > _INTERIOR_POINT_ROWS and self._basis is None and not program.has_integers
         highs = self._run(program, control, {"solver": "hipo"} if is_large else DEVEX, self._basis)
         if highs.getModelStatus() not in _VERDICTS:  # a stale basis, or presolve unsure what is wrong
             highs = self._run(program, control, {})
-        if highs.getModelStatus() == Status.kUnboundedOrInfeasible:
-            costless = self._run(replace(program, cost=np.zeros_like(program.cost)), control, {"presolve": "off"})
-            verdict = _VERDICTS.get(costless.getModelStatus(), "failed")
-            return Answer("unbounded" if verdict == "optimal" else verdict)
-        return self._read(highs, program)
+        if (status := highs.getModelStatus()) == Status.kUnboundedOrInfeasible:
+            return Answer(_VERDICTS.get(settled_status(program, status, control), "failed"))
+        found = self._read(highs, program)
+        duals = None if found.duals is None else unit * found.duals
+        return replace(found, value=unit * found.value, bound=unit * found.bound, duals=duals)
 
     def _run(self, program: LinearProgram, control: Control, options: dict[str, Any], basis: Any = None) -> Any:
         options = {"mip_rel_gap": self.gap, "mip_abs_gap": 0.0, **options}
@@ -104,14 +109,15 @@ class Engine:
         is_feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
         if verdict != "optimal" and not (verdict == "stopped" and is_feasible):
             return Answer(verdict)
-        solution, value = highs.getSolution(), info.objective_function_value
+        bound = certified_bound(highs, program) if verdict == "optimal" and not program.has_integers else -inf
+        solution, value = highs.getSolution(), highs.getInfo().objective_function_value
         point = as_array(solution.col_value)
         if program.has_integers:
             return Answer(verdict, value, min(info.mip_dual_bound, value), point)
         if verdict == "stopped":
             return Answer(verdict, value, point=point)
         self._basis = basis if (basis := highs.getBasis()).valid else None
-        return Answer(verdict, value, value, point, as_array(solution.row_dual))
+        return Answer(verdict, value, min(bound, value), point, as_array(solution.row_dual))
 
 
 def _pyomo_solver(name: str) -> Any:

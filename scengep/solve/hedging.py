@@ -21,7 +21,7 @@ from scengep.solve.envelope import Envelope
 from scengep.solve.extensive import conclude, solve_extensive, true_outcomes
 from scengep.solve.joined import join, loss_unit
 from scengep.solve.options import SolveOptions
-from scengep.solve.solution import ROUNDING_GAP, Iteration, Solution, relative_gap
+from scengep.solve.solution import ROUNDING_GAP, Iteration, Solution, failure, relative_gap
 from scengep.values import Floats, Ints
 from scengep.world import World, world
 
@@ -128,7 +128,7 @@ class _Hedging:
         if self.best is None:
             if stopped:
                 raise self._no_plan("stopped", [0])
-            raise NoPlanError('Hedging found no plan that suits every scenario. Try `solve.method = "ef"`.')
+            raise failure("ph", "it found no plan that suits every scenario")
         return _Found(self.best, self.history, stopped)
 
     def _build_bundles(self) -> dict[int, Bundle]:
@@ -256,7 +256,7 @@ class _Hedging:
 
     def _no_plan(self, verdict: Verdict, bundles: Sequence[int]) -> NoPlanError:
         members = [member for bundle in sorted(set(bundles)) for member in self.members[bundle]]
-        return NoPlanError(self.ranks.on_root(lambda: str(join(self.program, members, Risk()).no_plan(verdict))))
+        return self.ranks.on_root(lambda: [join(self.program, members, Risk()).no_plan(verdict)])[0]
 
     def _record(self, task: Task) -> None:
         bound = self.bound * self.unit if isfinite(self.bound) else None

@@ -14,7 +14,7 @@ from scengep.models.program import ROOT, Program, ScenarioModel
 from scengep.risk import Risk, loss_sign
 from scengep.solve.conflict import describe_conflict, name_conflict
 from scengep.solve.engines import Verdict
-from scengep.solve.solution import UNBOUNDED
+from scengep.solve.solution import UNBOUNDED, NumericalError
 from scengep.solve.sppy import attach_stages, sppy
 from scengep.values import Floats
 
@@ -47,7 +47,7 @@ class Joined:
         if verdict == "stopped":
             return NoPlanError("The search was stopped before any plan was found. Allow more in `solve.time_limit`.")
         if verdict != "infeasible":
-            return NoPlanError("The solver failed on this model. Look for very large or very small numbers in it.")
+            return NumericalError("The solver failed on this model. Look for very large or very small numbers in it.")
         try:
             names = name_conflict(self.model)
         except InputError:  # not linear

@@ -8,6 +8,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
+from scengep.errors import InputError, Problem
 from scengep.values import Flags, Floats, Ints
 
 Status = highspy.HighsModelStatus
@@ -147,7 +148,8 @@ def load(highs: Any, program: LinearProgram) -> None:
         *(matrix.starts(), matrix.columns, matrix.values, integrality),
     )
     if status == highspy.HighsStatus.kError:
-        raise RuntimeError("HiGHS refused the model")
+        remedy = "Look for a number of 1e15 or more, also as the product of a price and a weight, and check its unit."
+        raise InputError(Problem("HiGHS refused the model", remedy=remedy))
 
 
 def as_array(values: list[float]) -> Floats:

@@ -5,7 +5,6 @@ from itertools import islice
 
 import numpy as np
 
-from scengep.errors import NoPlanError
 from scengep.risk import Risk, value_at_risk
 from scengep.solve.chain import ChainRows, join
 from scengep.solve.cuts import Cuts
@@ -13,10 +12,13 @@ from scengep.solve.domain import Domain
 from scengep.solve.fleet import Fleet
 from scengep.solve.linear import Builder, Status, as_array, load, new_highs
 from scengep.solve.master_newton import iterates
-from scengep.values import Floats
+from scengep.solve.running import certified_bound
+from scengep.solve.solution import failure
+from scengep.values import Flags, Floats
 
 _COST, _EXCESS = -2, -1  # places in a block
 _MOST_PROJECTION_STEPS = 45
+_LEAST_WEIGHT = 1e-4  # of a scenario, beside the heaviest
 _SMALL = 6000  # entries in the cuts, up to which the simplex method is the faster
 _LARGE = 2_000_000  # the same, from which HiGHS gets nowhere
 
@@ -38,6 +40,7 @@ class Estimate:
     shares: Floats  # periods x cuts: each period's mix of cuts in the proof
     market_prices: Floats  # what one more unit in each market would save its scenario, by that mix
     prices: list[Floats]  # each period's own prices, by that mix
+    has_prices: Flags  # whether each scenario counts in the minimum
 
 
 class Master:
@@ -216,14 +219,19 @@ class Master:
         """For a small master, and for when the interior-point method stalls."""
         for rhs in (np.where(self.is_artificial, -np.inf, self.rhs), self.rhs):
             highs = new_highs({"small_matrix_value": 1e-12})
-            load(highs, self._builder(rhs).build())
+            load(highs, program := self._builder(rhs).build())
             highs.run()
             if highs.getModelStatus() == Status.kOptimal:
+                bound = -np.inf if rhs is self.rhs else certified_bound(highs, program)
+                if bound == -np.inf and rhs is not self.rhs:
+                    continue
                 solution = highs.getSolution()
                 x, multipliers = as_array(solution.col_value), np.maximum(as_array(solution.row_dual), 0.0)
-                return self._estimate(float(self.cost @ x), rhs is not self.rhs, x, multipliers)
-        raise NoPlanError(
-            f"HiGHS could not solve the Benders master: {highs.modelStatusToString(highs.getModelStatus())}."
+                return self._estimate(
+                    float(self.cost @ x) if rhs is self.rhs else bound, rhs is not self.rhs, x, multipliers
+                )
+        raise failure(
+            "benders", f"HiGHS could not solve its master ({highs.modelStatusToString(highs.getModelStatus())})"
         )
 
     def _builder(self, rhs: Floats) -> Builder:
@@ -246,7 +254,9 @@ class Master:
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         if status not in (Status.kOptimal, Status.kTimeLimit):
-            raise NoPlanError(f"No plan in whole units was found: {highs.modelStatusToString(status)}.")
+            raise failure(
+                "benders", f"HiGHS could not solve its master in whole units ({highs.modelStatusToString(status)})"
+            )
         bound = self.base + self.money * info.mip_dual_bound
         if not highs.getSolution().value_valid:
             return bound, None
@@ -297,4 +307,5 @@ class Master:
             shares,
             -self.links.totals(slopes) / np.maximum(self.links.totals(np.ones_like(slopes)), 1.0),
             self.cuts.mean_prices(shares),
+            (weights := self.links.by_scenario(totals)) > _LEAST_WEIGHT * weights.max(),
         )

@@ -1,7 +1,7 @@
 """How a plan runs in each scenario."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,9 @@ class Operation:
 
     def part(self, scenarios: slice) -> "Operation":
         return Operation(**{name: getattr(self, name)[scenarios] for name in self.__dataclass_fields__})
+
+    def with_prices(self, other: "Operation | None") -> "Operation":
+        return replace(self, prices=other.prices, account_prices=other.account_prices) if other else self
 
     def with_scenario(self, scenario: int, other: "Operation") -> "Operation":
         return Operation.join([self.part(slice(scenario)), other, self.part(slice(scenario + 1, None))])

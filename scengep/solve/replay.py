@@ -89,7 +89,9 @@ def _replay_linked(
             if stacked.operation:
                 costs = stacked.operation.costs
                 return replace(
-                    stacked.operation, gaps=np.maximum(costs - (stacked.bound or costs), 0) / np.abs(costs).clip(1e-9)
+                    stacked.operation,
+                    gaps=np.maximum(costs - (stacked.bound if fleet.has_integers else costs), 0)
+                    / np.abs(costs).clip(1e-9),
                 )
         search = Search(fleet, np.ones(1), Risk(), account_prices)
         search.begin(plan, stride_share=0.05, is_final=True)

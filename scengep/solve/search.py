@@ -282,13 +282,18 @@ class Search:
         }
         faults |= {links.scenario_of_period[period]: fault for period, fault in trial.faults.items()}
         unjoined = np.bincount(links.scenario_of_market, np.abs(imbalances) * forbidden, links.scenario_count)
+        # The bound has no prices for a scenario that does not count in it. That one takes those of its own operation.
+        sources = [priced if has_prices else floor for has_prices in priced.has_prices]
         return trial.plan, Operation(
             costs,
             links.by_scenario(trial.slack) + unjoined,
             tuple(faults.values()),
             self.fleet.outputs(),
-            tuple(np.concatenate(priced.prices[periods.start : periods.stop]) for periods in self.fleet.runs()),
-            priced.market_prices[links.account_markets],
+            tuple(
+                np.concatenate(it.prices[run.start : run.stop])
+                for it, run in zip(sources, self.fleet.runs(), strict=True)
+            ),
+            np.array([it.market_prices[markets] for it, markets in zip(sources, links.account_markets, strict=True)]),
             np.maximum(above, 0.0) / np.maximum(np.abs(costs), 1e-9) * bool(links.market.size),
         )
 

@@ -1,10 +1,11 @@
 """What a solution method returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from math import isfinite
-from typing import Literal
+from typing import Any, Literal
 
+from scengep.errors import NoPlanError
 from scengep.values import Floats
 
 Status = Literal["optimal", "feasible", "time_limit"]
@@ -12,8 +13,18 @@ ROUNDING_GAP = 1e-7
 UNBOUNDED = "The study is unbounded: something with no upper limit earns more than it costs."
 
 
-class NumericalError(Exception):
-    """A method could prove nothing, and another should take over. The message completes "It failed, as ..."."""
+class NumericalError(NoPlanError):
+    """A method could prove nothing about the study, and another should take over."""
+
+
+def failure(method: str, cause: str) -> NumericalError:
+    return NumericalError(f"The method `{method}` failed: {cause}.")
+
+
+def rule_prices(rows: Iterable[tuple[str, Any]], duals: Floats) -> dict[tuple[Any, ...], float]:
+    """`rows` are the first stage's constraints, each with its node."""
+    keys = ((node, row.parent_block().index(), row.parent_component().local_name, row.index()) for node, row in rows)
+    return dict(zip(keys, duals.tolist(), strict=True))
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -42,7 +53,8 @@ class Solution:
     bound: float | None  # proved, else None
     history: tuple[Iteration, ...] = ()
     first_stage_prices: Floats | None = None  # duals of the first stage's constraints, where the method has them
-    scenario_weights: Floats | None = None  # the risk-adjusted probabilities that go with those duals
+    scenario_weights: Floats | None = None  # risk-adjusted probabilities that go with the prices of the whole problem
+    rule_prices: Mapping[tuple[Any, ...], float] = field(default_factory=dict)  # by node, block, name and index
     notes: tuple[str, ...] = ()
 
     @property

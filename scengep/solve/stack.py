@@ -10,7 +10,7 @@ from scengep.solve.control import Control
 from scengep.solve.fleet import Fleet
 from scengep.solve.linear import Builder, LinearProgram, Status, as_array
 from scengep.solve.operation import Operation
-from scengep.solve.running import run_highs
+from scengep.solve.running import certified_bound, run_highs, settled_status
 from scengep.values import Floats, Ints
 
 _INTERIOR_POINT_COLUMNS = 4000  # from about here HiPO beats the simplex method on a program with a free plan
@@ -21,7 +21,7 @@ class Stacked:
     status: Any  # HiGHS' own, where it found no solution
     plan: Floats | None = None
     operation: Operation | None = None
-    bound: float | None = None  # set where integers leave a gap
+    bound: float | None = None  # from the prices or, with integers, from branch and bound
     scenario_weights: Floats | None = None  # risk-adjusted probabilities
     first_stage_prices: Floats | None = None
     was_stopped: bool = False
@@ -91,6 +91,7 @@ class Stack:
         if program.has_integers:
             highs = run_highs(program, {"mip_rel_gap": integer_gap}, control)
             status = highs.getModelStatus()
+            status = settled_status(program, status, control)
             if (
                 status not in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt)
                 or not highs.getSolution().value_valid
@@ -106,7 +107,9 @@ class Stack:
             if highs.getModelStatus() in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt):
                 break
         if highs.getModelStatus() != Status.kOptimal:
-            return Stacked(highs.getModelStatus())
+            return Stacked(settled_status(program, highs.getModelStatus(), control))
+        if bound is None:
+            bound = self.money * certified_bound(highs, program)
         solution = highs.getSolution()
         return replace(
             self.read(as_array(solution.col_value), as_array(solution.row_dual)),

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
 from scengep.models.program import ROOT
@@ -13,9 +15,11 @@ from scengep.solve.linear import INFEASIBLE, Status, load, new_highs
 from scengep.solve.operation import Operation
 from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
-from scengep.solve.solution import UNBOUNDED, Solution, concluded
+from scengep.solve.solution import UNBOUNDED, Solution, concluded, failure, rule_prices
 from scengep.solve.stack import Stack, Stacked
 from scengep.world import World, world
+
+_LEAST_WEIGHT = 1e-7
 
 
 def solve_stacked(
@@ -26,39 +30,43 @@ def solve_stacked(
         stack = Stack(fleet, decomposition.probabilities, risk)
         stacked = stack.solve(options.target_gap, control)
         if stacked.operation is None:
-            raise NoPlanError(_why_none(stack, stacked))
+            raise _why_none(stack, stacked)
         return stacked
 
     with control.progress.task("Solving the extensive form"):
         stacked = world().on_root(work)
     assert stacked.plan is not None and stacked.operation and stacked.scenario_weights is not None
     operation = stacked.operation
-    if stacked.scenario_weights.min() < 1e-7:
-        # A scenario that does not count in the objective was left to operate anyhow.
-        operation = replay(decomposition, stacked.plan, options, control)
+    # A scenario that does not count in the objective was left to operate anyhow, and has no prices.
+    for scenario in np.flatnonzero(stacked.scenario_weights < _LEAST_WEIGHT).tolist():
+        alone = replay(decomposition, stacked.plan, options, control.aside(), scenarios=range(scenario, scenario + 1))
+        operation = operation if alone.slack.any() else operation.with_scenario(scenario, alone)
     objective = risk.objective(operation.costs, decomposition.probabilities, "minimize")
-    optimum = risk.objective(stacked.operation.costs, decomposition.probabilities, "minimize")
     found = Solution("stacked", "feasible", {ROOT: stacked.plan}, operation.costs, objective, None)
-    solution = concluded(
-        found, optimum if stacked.bound is None else stacked.bound, options.target_gap, stacked.was_stopped
-    )
-    if operation is stacked.operation:
-        solution = replace(
-            solution, first_stage_prices=stacked.first_stage_prices, scenario_weights=stacked.scenario_weights
-        )
-    return solution, operation
+    solution = concluded(found, stacked.bound, options.target_gap, stacked.was_stopped)
+    assert stacked.first_stage_prices is not None
+    rows = [(ROOT, row) for row in Library.of(decomposition).first_stage_rows]
+    return replace(
+        solution,
+        first_stage_prices=stacked.first_stage_prices if operation is stacked.operation else None,
+        scenario_weights=stacked.scenario_weights,
+        rule_prices=rule_prices(rows, stacked.first_stage_prices),
+    ), operation
 
 
-def _why_none(stack: Stack, stacked: Stacked) -> str:
+def _why_none(stack: Stack, stacked: Stacked) -> NoPlanError:
     if stacked.status in (Status.kTimeLimit, Status.kInterrupt):
-        return 'The time ran out before any plan was found. `solve.method = "benders"` has a plan from its first step.'
+        return NoPlanError(
+            'The search was stopped before any plan was found. `solve.method = "interior"` would have one.'
+        )
+    if stacked.status == Status.kUnbounded:
+        return NoPlanError(UNBOUNDED)
     if stacked.status in INFEASIBLE:
         highs = new_highs()
         load(highs, stack.program)
         if names := list(dict.fromkeys(map(stack.row_name, conflicting_rows(highs)))):
-            return describe_conflict(names)
+            return NoPlanError(describe_conflict(names))
     if stacked.status == Status.kInfeasible:
-        return "The study is infeasible: a lower limit lies above its upper limit, or no plan in whole units exists."
-    if stacked.status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
-        return UNBOUNDED
-    return f"HiGHS found no plan: {new_highs().modelStatusToString(stacked.status)}."
+        cause = "a lower limit lies above its upper limit, or no plan in whole units exists"
+        return NoPlanError(f"The study is infeasible: {cause}.")
+    return failure("stacked", f"HiGHS ended with the status {new_highs().modelStatusToString(stacked.status)}")

@@ -9,6 +9,7 @@ from scengep.errors import NoPlanError
 from scengep.solve.compiled import Expressions
 from scengep.solve.form import Form
 from scengep.solve.linear import INFEASIBLE, WARM, LinearProgram, Matrix, Status, as_array, load, new_highs, set_options
+from scengep.solve.solution import NumericalError
 from scengep.values import Floats
 
 _TOLERANCE = 1e-6
@@ -157,5 +158,5 @@ class Subproblem:
     def _is_solved(self, highs: Any) -> bool:
         status = highs.getModelStatus()
         if status not in (Status.kOptimal, *INFEASIBLE):
-            raise NoPlanError(f"HiGHS could not operate {self.label}: {highs.modelStatusToString(status)}.")
+            raise NumericalError(f"HiGHS could not operate {self.label}: {highs.modelStatusToString(status)}.")
         return status == Status.kOptimal

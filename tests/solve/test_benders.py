@@ -15,6 +15,7 @@ from scengep.solve.benders import solve_benders
 from scengep.solve.control import Control
 from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
+from scengep.solve.solution import NumericalError
 from tests.systems import make_case, random_system, solve_exactly, study_of, system_of
 
 
@@ -86,17 +87,18 @@ def test_an_infeasible_study_names_what_breaks():
     case = make_case(
         [10] * 12, generators=dirty, co2_caps={"tight": {"max_t": 50}}, options={"unserved_cost_per_mwh": np.inf}
     )
-    with pytest.raises(NoPlanError, match=r"infeasible.*(tight|balance)"):
+    with pytest.raises(NumericalError, match=r"does not prove.*(tight|balance)"):
         benders(system_of(case))
     with pytest.raises(NoPlanError, match=r"infeasible.*tight"):
         solve_exactly(system_of(case))
 
 
-def test_an_unbounded_study_is_called_so():
-    case = make_case([10] * 12, generators={"gift": {"investment_cost_per_mw_year": -1.0}})
-    for solve in (benders, solve_exactly):
-        with pytest.raises(NoPlanError, match="unbounded"):
-            solve(system_of(case))
+def test_cuts_that_bound_nothing_are_no_verdict():
+    system = system_of(make_case([10] * 12, generators={"gift": {"investment_cost_per_mw_year": -1.0}}))
+    with pytest.raises(NumericalError, match="bound nothing"):
+        benders(system)
+    with pytest.raises(NoPlanError, match="is unbounded"):
+        solve_exactly(system)
 
 
 def test_a_plan_that_cannot_be_operated_is_not_given_a_clean_bill():

@@ -32,8 +32,8 @@ def point(*columns):
     return Point(np.array(columns[:1], float), lambda *_: np.array(columns, float)[:, None])
 
 
-def bound(program, found):
-    return certificate.lower_bound(program, [certificate.scenario_cuts(program, found).joined(program)])
+def bound(program, found, *others):
+    return certificate.lower_bound(program, [certificate.scenario_cuts(program, found).joined(program), *others])
 
 
 @pytest.mark.parametrize(
@@ -52,8 +52,7 @@ def test_the_bound_of_given_prices(rows, proved):
 
 def test_prices_that_are_a_little_too_high_are_mixed_with_none():
     program = one_plant()
-    cuts = [certificate.scenario_cuts(program, prices(0, -101, 3, 104)).joined(program)]
-    assert certificate.lower_bound(program, [*cuts, certificate.unpriced_cut(program)]) == pytest.approx(2110 / 1.01)
+    assert bound(program, prices(0, -101, 3, 104), certificate.unpriced_cut(program)) == pytest.approx(2110 / 1.01)
 
 
 def test_a_point_is_checked_row_by_row():
@@ -96,6 +95,6 @@ def test_no_change_to_optimal_prices_gives_a_bound_above_the_optimum(seed):
             return values * (common + noise / 100 * rng.normal(size=values.shape))
 
         changed = replace(dual, y={key: shaken(each) for key, each in dual.y.items()}, linking=shaken(dual.linking))
-        bounds.append(bound(program, original_prices(solver.iterate, changed)))
-    assert bounds[0] == pytest.approx(optimum, rel=2e-7) and np.isfinite(bounds).sum() > 2
+        bounds.append(bound(program, original_prices(solver.iterate, changed), solver.unpriced))
+    assert bounds[0] == pytest.approx(optimum, rel=2e-7) and np.count_nonzero(np.array(bounds) > 0.99 * optimum) > 2
     assert max(bounds) <= optimum * (1 + 2e-9)

@@ -49,11 +49,12 @@ def sunny_case(steps=96):
         {"sun": np.maximum(np.sin(hours * np.pi / 12), 0) * (0.6 + 0.4 * np.cos(hours / 20))},
         weight=8760 / steps,
         generators={
-            "solar": {NEW: 2e4, "availability": "sun"},
+            "solar": {NEW: 2e4, "availability": "sun", "renewable": True},
             "gas": {NEW: 5e4, "variable_cost_per_mwh": 90},
             "nuclear": {NEW: 9e5},
         },
         storage={"battery": battery},
+        renewable_shares={"slack": {"min_share": 0.1}},
     )
 
 

@@ -1,6 +1,8 @@
 """Limits on what is built together: storage durations, capacity rules and planning margins."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import count
 from math import inf
 from typing import Any
 
@@ -21,21 +23,22 @@ def add_capacity_limits(
     _add_capacity_rules(model, case, sizes, capacities)
     assets = [size.asset for size in sizes if size.unit == "mw"]
     margins = list(case.tables["planning_margins"].itertuples())
-    model.least_of, model.below_each = pyo.VarList(), pyo.ConstraintList()
+    model.least_of, model.below_each = pyo.VarList(), pyo.Constraint(pyo.Any)
     model.planning_margin = pyo.Constraint([margin.Index for margin in margins])
     is_variable: list[bool] = []
 
-    def least(terms: Sequence[Any]) -> Any:
+    def least(margin: str, calls: Iterator[int], terms: Sequence[Any]) -> Any:
+        call = next(calls)
         is_variable.append(any(map(pyo.is_potentially_variable, terms)))
         if not is_variable[-1]:
             return min(terms)
         variable = model.least_of.add()
-        for term in terms:
-            model.below_each.add(variable <= term)
+        for place, term in enumerate(terms):
+            model.below_each[margin, call, place] = variable <= term
         return variable
 
     for margin in margins:
-        credited = credited_mw(case, margin, assets, capacities, least)
+        credited = credited_mw(case, margin, assets, capacities, partial(least, margin.Index, count()))
         _require(model.planning_margin, margin.Index, margin.required_mw, credited, inf)
 
     def values(numbers: Totals) -> list[float]:

@@ -194,7 +194,8 @@ class Pieces:
         cut: list[list[tuple[slice, slice, Shape]]] = []
         for cycle in timeline.cycles:
             first, last = np.searchsorted(joints, (cycle.start, cycle.stop)).tolist()
-            wanted = timeline.step_hours[cycle].sum() / self.period_hours
+            hours = float(timeline.step_hours[cycle].sum())
+            wanted = hours / max(self.period_hours, hours / len(cycle))
             count = _piece_count(last - first, wanted, ceil(self._memory * (last - first) / len(cycle)))
             runs = starmap(slice, pairwise(first + (last - first) * piece // count for piece in range(count + 1)))
             cut.append([])

@@ -33,20 +33,22 @@ def crossover(iterate: Iterate, primal: Primal) -> Primal:
 
 
 def _port_shifts(program: BlockProgram, point: Point) -> dict[Blocks, Floats]:
-    """How far each port must move for the linking rows to hold exactly: ports x periods."""
+    """Ports x periods: moves that make the linking rows hold exactly, and share out what is left of each limit."""
     draws = {blocks: np.zeros(blocks.linking.shape) for blocks in program.blocks}
     for (blocks, part), found in program.map_chunks(
         lambda it, part: it.ports.at(it.numbers[:, part], point.columns(it, part))
     ):
         draws[blocks][:, part] = found
-    totals, sizes = np.zeros((2, len(program.linking_upper)))
+    totals, sizes, counts = np.zeros((3, len(program.linking_upper)))
     for blocks, found in draws.items():
-        np.add.at(totals, blocks.linking, found)
-        np.add.at(sizes, blocks.linking, np.abs(found))
+        for sums, terms in ((totals, found), (sizes, np.abs(found)), (counts, found != 0)):
+            np.add.at(sums, blocks.linking, terms)
     missed = np.clip(totals, program.linking_lower, program.linking_upper) - totals
     program.accounts_of(missed)[:, np.isfinite(program.penalties)] = 0.0
+    is_limit = np.isinf(program.linking_lower) & np.isfinite(program.linking_upper)
+    room = np.where(is_limit, np.maximum(program.linking_upper - totals, 0.0), 0.0) / np.maximum(counts, 1)
     shares = np.divide(missed, sizes, where=sizes > 0, out=0 * missed)
-    return {blocks: shares[blocks.linking] * np.abs(found) for blocks, found in draws.items()}
+    return {it: shares[it.linking] * np.abs(found) + room[it.linking] * (found != 0) for it, found in draws.items()}
 
 
 def _solve(share: Share, plan: Floats, x: Floats, shifts: Floats, has_cost_row: bool) -> None:

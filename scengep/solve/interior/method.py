@@ -11,6 +11,7 @@ from scengep.models.decomposition import Decomposition
 from scengep.progress import Task
 from scengep.risk import Risk
 from scengep.solve.blocks import BlockProgram
+from scengep.solve.certificate import priced_bound
 from scengep.solve.checkpoint import load_checkpoint, save_checkpoint
 from scengep.solve.conflict import describe_conflict
 from scengep.solve.control import Control
@@ -26,9 +27,10 @@ from scengep.solve.options import SolveOptions
 from scengep.solve.solution import (
     UNBOUNDED,
     Iteration,
-    NumericalError,
     Solution,
     concluded,
+    failure,
+    rule_prices,
     shown_bounds,
 )
 from scengep.solve.threads import one_blas_thread
@@ -58,23 +60,26 @@ def solve_interior(
         program = BlockProgram.of(decomposition, risk, ranks, ranks.cores(options.workers))
         run = _Run(program, program.along_all_paths(guess), options, control, task)
         solver = run.solve(gap := min(options.target_gap, aim))
-        plan, weights, operation = _finished(
+        plan, operation = _finished(
             solver,
             run.bound + (options.target_gap if run.units else gap) * abs(solver.objective),
             not solver.is_finishing,
         )
+        assert solver.proof
+        weights, duals = solver.proof.cuts.weights, priced_bound(solver.program, solver.cuts())[1]
         bound, history, was_stopped = run.bound, run.history, run.is_out_of_time
         del run, solver
         # The objective hardly cares how a scenario of little weight is operated, but the report does.
         is_loose = (weights < SETTINGS.least_weight / len(weights)) & (operation.gaps > max(gap, SETTINGS.least_gap))
         for scenario in np.flatnonzero(is_loose).tolist() if not was_stopped else ():
-            replayed = replay_interior(decomposition, plan, [scenario], gap, options.workers)
-            if replayed and replayed.costs[0] <= operation.costs[scenario]:
+            replayed = replay_interior(decomposition, plan, [scenario], gap / 10, options.workers)
+            if replayed and replayed.costs[0] <= operation.costs[scenario] + gap * abs(operation.costs[scenario]) / 10:
                 operation = operation.with_scenario(scenario, replayed)
     objective = risk.objective(operation.costs, program.probabilities, "minimize")
     history.append(replace(history[-1], iteration=len(history) + 1, objective=objective))
     decisions = {node: plan[part] for node, part in program.nodes.items()}
-    found = Solution("interior", "feasible", decisions, operation.costs, objective, None, tuple(history), None, weights)
+    found = Solution("interior", "feasible", decisions, operation.costs, objective, None, tuple(history))
+    found = replace(found, scenario_weights=weights, rule_prices=rule_prices(program.first_stage_rows, duals))
     return concluded(found, bound, options.target_gap, was_stopped), operation
 
 
@@ -88,11 +93,11 @@ def replay_interior(
         solver = InteriorPoint(program, plan, SETTINGS)
         if solver.solve(gap, Control(), lambda: False) != "optimal":
             return None
-        return _finished(solver, solver.objective, may_iterate=False)[2]
+        return _finished(solver, solver.objective, may_iterate=False)[1]
 
 
-def _finished(solver: InteriorPoint, most: float, may_iterate: bool) -> tuple[Floats, Floats, Operation]:
-    """The plan, the risk-adjusted probabilities, and the operation. Crossover may raise the objective to `most`."""
+def _finished(solver: InteriorPoint, most: float, may_iterate: bool) -> tuple[Floats, Operation]:
+    """The plan and its operation. Crossover may raise the objective to `most`."""
     assert solver.proof
     program, found, dual, cuts = (
         solver.program,
@@ -101,7 +106,7 @@ def _finished(solver: InteriorPoint, most: float, may_iterate: bool) -> tuple[Fl
         solver.proof.cuts,
     )
     prices, floors = original_prices(solver.iterate, dual), cuts.floors(program, found.point.plan)
-    return found.point.plan, cuts.weights, operation_of(program, found.point, found.costs, prices, floors)
+    return found.point.plan, operation_of(program, found.point, found.costs, prices, floors)
 
 
 class _Run:
@@ -143,7 +148,7 @@ class _Run:
                     "The study is infeasible: it can be met in fractions of units, but not in whole ones."
                 )
             if self.units.best is None:
-                raise NumericalError("it found no plan in whole units")
+                raise failure("interior", "it found no plan in whole units")
             solver = self.units.best
         self._record()
         is_stopped = self.units.is_stopped if self.units else verdict == "stopped"
@@ -157,7 +162,7 @@ class _Run:
         if verdict == "unbounded":
             raise NoPlanError(UNBOUNDED)
         if verdict == "failed":
-            raise NumericalError(f"it made no more progress after {solver.iterations} iterations")
+            raise failure("interior", f"it made no more progress after {solver.iterations} iterations")
 
     def _watch(self) -> bool:
         self._record()
