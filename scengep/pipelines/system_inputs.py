@@ -46,7 +46,7 @@ class Inputs:
         """Whether the first release stated another problem: it discounted, dated and ramped some things wrongly."""
         scenarios, plants = self.settings.scenarios, self.case.tables["generators"]
         varies = plants[["availability", "min_output"]].map(lambda cell: isinstance(cell, str)).any(axis=1)
-        has_events = scenarios.disruptions or scenarios.disruptions_file or scenarios.stress
+        has_events = bool(scenarios.disruptions or scenarios.disruptions_file or scenarios.stress)
         dates, timeline = dates_of(self.case), self.case.timeline
         is_shifted = dates is not None and (dates.starts[0] > 0 or not np.allclose(timeline.weight_hours, 1.0))
         has_events = has_events or any(

@@ -108,7 +108,10 @@ class Job:
                     notes = (*notes, f"The reduced model's plan was repaired at full resolution. {error}")
         if not replayed:
             method = settings.solve.method if settings.solve.method in ("benders", "interior") else "auto"
-            solved = self._solve(plans[0].guess, method=method, solver="highs", gap=_REPAIR_GAP if gap is None else gap)
+            options = settings.solve.model_copy(update={"method": method, "solver": "highs"})
+            if gap is None and method_for(self.size, options).method in ("benders", "slblr"):
+                options = options.model_copy(update={"gap": _REPAIR_GAP})
+            solved = solve_system(self.system, settings.risk, options, self.control, plans[0].guess)
             replayed.append((self._operate(solved), plans[0]))
         planned, reduced = min(replayed, key=lambda pair: pair[0].solution.objective)
         table = rounds_table(rounds, reduced.aggregation) if rounds else None
@@ -155,10 +158,8 @@ class Job:
                 yield operation
                 task.advance()
 
-    def _solve(self, guess: Start | None = None, **changes: object) -> Solved:
-        settings = self.inputs.settings
-        options = settings.solve.model_copy(update=changes)
-        return solve_system(self.system, settings.risk, options, self.control, guess)
+    def _solve(self) -> Solved:
+        return solve_system(self.system, self.inputs.settings.risk, self.inputs.settings.solve, self.control)
 
     def _operate(self, solved: Solved) -> Planned:
         operation = solved.operation or Operation.join(

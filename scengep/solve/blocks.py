@@ -186,7 +186,7 @@ class BlockProgram:
         whole[self.places] = values
         return whole
 
-    def accounts_of(self, linking: Floats) -> Floats:
+    def accounts_of(self, linking: np.ndarray) -> np.ndarray:
         """The yearly limits' part of a vector over linking rows, as a view: own scenarios x accounts."""
         return linking[: len(self.own) * len(self.penalties)].reshape(len(self.own), len(self.penalties))
 

@@ -8,6 +8,7 @@ rounding. With the costs left out, a bound above zero proves that the program is
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -99,11 +100,11 @@ def scenario_cuts(program: BlockProgram, prices: Prices, usual: float = 0.0) -> 
             (blocks.body, -rows),
             (blocks.ports, -linking[blocks.linking[:, periods]]),
         )
-        reduced = sum(operator.transposed_times(numbers, factors) for operator, factors in parts)
+        reduced: Any = sum(operator.transposed_times(numbers, factors) for operator, factors in parts)
         lower, upper = compiled.lower.at(numbers)[size:], compiled.upper.at(numbers)[size:]
         least = least_products(reduced[size:], lower, upper)
         if np.isinf(least).any():
-            terms = sum(operator.transposed_times(numbers, factors, absolute=True) for operator, factors in parts)
+            terms: Any = sum(operator.transposed_times(numbers, factors, absolute=True) for operator, factors in parts)
             least = least_products(rounded_to_zero(reduced[size:], terms[size:] + usual, np.isinf(least)), lower, upper)
         shares = [
             least,
@@ -217,9 +218,9 @@ def conflicting_names(program: BlockProgram, farkas: Prices) -> list[str]:
             family = constraint.parent_component().name
             families[family] = max(families.get(family, found), found)
     limits = np.abs(program.accounts_of(farkas.linking)).max(axis=0, initial=0)
-    found = sorted((each for part in program.world.gather(list(families.values())) for each in part), reverse=True)
-    limits, heaviest = np.max(program.world.gather(limits), axis=0), found[0][0] if found else 0.0
-    names = [name for weight, name in found if weight > 1e-3 * heaviest]
+    ranked = sorted((each for part in program.world.gather(list(families.values())) for each in part), reverse=True)
+    limits, heaviest = np.max(program.world.gather(limits), axis=0), ranked[0][0] if ranked else 0.0
+    names = [name for weight, name in ranked if weight > 1e-3 * heaviest]
     return names + [name for name, price in zip(program.account_names, limits, strict=True) if price > 1e-8 * heaviest]
 
 

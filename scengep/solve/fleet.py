@@ -21,6 +21,7 @@ from scengep.world import World, world
 
 T = TypeVar("T")
 
+_LARGEST_STATE = 1e3  # times the largest moderate change in the plan
 _BATCH = 256  # periods whose formulas are evaluated together
 
 
@@ -51,6 +52,11 @@ class Library:
         if (shape, unbuilt) not in self._forms:
             self._forms[shape, unbuilt] = Form(self.compiled(shape), unbuilt=unbuilt)
         return self._forms[shape, unbuilt]
+
+    @property
+    def largest_useful_state(self) -> float:
+        """A store that is far larger than any change in the plan stands for an unlimited one."""
+        return _LARGEST_STATE * self.decomposition.first_stage.scales.max(initial=0.0) or np.inf
 
     def first_stage_cost(self, plan: Floats) -> float:
         return float(self.first_stage.cost @ plan + self.first_stage.offset)

@@ -73,7 +73,7 @@ class Master:
         self.scales = np.ones(shape[1])
         self._lower, self._upper = np.full(shape, -reach), np.full(shape, reach)
         self._is_artificial = np.ones((2, *shape), bool)
-        limit_shared, is_limited = self._limit_states()
+        limit_shared, is_limited = self._limit_states(fleet.library.largest_useful_state)
         self._limit_budgets(fleet.least_uses)
         cut_own, cut_next, cut_shared, cut_rhs = self._cut_rows()
         far = 30 * reach * self.lengths.max(axis=1)  # no cut moves a cost further than this within reach
@@ -107,13 +107,13 @@ class Master:
         block_curvature[:, :_COST] = 1 / links.period_count
         self.curvature = join(np.ones(domain.basis.shape[1]), np.zeros(1), block_curvature) + 1e-12
 
-    def _limit_states(self) -> tuple[Floats, Floats]:
+    def _limit_states(self, largest: float) -> tuple[Floats, Floats]:
         """A state stays within what the plan builds. One that is not the master's to choose is tied to nothing."""
         links, centre = self.links, self.centre
         limit_shared, is_limited = np.zeros((2, len(self.scales), self._basis.shape[1])), np.zeros(self._lower.shape)
         self.is_chosen = (links.is_state & ~links.is_given)[links.market[:, links.starts]]
         for place, state in enumerate(links.states):
-            low, high, scale = state.lower, state.upper, max(state.upper, 1e-3)
+            low, high, scale = state.lower, state.upper, max(min(state.upper, largest), 1e-3)
             if state.limit is not None:
                 high, scale = (state.limit_factor * each[state.limit] for each in (centre.plan, self.domain.scales))
                 limit_shared[1, place] = state.limit_factor * self._basis[state.limit]

@@ -90,7 +90,7 @@ def _replay_linked(
                 costs = stacked.operation.costs
                 return replace(
                     stacked.operation,
-                    gaps=np.maximum(costs - (stacked.bound if fleet.has_integers else costs), 0)
+                    gaps=np.maximum(costs - ((fleet.has_integers and stacked.bound) or costs), 0)
                     / np.abs(costs).clip(1e-9),
                 )
         search = Search(fleet, np.ones(1), Risk(), account_prices)

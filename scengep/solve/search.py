@@ -87,8 +87,8 @@ class Search:
 
     def begin(self, plan: Floats, stride_share: float, is_final: bool = False) -> None:
         """A first trial, with stores half full. If the plan `is_final`, its accounts' prices are looked for at once."""
-        links = self.links
-        halves = np.array([state.stored * state.most(plan) / 2 for state in links.states] or [0.0])
+        links, most = self.links, self.fleet.library.largest_useful_state
+        halves = np.array([state.stored * min(state.most(plan), most) / 2 for state in links.states] or [0.0])
         if is_final:
             self.trading.hold_stores_firmly()
         trial = self.attempt(Point(plan, state_targets(links, halves[links.state_of_market], np.zeros(1))))

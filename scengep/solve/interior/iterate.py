@@ -105,7 +105,7 @@ class Iterate:
             for each in self.periods.values()
         ]
         self._work = [[aligned(size) for size in np.max([(1, 1), *needed], axis=0)] for _ in range(self.cores)]
-        work = np.sum([[0, 1], *(each.factorisation_work() for each in self.periods.values())], axis=0)
+        work = np.sum([np.array([0.0, 1.0]), *(each.factorisation_work() for each in self.periods.values())], axis=0)
         multiplications, columns = self.world.total(work)
         extra = int(multiplications / columns / self.settings.multiplications_per_corrector)
         self.correctors = min(1 + extra, self.settings.most_correctors)
@@ -173,8 +173,9 @@ class Iterate:
         threshold = self._start_accounts(mu, weight / len(program.scenarios), plan)
 
         free = np.inf if self.has_tail else 0.0
-        ends = (lower, -free), (upper, free), (sizes, max(abs(threshold), mu * pairs)), (plan, threshold)
-        self.first_stage = FirstStage(stage, is_kept, cost, *(np.append(*each) for each in ends), weight, mu)
+        lower, upper, plan = np.append(lower, -free), np.append(upper, free), np.append(plan, threshold)
+        sizes = np.append(sizes, max(abs(threshold), mu * pairs))
+        self.first_stage = FirstStage(stage, is_kept, cost, lower, upper, sizes, plan, weight, mu)
 
     def restrict(self, lower: Floats, upper: Floats, mu: float) -> None:
         """Go on from here within narrower bounds on the plan."""
@@ -229,8 +230,8 @@ class Iterate:
         upper = np.broadcast_to(
             np.where([np.append(is_limited, [True] * self.has_tail), is_priced], np.inf, 0.0), x.shape
         )
-        parts = np.zeros(x.shape), upper, weights, sizes, np.minimum(x, upper)
-        self.accounts = Barrier(*(each.reshape(self.account_costs.shape) for each in parts), mu)  # type: ignore[call-arg]
+        upper, weights, sizes, x = (each.reshape(self.account_costs.shape) for each in (upper, weights, sizes, x))
+        self.accounts = Barrier(0 * x, upper, weights, sizes, np.minimum(x, upper), mu)
         return threshold
 
     @property

@@ -135,11 +135,11 @@ def analyse(starts: Ints, members: Ints, own: int, ports: int, plan: int) -> tup
     number[order] = np.arange(own)
     parents = np.full(own, count)
     parents[heights > 0] = np.minimum.reduceat(number[below], below_starts[:-1][heights > 0])
-    steps, firsts = _supernodes(np.minimum(parents, own).tolist(), heights.tolist())
+    steps, supernode_starts = _supernodes(np.minimum(parents, own).tolist(), heights.tolist())
     number[order[steps]] = np.arange(own)
     columns, rows = np.divmod(np.sort(np.repeat(number[order], heights) * count + number[below]), max(count, 1))
 
-    firsts = np.array([*firsts, own, own + ports])
+    firsts = np.array([*supernode_starts, own, own + ports])
     widths = np.diff(firsts)
     owner = np.repeat(np.arange(len(widths)), widths)
     is_last = np.isin(columns, firsts[1:-1] - 1)

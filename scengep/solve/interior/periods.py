@@ -42,10 +42,8 @@ class Periods:
         self.ranks = self._in_lanes(self.blocks.ranks[None], -1)[:, 0].copy()
         self.form, slots = self._form(linking, cost_weights)
         height, width = self.own + self.ports, len(self.columns)
-        self.state = kernels.State(
-            *(aligned(self.batches, *shape) for shape in ([len(slots)], [], [width], [4 * width], [height], [height])),
-            aligned(self.batches, len(self.pattern.entries) + self.own),
-        )
+        shapes: Any = [len(slots)], [], [width], [4 * width], [height], [height], [len(self.pattern.entries) + self.own]
+        self.state = kernels.State(*(aligned(self.batches, *shape) for shape in shapes))
         self.state.table[:] = self._in_lanes(table.values[slots], 0.0)
         self.state.weights[:] = self._in_lanes(weights[None], 1.0)[:, 0]
         # The direction that is accepted so far, and the one that is being tried.
@@ -162,7 +160,7 @@ class Periods:
 
     def count_bounds(self) -> int:
         limits = self.presolve.table.lowest[self._slots][self.form.columns[:, 1:3]]
-        return np.count_nonzero(np.isfinite(limits)) * len(self.blocks.scenarios)
+        return int(np.isfinite(limits).sum()) * len(self.blocks.scenarios)
 
     def usual_costs(self) -> Floats:
         """What each column that has a cost would cost at its size, in the mean over the periods."""
@@ -186,7 +184,7 @@ class Periods:
         vector[:, self.own :] = linking[self.linking]
 
     def scatter_ports(self, vector: Floats, count: int) -> Floats:
-        return np.bincount(self.linking.ravel() + 1, vector[:, self.own :].ravel(), count + 1)[1:]
+        return np.bincount(self.linking.ravel() + 1, vector[:, self.own :].ravel(), count + 1)[1:].astype(float)
 
     def by_period(self, vector: Floats, periods: slice) -> Floats:
         """From batches x items x LANES to items x periods."""

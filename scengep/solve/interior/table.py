@@ -53,7 +53,7 @@ class Table:
     def holds(self, condition: Callable[..., Flags], *slots: ArrayLike) -> Flags:
         """Whether an elementwise condition holds in every period."""
         found, inverse = self._evaluate(condition, slots)
-        return found.all(axis=1)[inverse]
+        return np.asarray(found.all(axis=1))[inverse]
 
     def times(self, first: ArrayLike, second: ArrayLike) -> Ints:
         """Zero times infinity is zero."""

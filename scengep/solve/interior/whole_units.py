@@ -139,7 +139,7 @@ class WholeUnits:
 
     def _allowed_counts(self, plan: Floats, lower: Floats, upper: Floats) -> Floats | None:
         """The nearest that the first stage allows within these bounds."""
-        found = nearest_solution(replace(self.stage, lower=lower, upper=upper), plan, 1.0 * self.stage.is_whole)
+        found = nearest_solution(replace(self.stage, lower=lower, upper=upper), plan, self.stage.is_whole.astype(float))
         return None if found is None else found.round()
 
     def _must_stop(self) -> bool:
