@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scengep.solve.interior.kernels import AFFINE, CORRECTOR, NEIGHBOURHOOD
-from scengep.values import Floats
+from scengep.values import Floats, Ints
 
 Aim = tuple[int, float, float, float]  # as in `kernels.condense`
 
@@ -21,13 +21,14 @@ class Barrier:
 
     def __init__(self, lower: Floats, upper: Floats, weights: Floats, sizes: Floats, x: Floats, mu: float) -> None:
         self.weights, self.sizes = weights, sizes
-        self.put(lower, upper, x, mu)
-
-    def put(self, lower: Floats, upper: Floats, x: Floats, mu: float | Floats) -> None:
         self.lower, self.upper, self.x, self.is_open = lower, upper, x.copy(), lower < upper
         self.exists = np.isfinite([lower, upper]) & self.is_open
         self.slacks = np.where(self.exists, [x - lower, upper - x], 1.0)
         self.duals = self.exists * mu * self.weights / self.slacks.clip(1e-300)
+
+    def fix(self, places: Ints, values: Floats) -> None:
+        self.x[places], self.is_open[places], self.exists[:, places] = values, False, False
+        self.slacks[:, places], self.duals[:, places] = 1.0, 0.0
 
     @property
     def complementarity(self) -> float:

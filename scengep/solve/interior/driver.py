@@ -13,6 +13,7 @@ from scengep.solve import certificate
 from scengep.solve.blocks import BlockProgram
 from scengep.solve.certificate import Cut, Point, ScenarioCuts
 from scengep.solve.control import Control
+from scengep.solve.domain import nearest_solution
 from scengep.solve.interior.crossover import crossover
 from scengep.solve.interior.iterate import Iterate, Measures
 from scengep.solve.interior.postsolve import Dual, Primal, original_point, original_prices, price_ray, primal_ray
@@ -139,8 +140,8 @@ class InteriorPoint:
         if (bound := certificate.lower_bound(program, [cut, self.unpriced])) >= self.bound:
             self.proof = Proof(dual, cuts, cut, bound)
 
-    def _checked(self, primal: Primal) -> Incumbent | None:
-        point = original_point(self.iterate, primal)
+    def _checked(self, primal: Primal, trims: bool = False) -> Incumbent | None:
+        point = original_point(self.iterate, primal, trims=trims)
         found = certificate.check(self.program, point)
         objective = self.program.risk.objective(found.costs, self.program.probabilities, "minimize")
         return Incumbent(primal, point, found.costs, objective) if found.is_feasible else None
@@ -189,7 +190,7 @@ class InteriorPoint:
         assert self.incumbent
         most = max(most, self.objective + certificate.ROUNDING * abs(self.objective))
         for primal in filter(None, (self._drop_slivers(most) if may_iterate else None, self.incumbent.primal)):
-            if (vertex := self._checked(crossover(self.iterate, primal))) and vertex.objective <= most:
+            if (vertex := self._checked(crossover(self.iterate, primal), trims=True)) and vertex.objective <= most:
                 return vertex
         return self.incumbent
 
@@ -198,7 +199,7 @@ class InteriorPoint:
         iterate, (lower, upper) = self.iterate, self._without_slivers()
         if not ((lower == upper) & (lower != iterate.plan)).any():
             return None
-        iterate.restrict(lower, upper, self._plans[-1][0])
+        iterate.hold(lower, upper)
         for steps in range(self.settings.cleaning_iterations, -1, -1):
             now = iterate.measure()
             if not isfinite(now.cost + now.complementarity):
@@ -206,7 +207,11 @@ class InteriorPoint:
             if not steps or (now.primal_residual <= certificate.ROUNDING and now.cost <= most):
                 break
             take_step(iterate, now, is_centring=now.cost <= most)
-        return Primal.of(iterate)
+        if now.cost > most or now.primal_residual > self.settings.mended_residual:
+            return None
+        primal, stage = Primal.of(iterate), replace(self.program.first_stage, lower=lower, upper=upper, integer=None)
+        plan = nearest_solution(stage, primal.plan, self.program.scales.max() / self.program.scales)
+        return None if plan is None else replace(primal, plan=plan.clip(lower, upper))
 
     def settled_plan(self) -> Floats:
         """The iterate's plan, with its slivers put on their bounds."""
@@ -220,14 +225,17 @@ class InteriorPoint:
         )
         earlier_mu, earlier = next((each for each in reversed(self._plans) if each[0] >= 4 * mu), self._plans[0])
         nearest = np.where(plan - lower <= upper - plan, lower, upper)
-        is_closing = np.abs(plan - nearest) <= (mu / max(earlier_mu, 1e-300)) ** 0.5 * np.abs(earlier - nearest)
+        scales = np.minimum(self.program.scales, np.median(self.program.scales) if iterate.size else 0.0)
+        distances, reach = np.abs(plan - nearest), (mu / iterate.unit) ** 0.5 * scales
+        is_sliver = distances <= (mu / max(earlier_mu, 1e-300)) ** 0.5 * np.abs(earlier - nearest)
+        is_sliver &= distances <= self.settings.sliver_reaches[0] * reach
         if self.proof:
-            reduced = self.proof.cut.slope - (iterate.first_stage.columns @ iterate.first_stage.y)[: iterate.size]
-            is_closing |= np.sign(plan - nearest) * reduced > self.settings.sliver_margin * np.abs(
-                self.program.first_stage.cost
-            )
-        is_near = np.abs(plan - nearest) <= self.settings.sliver * (mu / iterate.unit) ** 0.5 * self.program.scales
-        return np.where(is_closing & is_near, nearest, lower), np.where(is_closing & is_near, nearest, upper)
+            stage, cost, slope = iterate.first_stage, self.program.first_stage.cost, self.proof.cut.slope
+            reduced = np.sign(plan - nearest) * (slope - (stage.columns @ stage.y)[: iterate.size])
+            terms = np.abs(cost) + np.abs(slope - cost) + (abs(stage.columns) @ np.abs(stage.y))[: iterate.size]
+            is_near = distances <= self.settings.sliver_reaches[1] * reach
+            is_sliver |= is_near & (reduced > self.settings.sliver_margin * terms)
+        return np.where(is_sliver, nearest, lower), np.where(is_sliver, nearest, upper)
 
 
 def _has_progressed(recent: deque[Measures], factor: float) -> bool:

@@ -78,22 +78,14 @@ class FirstStage:
         self.columns = self.rows.T.tocsr()
         self._is_idle = np.zeros(rows.shape[0], bool)
 
-    def restrict(self, lower: Floats, upper: Floats, mu: float) -> None:
-        """A variable whose bounds change moves as far inside the new ones as it was from the old, within reason."""
+    def hold(self, lower: Floats, upper: Floats) -> None:
+        """Fix the variables whose new bounds meet, and those that the rows then leave no choice."""
         bounds, size = self.bounds, len(lower)
-        lower, upper, is_kept = tightened(replace(self.stage, lower=lower, upper=upper))
-        self._is_idle = ~is_kept[self.is_kept]
-        lower, upper = np.append(lower, bounds.lower[size:]), np.append(upper, bounds.upper[size:])
+        lower, upper, _ = tightened(replace(self.stage, lower=lower, upper=upper))
+        bounds.fix(np.flatnonzero(lower == upper), lower[lower == upper])
+        self._is_idle = abs(self.rows[:, :size]) @ bounds.is_open[:size] == 0
         slacks = size + 1 + np.flatnonzero(self._is_idle)
-        lower[slacks] = upper[slacks] = bounds.x[slacks]
-        is_changed = (lower != bounds.lower) | (upper != bounds.upper)
-        room = np.minimum(np.where(bounds.exists, bounds.slacks, np.inf).min(axis=0), bounds.sizes) / 4
-        slacks, duals = bounds.slacks, bounds.duals
-        bounds.put(lower, upper, np.where(is_changed, inside(lower, upper, room, bounds.x), bounds.x), mu)
-        bounds.slacks, bounds.duals = (
-            np.where(is_changed, bounds.slacks, slacks),
-            np.where(is_changed, bounds.duals, duals),
-        )
+        bounds.fix(slacks, bounds.x[slacks])
         self.y[self._is_idle] = 0.0
 
     @property

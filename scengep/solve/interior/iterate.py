@@ -74,10 +74,11 @@ class Iterate:
         """A capacity that costs nothing and that nothing limits is held at its largest, and trimmed at the end."""
         stage = self.program.first_stage
         lower, upper, is_kept = tightened(stage)
-        self.is_costless = (stage.cost == 0) & (lower < upper)
-        self.is_costless[stage.matrix.columns] = False
+        self.only_helps = (stage.cost >= 0) & (lower < upper)  # so that a smaller one is better, if it suffices
+        self.only_helps[stage.matrix.columns] = False
         restricting = np.unique(np.concatenate([np.empty(0, np.intp), *(each.restricting() for each in presolves)]))
-        self.is_costless[np.concatenate(self.world.gather(restricting))] = False
+        self.only_helps[np.concatenate(self.world.gather(restricting))] = False
+        self.is_costless = self.only_helps & (stage.cost == 0)
         for each in presolves:
             each.run(np.where(self.is_costless, upper, lower), upper)
         return lower, np.where(self.is_costless, lower, upper), is_kept
@@ -177,10 +178,10 @@ class Iterate:
         sizes = np.append(sizes, max(abs(threshold), mu * pairs))
         self.first_stage = FirstStage(stage, is_kept, cost, lower, upper, sizes, plan, weight, mu)
 
-    def restrict(self, lower: Floats, upper: Floats, mu: float) -> None:
-        """Go on from here within narrower bounds on the plan."""
-        self.first_stage.restrict(lower, upper, mu)
-        self.place(self.plan, mu, is_fresh=False)
+    def hold(self, lower: Floats, upper: Floats) -> None:
+        """Go on from here with the plan variables fixed whose new bounds meet."""
+        self.first_stage.hold(lower, upper)
+        self.place(self.plan, 1.0, is_fresh=False)
 
     def layout(self) -> str:
         """Differs between iterates whose arrays do not mean the same."""

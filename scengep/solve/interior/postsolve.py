@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scengep.solve.blocks import Blocks
-from scengep.solve.certificate import Point, Prices
+from scengep.solve.certificate import FEASIBILITY, ROUNDING, Point, Prices
 from scengep.solve.interior.iterate import Direction, Iterate
 from scengep.solve.interior.periods import Periods
 from scengep.values import Floats
@@ -64,9 +64,14 @@ def original_prices(iterate: Iterate, dual: Dual) -> Prices:
     return Prices(rows, linking, dual.weights)
 
 
-def original_point(iterate: Iterate, primal: Primal, is_ray: bool = False) -> Point:
-    """Collective. A capacity that costs nothing is made as large as the operation needs, and no larger."""
-    program, plan = iterate.program, primal.plan.copy()
+def original_point(iterate: Iterate, primal: Primal, is_ray: bool = False, trims: bool = False) -> Point:
+    """Collective. A capacity that costs nothing is made as large as the operation needs, and no larger.
+
+    `trims` also cuts back to that any other capacity that only ever helps.
+    """
+    program, stage = iterate.program, iterate.program.first_stage
+    is_sized = iterate.only_helps if trims else iterate.is_costless
+    plan = np.where(is_sized & ~iterate.is_costless, stage.lower, primal.plan)
 
     def columns(blocks: Blocks, part: slice) -> Floats:
         periods = iterate.periods[blocks]
@@ -74,7 +79,7 @@ def original_point(iterate: Iterate, primal: Primal, is_ray: bool = False) -> Po
 
     def shortfalls(blocks: Blocks, part: slice) -> Floats:
         compiled, numbers, body = blocks.compiled, blocks.numbers[:, part], blocks.compiled.body
-        own = body.subset(np.isin(body.columns, np.flatnonzero(iterate.is_costless[blocks.places])))
+        own = body.subset(np.isin(body.columns, np.flatnonzero(is_sized[blocks.places])))
         values = (blocks.body.times if is_ray else blocks.body.at)(numbers, columns(blocks, part))[own.rows]
         factors = own.coefficients.at(numbers)
         sides = np.where(
@@ -85,11 +90,11 @@ def original_point(iterate: Iterate, primal: Primal, is_ray: bool = False) -> Po
         np.maximum.at(found, blocks.places[own.columns], needed.max(axis=1))
         return found
 
-    if iterate.is_costless.any():
+    if is_sized.any():
         found = np.max([0 * plan, *(each for _, each in program.map_chunks(shortfalls))], axis=0)
         raised = plan + np.max(program.world.gather(found), axis=0)
         if not is_ray:
-            raised = np.where(program.first_stage.is_whole, np.ceil(raised - 1e-9), raised)
-            raised = np.minimum(raised, program.first_stage.upper)
-        plan[iterate.is_costless] = raised[iterate.is_costless]
+            raised = np.minimum(np.where(stage.is_whole, np.ceil(raised - ROUNDING), raised), stage.upper)
+        is_kept = ~iterate.is_costless & (raised > primal.plan - FEASIBILITY * np.abs(primal.plan))
+        plan[:] = np.where(is_sized & ~is_kept, raised, primal.plan)
     return Point(plan, columns)

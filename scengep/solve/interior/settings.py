@@ -78,11 +78,16 @@ class Settings:
     """The share of the time that may go on checkpoints."""
 
     # The result
-    sliver: float = 50.0
-    """A plan variable is a sliver within so many moderate steps of a bound, times the root of mu over the first mu."""
-    sliver_margin: float = 0.05
-    """A reduced cost counts from this share of the variable's cost."""
-    cleaning_iterations: int = 12
+    sliver_reaches: tuple[float, float] = (10.0, 50.0)
+    """How far from its bound a sliver may be that is closing in on it, and one that has a reduced cost.
+
+    They are in moderate steps of that variable or, if less, of a usual one, times the root of mu over the first mu.
+    """
+    sliver_margin: float = 0.02
+    """A reduced cost counts from this share of its terms."""
+    cleaning_iterations: int = 16
+    mended_residual: float = 1e-4
+    """Dropping slivers is given up if the rows are missed by more than this after so many iterations."""
     least_weight: float = 0.05
     """A scenario with less than this share of an even weight in the objective is operated again on its own."""
 
