@@ -16,7 +16,7 @@ DATA = (ROOT / os.environ.get("SCENGEP_DATA", "../shared/data")).resolve()
 OUT = ROOT / "experiments" / "out"
 OPTIMA = {
     **{"ne3": 1.68322453e10, "ne6": 1.67992556e10, "ne17": 1.687005e10, "ne3-4y": 1.63673395e10},
-    **{"kenya-10": 750_540_498, "nigeria-4h": 1_328_978_755, "italy-5": 1.25941e10},
+    **{"kenya-10": 750_540_498, "nigeria-4h": 1_328_978_755},
 }
 
 
