@@ -10,8 +10,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from scengep.aggregation.learned.training import train
 from scengep.aggregation.options import AggregationOptions
-from scengep.aggregation.training import train
 from scengep.case.read import read_case
 from scengep.case.schema import CaseOptions
 from scengep.errors import InputError

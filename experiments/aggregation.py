@@ -23,9 +23,12 @@ from timing import DATA, OPTIMA, OUT, imported, row
 import scengep
 from scengep.case.case import DEMAND, Timeline
 from scengep.files.tables import write_table
-from scengep.pipelines.system_plan import plan_table
-from scengep.pipelines.system_planning import solve_system
+from scengep.models.program import ROOT
+from scengep.models.system.expansion import Expansion
+from scengep.pipelines.system.model import model_of
+from scengep.pipelines.system.tables.plan import plan_table
 from scengep.solve.control import Control
+from scengep.solve.methods import solve
 
 FOLDER = OUT / "aggregation"
 SEEDS = range(5)
@@ -77,11 +80,11 @@ def by_tsam(case, setting, days, keys=None, replayed=None):
         study = load(case, {"aggregation.method": "none", "solve.gap": 0.003, **(keys or {})})
         system = study.inputs.system()
         reduced = replace(system, conditions=[typical_days(each, setting, days) for each in system.conditions])
-        options = study.settings.solve.model_copy(update={"method": "benders"})
-        solved = solve_system(reduced, study.settings.risk, options, Control())
-        write_table(plan_table(system, system.investment.capacities_of(solved.plan), None), plan_file)
+        expansion = Expansion((reduced,))
+        solved = solve(model_of(expansion), study.settings.risk, study.settings.solve, Control())
+        write_table(plan_table(expansion.horizon, expansion.builds_of(solved.decisions[ROOT]), 0, None), plan_file)
         return scengep.evaluate(load(case, replayed) if replayed else study, plan_file).summary | {
-            "surrogate_objective": solved.solution.objective
+            "surrogate_objective": solved.objective
         }
 
     return kept(name_of(case, "tsam", setting, days, **(keys or {})), compute)

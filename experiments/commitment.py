@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 from timing import OUT, imported, measure, row, scengep
 
-from scengep.importers.rts_pathway import CO2_PENALTY_PER_T
+from scengep.importers.rts_gmlc.pathway import CO2_PENALTY_PER_T
 
 GAP, SECONDS = 0.02, 1800
 HIGHS_SECONDS = {1: 200, 4: 1400}  # no less than SLBLR takes

@@ -11,8 +11,8 @@ import pandas as pd
 from timing import OUT, imported, row, scengep
 
 from scengep import load
-from scengep.pipelines.system_job import Job
-from scengep.pipelines.system_plan import plan_table
+from scengep.pipelines.system.plan import reduce_and_solve
+from scengep.pipelines.system.tables.plan import plan_table
 from scengep.solve.control import Control
 
 ONE_YEAR = {"scenarios.weather_years": [2001], "scenarios.demand_cases": ["HE"]}
@@ -59,10 +59,11 @@ def cautious():
 
 def plan(name):
     """What `scengep run` would plan. Its replay on the scenarios that it has seen is of no use here, and is spared."""
-    job = Job(load(study(), PLANS[name]).inputs, Control())
-    capacities = job.system.investment.capacities_of(job._reduced_plans(job._choose())[0][0].guess.plan)
+    inputs = load(study(), PLANS[name]).inputs
+    expansion = inputs.expansion
+    builds = expansion.builds_of(expansion.plans(reduce_and_solve(inputs, Control()).decisions)[0])
     (OUT / f"gas-{name}").mkdir(exist_ok=True)
-    plan_table(job.system, capacities, job.inputs.options.year).to_csv(OUT / f"gas-{name}" / "plan.csv", index=False)
+    plan_table(expansion.horizon, builds, 0, None).to_csv(OUT / f"gas-{name}" / "plan.csv", index=False)
 
 
 def unseen(name):

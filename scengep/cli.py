@@ -12,8 +12,8 @@ import typer
 
 import scengep
 from scengep.errors import InputError, NoPlanError, Problem
-from scengep.terminal import Terminal, printable, say, summary_text
-from scengep.world import World, world
+from scengep.mpi import Communicator, communicator
+from scengep.terminal import display, printable, say, show_log, summary_text
 
 if TYPE_CHECKING:
     from scengep.result import Result
@@ -38,6 +38,9 @@ NewFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty f
 Out = Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the output.")]
 Plan = Annotated[Path, typer.Option(metavar="FILE", help="A plan.csv.")]
 Sets = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override any study key.")]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", "-v", callback=show_log, help="Show each iteration, and the time of each phase.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result in the output folder.")]
 
 
@@ -52,6 +55,7 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    verbose: Verbose = False,
 ) -> None:
     """Options that come before a command."""
 
@@ -61,6 +65,7 @@ def demo(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: a new folder in results/.")] = None,
     sets: Sets = None,
     overwrite: Overwrite = False,
+    verbose: Verbose = False,
 ) -> None:
     """Run the whole pipeline on the built-in grid example."""
     from scengep import storage
@@ -74,7 +79,7 @@ def demo(
             write_example("grid", folder / storage.EXAMPLE)
         return folder
 
-    folder = world().on_root(prepare)
+    folder = communicator().on_root(prepare)
     run(folder / storage.EXAMPLE, folder, sets, overwrite=True)
 
 
@@ -89,8 +94,8 @@ def init(
 
     if example not in NAMES:
         raise InputError(Problem(f"there is no example {example!r}", remedy=suggest(example, NAMES)))
-    world().on_root(lambda: check_new_folder(folder))
-    world().on_root(lambda: write_example(example, folder))
+    communicator().on_root(lambda: check_new_folder(folder))
+    communicator().on_root(lambda: write_example(example, folder))
     say(f"Wrote {folder}. Next: scengep run {folder} --out results/{folder.resolve().name}")
 
 
@@ -111,8 +116,8 @@ def import_(
     from scengep.importers import import_study
     from scengep.storage import check_new_folder
 
-    world().on_root(lambda: check_new_folder(folder))
-    for note in world().on_root(
+    communicator().on_root(lambda: check_new_folder(folder))
+    for note in communicator().on_root(
         lambda: import_study(
             source_format, source, folder, power_only=power_only, drop_unsupported=drop_unsupported, weeks=weeks
         )
@@ -137,15 +142,18 @@ def run(
     sets: Sets = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the run in the output folder.")] = False,
     overwrite: Overwrite = False,
+    verbose: Verbose = False,
 ) -> None:
     """Find a plan, replay it in full, and write the result and its report."""
-    _show(scengep.run(_load(study, sets, to_solve=True), out, resume, overwrite=overwrite, progress=Terminal()), out)
+    _show(scengep.run(_load(study, sets, to_solve=True), out, resume, overwrite=overwrite, progress=display()), out)
 
 
 @app.command()
-def evaluate(study: StudyPath, plan: Plan, out: Out, sets: Sets = None, overwrite: Overwrite = False) -> None:
+def evaluate(
+    study: StudyPath, plan: Plan, out: Out, sets: Sets = None, overwrite: Overwrite = False, verbose: Verbose = False
+) -> None:
     """Replay a given plan on the study's scenarios."""
-    _show(scengep.evaluate(_load(study, sets), plan, out, overwrite=overwrite, progress=Terminal()), out)
+    _show(scengep.evaluate(_load(study, sets), plan, out, overwrite=overwrite, progress=display()), out)
 
 
 @app.command()
@@ -155,13 +163,14 @@ def sweep(
     out: Out,
     sets: Sets = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue the sweep in the output folder.")] = False,
+    verbose: Verbose = False,
 ) -> None:
     """Run a study for every combination of some keys' values."""
     from scengep import sweep as sweeps
     from scengep.study_file import parse_overrides
 
     variations = sweeps.parse_variations(vary)
-    table = sweeps.sweep(study, variations, parse_overrides(sets or ()), out, resume, Terminal())
+    table = sweeps.sweep(study, variations, parse_overrides(sets or ()), out, resume, display())
     say(table[[*variations, "status", "objective", "expected", "cvar"]].to_string(index=False, na_rep=""))
     say(f"Table: {out / sweeps.TABLE}\nReport: {out / 'report.html'}")
 
@@ -187,25 +196,25 @@ def scenarios(study: StudyPath, out: Out, sets: Sets = None) -> None:
     from scengep.study import write_scenarios
 
     loaded = _load(study, sets)
-    world().on_root(lambda: write_scenarios(loaded, out))
+    communicator().on_root(lambda: write_scenarios(loaded, out))
     say(f"Wrote {len(loaded.inputs.scenarios)} scenarios to {out}.")
 
 
 @app.command()
-def train(study: StudyPath, out: Out, sets: Sets = None) -> None:
+def train(study: StudyPath, out: Out, sets: Sets = None, verbose: Verbose = False) -> None:
     """Train the autoencoders on the historical years, and save them."""
     from scengep.study import run_stage
 
-    run_stage(_load(study, sets), "train", out, Terminal())
+    run_stage(_load(study, sets), "train", out, display())
     say(f"Wrote {out}. Use it with --set aggregation.model={out}")
 
 
 @app.command()
-def aggregate(study: StudyPath, out: Out, sets: Sets = None) -> None:
+def aggregate(study: StudyPath, out: Out, sets: Sets = None, verbose: Verbose = False) -> None:
     """Choose representative periods and zone clusters, without solving."""
     from scengep.study import run_stage
 
-    run_stage(_load(study, sets), "aggregate", out, Terminal())
+    run_stage(_load(study, sets), "aggregate", out, display())
     say(f"Wrote {out}.")
 
 
@@ -221,7 +230,7 @@ def report(
     file = out or result / REPORT
     if out:
         _refuse_existing(out)
-    world().on_root(lambda: write_report(scengep.load_result(result), file))
+    communicator().on_root(lambda: write_report(scengep.load_result(result), file))
     say(f"Wrote {file}.")
 
 
@@ -232,19 +241,19 @@ def export_pypsa(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The new network.")],
 ) -> None:
     """Write a plan's capacities into a copy of a PyPSA network."""
-    from scengep.importers.pypsa_export import write_plan
+    from scengep.importers.pypsa.export import write_plan
 
     _refuse_existing(out)
-    world().on_root(lambda: write_plan(network, plan, out))
+    communicator().on_root(lambda: write_plan(network, plan, out))
     say(f"Wrote {out}.")
 
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    ranks = World()
+    ranks = Communicator()
     try:
-        ranks = world()
+        ranks = communicator()
         app(prog_name="scengep")
     except InputError as error:
         heading = f"{len(error.problems)} problem{'s' * (len(error.problems) != 1)} in the input:"
@@ -267,20 +276,20 @@ def main() -> None:
 def _load(study: Path, sets: list[str] | None, to_solve: bool = False) -> "Study":
     from scengep.study_file import parse_overrides
 
-    return scengep.load(study, parse_overrides(sets or ()), to_solve=to_solve, progress=Terminal())
+    return scengep.load(study, parse_overrides(sets or ()), to_solve=to_solve, progress=display())
 
 
 def _show(result: "Result", out: Path) -> None:
-    if world().is_root:
+    if communicator().is_root:
         say(f"{summary_text(result)}\nReport: {out / 'report.html'}")
 
 
 def _refuse_existing(out: Path) -> None:
-    if world().on_root(out.exists):
+    if communicator().on_root(out.exists):
         raise InputError(Problem("it exists already", str(out), remedy="Choose a new name."))
 
 
-def _fail(ranks: World, message: str, code: int) -> None:
+def _fail(ranks: Communicator, message: str, code: int) -> None:
     """If every rank fails, the root alone says why. A rank that fails alone says so itself, and ends them all."""
     together = True
     if ranks.comm:

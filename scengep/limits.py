@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from scengep.errors import InputError, Problem
-from scengep.world import world
+from scengep.mpi import communicator
 
 MOST_FILE_BYTES = 2_000_000_000
 MOST_SCENARIOS = 1_000_000  # also the leaves of a tree
@@ -48,8 +48,8 @@ def check_size(variables: int, method: str, smaller: str) -> None:
     size = f"the model has about {variables:,} variables"
     if variables > MOST_VARIABLES:
         raise InputError(Problem(f"{size}, and the limit is {MOST_VARIABLES:,}", remedy=f"Shrink it: {smaller}."))
-    needed = variables * _BYTES_PER_VARIABLE[method] / (world().size if method in _SHARED_BY_RANKS else 1)
-    if needed > (memory := world().on_root(memory_bytes)):
+    needed = variables * _BYTES_PER_VARIABLE[method] / (communicator().size if method in _SHARED_BY_RANKS else 1)
+    if needed > (memory := communicator().on_root(memory_bytes)):
         message = f"{size}, for which `{method}` needs over {needed / 1e9:.3g} GB, and there are {memory / 1e9:.3g} GB"
         other = "Run on several machines under mpiexec" if method == "benders" else "Use `benders`"
         raise InputError(Problem(message, key="solve.method", remedy=f"{other}, or {smaller}."))

@@ -4,7 +4,6 @@ python -m mpisppy.generic_cylinders --module-name scengep.mpisppy_model --study 
 """
 
 from dataclasses import dataclass
-from importlib import import_module
 from itertools import pairwise
 from typing import Any
 
@@ -14,9 +13,9 @@ import pyomo.core as pyo
 from scengep.errors import InputError
 from scengep.models.program import Program
 from scengep.risk import Risk
-from scengep.solve.joined import paths_of
-from scengep.solve.sppy import attach_stages, sppy
-from scengep.study import load
+from scengep.solve.sppy.joined import paths_of
+from scengep.solve.sppy.loading import attach_stages, sppy
+from scengep.study import load, pipeline_of
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def kw_creator(cfg: Any) -> dict[str, Any]:
             study = load(cfg.study)
         except InputError as error:
             raise SystemExit(str(error)) from None
-        pipeline = import_module(f"scengep.pipelines.{study.settings.model.kind}")
+        pipeline = pipeline_of(study.settings)
         _loaded.append(_Loaded(pipeline.program(study.inputs), study.settings.risk))
     program, risk = _loaded[0].program, _loaded[0].risk
     if risk.weight > 0 and cfg.get("cvar"):

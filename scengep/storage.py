@@ -67,7 +67,17 @@ def load_summary(folder: Path) -> dict[str, Any]:
 
 
 def load_result(folder: str | Path) -> Result:
-    """Read back what a run wrote."""
+    """Read back what a run wrote.
+
+    Args:
+        folder: The `out` of `run` or `evaluate`, from this release or an earlier one.
+
+    Returns:
+        Its summary and tables.
+
+    Raises:
+        InputError: If the folder holds no finished result, or one of its files is damaged.
+    """
     folder = Path(folder)
     summary = load_summary(folder)
     tables = {}

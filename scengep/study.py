@@ -21,8 +21,9 @@ from scengep.errors import InputError, Problem
 from scengep.files.atomic import atomic_folder, write_text
 from scengep.files.spelling import in_any_case, listing
 from scengep.files.tables import write_table
-from scengep.pipelines.tree_plan import tree_notes
-from scengep.progress import Progress
+from scengep.mpi import communicator
+from scengep.pipelines.plan_file import tree_notes
+from scengep.progress import Progress, logger
 from scengep.result import Result
 from scengep.risk import loss_sign
 from scengep.scenarios.operations import scenario_tables
@@ -30,14 +31,19 @@ from scengep.scenarios.size import drawn_count
 from scengep.solve.control import Control
 from scengep.solve.solution import ROUNDING_GAP
 from scengep.study_file import Document, StudyFile, read_document, validate
-from scengep.world import world
 
+_PIPELINES = {"system": "system.commands", "portfolio": "portfolio.commands", "custom": "custom"}
 _SLOW_DRAWS = 100_000
 
 
 @dataclass(frozen=True)
 class Study:
-    """A study whose settings, tables and scenarios have been read and checked."""
+    """A study whose settings, tables and scenarios have been read and checked. `load` makes one.
+
+    Attributes:
+        settings: The sections of the study file, with their defaults filled in.
+        notes: What was assumed or left unused in reading it.
+    """
 
     settings: StudyFile
     inputs: Any  # the `Inputs` of its model family's pipeline
@@ -57,9 +63,19 @@ def load(
     to_solve: bool = False,
     progress: Progress | None = None,
 ) -> Study:
-    """Read a study file, or the one in a folder. `overrides` are by dotted key. An InputError lists every problem.
+    """Read and check a study, and draw its scenarios.
 
-    With `to_solve`, a study that is too large for its method is refused before its scenarios are drawn.
+    Args:
+        path: A study file, or the folder that holds `study.toml`.
+        overrides: Values by dotted key, such as `{"risk.weight": 0.5}`. None removes a key.
+        to_solve: Refuse a study that is too large for its method before its scenarios are drawn.
+        progress: Where to say what is going on. By default that goes to the logger `scengep` alone.
+
+    Returns:
+        The study, which can be run and evaluated any number of times.
+
+    Raises:
+        InputError: With every problem that was found.
     """
     started = time.monotonic()
     file = in_any_case(Path(path) / STUDY_FILE) if Path(path).is_dir() else Path(path)
@@ -71,7 +87,7 @@ def load(
     if progress and (count := drawn_count(settings.scenarios)) >= _SLOW_DRAWS:
         progress.note(f"Reading the study, which draws {count:,} scenarios")
     try:
-        inputs = _pipeline(settings).load(settings, file.parent, to_solve)
+        inputs = pipeline_of(settings).load(settings, file.parent, to_solve)
     except InputError as error:
         problems += [replace(it, file=str(file)) if it.key and not it.file else it for it in error.problems]
     if problems:
@@ -81,7 +97,8 @@ def load(
     unread = [it.name for it in provenance.unread_tables(resolved)]
     if unread := [name for name in unread if not any(note.startswith(f"{name} is not read") for note in notes)]:
         notes.append(f"These files lie among the study's tables, but are not read: {listing(unread)}.")
-    return Study(settings, inputs, resolved, tuple(notes), time.monotonic() - started)
+    logger.info("Reading the study took %.2f s", seconds := time.monotonic() - started)
+    return Study(settings, inputs, resolved, tuple(notes), seconds)
 
 
 def run(
@@ -93,14 +110,27 @@ def run(
     progress: Progress | None = None,
     interrupted: threading.Event | None = None,
 ) -> Result:
-    """Find a plan. With `out`, also write the result there, and keep checkpoints from which `resume` continues.
+    """Find a plan, and operate it in every step of every scenario. Under `mpiexec`, every rank must call this.
 
-    Setting `interrupted`, as Ctrl-C does, ends the search with the best plan so far.
+    Args:
+        study: A loaded study, or a path that `load` takes.
+        out: A new or empty folder for the result, its report and checkpoints. By default nothing is written.
+        resume: Continue the run in `out`. A finished result is kept, and a plan is never replaced by a worse one.
+        overwrite: Replace an earlier result in `out`.
+        progress: Where to say what is going on. By default that goes to the logger `scengep` alone.
+        interrupted: Setting this, as Ctrl-C does, ends the search with the best plan so far.
+
+    Returns:
+        The summary and the tables. Its status is "optimal" only if the gap asked for is proved.
+
+    Raises:
+        InputError: If the study or the folder is refused.
+        NoPlanError: If the study is infeasible or unbounded, or no plan was found in time.
     """
     loaded = study if isinstance(study, Study) else load(study, to_solve=True)
     if resume and (out is None or overwrite):
         raise InputError(Problem("resuming needs the earlier run's folder, and cannot go with overwriting it"))
-    pipeline = _pipeline(loaded.settings)
+    pipeline = pipeline_of(loaded.settings)
     control = Control(progress or Progress(), interrupted=interrupted or threading.Event(), resume=resume)
     return _produce(loaded, lambda control: pipeline.run(loaded.inputs, control), out, overwrite, control)
 
@@ -113,12 +143,27 @@ def evaluate(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Result:
-    """Replay a plan, given as a table or as the folder of a result, on the study's scenarios."""
+    """Operate a given plan in every step of every scenario of a study.
+
+    Args:
+        study: A loaded study, or a path that `load` takes.
+        plan: A table of capacities like `plan.csv`, or the folder of a result.
+        out: A new or empty folder for the result and its report. By default nothing is written.
+        overwrite: Replace an earlier result in `out`.
+        progress: Where to say what is going on. By default that goes to the logger `scengep` alone.
+
+    Returns:
+        The summary and the tables, with no bound.
+
+    Raises:
+        InputError: If the study, the plan or the folder is refused.
+        NoPlanError: If the plan cannot be operated in some scenario.
+    """
     loaded = study if isinstance(study, Study) else load(study)
     file = Path(plan) / "plan.csv" if Path(plan).is_dir() else Path(plan)
 
     def replay(control: Control) -> Result:
-        result = _pipeline(loaded.settings).evaluate(loaded.inputs, file, replace(control, checkpoints=None))
+        result = pipeline_of(loaded.settings).evaluate(loaded.inputs, file, replace(control, checkpoints=None))
         if not result:
             return result
         notes = [*tree_notes(file, loaded.inputs.scenarios), *result.summary.get("notes", ())]
@@ -129,10 +174,10 @@ def evaluate(
 
 def run_stage(study: Study, stage: str, out: Path, progress: Progress) -> None:
     """Run `train` or `aggregate` on its own."""
-    pipeline = _pipeline(study.settings)
+    pipeline = pipeline_of(study.settings)
     if not hasattr(pipeline, stage):
         raise InputError(Problem(f"`{stage}` applies to system studies only", key="model.kind"))
-    world().on_root(lambda: storage.check_new_folder(out))
+    communicator().on_root(lambda: storage.check_new_folder(out))
     getattr(pipeline, stage)(study.inputs, out, Control(progress))
 
 
@@ -153,8 +198,9 @@ def write_report(result: Result, file: Path) -> None:
     write_text(file, render(result))
 
 
-def _pipeline(settings: StudyFile) -> ModuleType:
-    return import_module(f"scengep.pipelines.{settings.model.kind}")
+def pipeline_of(settings: StudyFile) -> ModuleType:
+    """The module with the commands of the study's model family."""
+    return import_module(f"scengep.pipelines.{_PIPELINES[settings.model.kind]}")
 
 
 def _produce(
@@ -163,14 +209,14 @@ def _produce(
     started, resume = time.monotonic() - study.load_seconds, control.resume
     folder = None if out is None else Path(out)
     if folder:
-        world().on_root(lambda: storage.check_result_folder(folder, overwrite=overwrite, resume=resume))
+        communicator().on_root(lambda: storage.check_result_folder(folder, overwrite=overwrite, resume=resume))
         if overwrite:
-            world().on_root(lambda: storage.remove_checkpoint(folder))
-    hashes = world().on_root(lambda: study.input_hashes)
+            communicator().on_root(lambda: storage.remove_checkpoint(folder))
+    hashes = communicator().on_root(lambda: study.input_hashes)
     identity = outdated = provenance.fingerprint(study.resolved, hashes)
     if getattr(study.inputs, "was_corrected", False):
         identity = provenance.fingerprint(study.resolved, hashes | provenance.CORRECTED)
-    earlier = world().on_root(lambda: _earlier_result(folder, identity, outdated)) if folder and resume else None
+    earlier = communicator().on_root(lambda: _earlier_result(folder, identity, outdated)) if folder and resume else None
     if (
         earlier
         and earlier.summary["status"] == "optimal"
@@ -187,7 +233,7 @@ def _produce(
     )
     with _stopping_on_signals(control):
         result = compute(control)
-    if not world().is_root:
+    if not communicator().is_root:
         return result
 
     if earlier and _is_worse(result.summary, earlier.summary):

@@ -16,13 +16,13 @@ from scengep.case.write import STUDY_FILE
 from scengep.errors import InputError, NoPlanError, Problem
 from scengep.files.atomic import write_text
 from scengep.files.tables import write_table
+from scengep.mpi import communicator
 from scengep.progress import Progress
 from scengep.report.comparison import CAPACITY, final_capacity
 from scengep.report.page import render_sweep
 from scengep.result import Result
 from scengep.study import Study, load, run
 from scengep.study_file import parse_value
-from scengep.world import world
 
 MOST_RUNS = 10_000
 TABLE, RUNS = "sweep.csv", "runs"
@@ -55,9 +55,9 @@ def sweep(
     """Collective. Every combination is checked before any is run. One with no plan gets a row that says why."""
     points = _points(variations, overrides)
     _check(path, points, overrides)
-    if not (resume and world().on_root((out / RUNS).is_dir)):
+    if not (resume and communicator().on_root((out / RUNS).is_dir)):
         remedy = "Choose another, or pass --resume to continue the sweep in it."
-        world().on_root(lambda: storage.check_new_folder(out, remedy))
+        communicator().on_root(lambda: storage.check_new_folder(out, remedy))
     rows, interrupted = [], Event()
     for number, point in enumerate(points, 1):
         shown = {
@@ -67,14 +67,14 @@ def sweep(
         folder = f"{RUNS}/{number}"
         row = _run(load(path, {**overrides, **point}), out / folder, progress, interrupted)
         rows.append({**shown, "folder": folder, **row})
-        if world().on_root(interrupted.is_set):
+        if communicator().on_root(interrupted.is_set):
             break
     columns = [*variations, "status", "unit", *_FIGURES, "folder", "note"]
     table = pd.DataFrame(rows)
     table = table.reindex(columns=[*columns, *table.columns.drop(columns, errors="ignore")])
-    if world().on_root(lambda: table["objective"].isna().all()):
+    if communicator().on_root(lambda: table["objective"].isna().all()):
         raise NoPlanError(f"No run of the sweep has one. The first: {rows[0]['note']}")
-    world().on_root(lambda: _write(table, list(variations), len(points), out))
+    communicator().on_root(lambda: _write(table, list(variations), len(points), out))
     return table
 
 
@@ -102,13 +102,13 @@ def _check(path: Path, points: Sequence[Mapping[str, Any]], overrides: Mapping[s
 
 
 def _run(study: Study, folder: Path, progress: Progress, interrupted: Event) -> dict[str, Any]:
-    if world().on_root(lambda: _is_finished(study, folder)):
-        return world().on_root(lambda: _row(storage.load_result(folder)))
+    if communicator().on_root(lambda: _is_finished(study, folder)):
+        return communicator().on_root(lambda: _row(storage.load_result(folder)))
     try:
-        result = run(study, folder, world().on_root(folder.exists), progress=progress, interrupted=interrupted)
+        result = run(study, folder, communicator().on_root(folder.exists), progress=progress, interrupted=interrupted)
     except NoPlanError as error:
         return {"status": "no_plan", "note": str(error)}
-    return world().on_root(lambda: _row(result))
+    return communicator().on_root(lambda: _row(result))
 
 
 def _is_finished(study: Study, folder: Path) -> bool:

@@ -1,6 +1,8 @@
 """What the command line shows. Users' text is never read as markup."""
 
+import logging
 import re
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +11,8 @@ from typing import TYPE_CHECKING
 from rich import progress as bars
 from rich.console import Console
 
-from scengep.progress import Progress, Task
-from scengep.world import world
+from scengep.mpi import communicator
+from scengep.progress import Progress, Task, logger
 
 if TYPE_CHECKING:
     from scengep.result import Result
@@ -29,7 +31,7 @@ def printable(text: str) -> str:
 
 
 def say(text: str) -> None:
-    if world().is_root:
+    if communicator().is_root:
         print(printable(text), flush=True)
 
 
@@ -37,7 +39,9 @@ class Terminal(Progress):
     """Bars on a terminal, plain lines elsewhere, on standard error and from the root rank only."""
 
     def __init__(self) -> None:
-        self.console = Console(stderr=True, markup=False, highlight=False, emoji=False, quiet=not world().is_root)
+        self.console = Console(
+            stderr=True, markup=False, highlight=False, emoji=False, quiet=not communicator().is_root
+        )
         self.display = bars.Progress(
             bars.SpinnerColumn(),
             bars.TextColumn("{task.description}", markup=False),
@@ -84,15 +88,30 @@ class _Bar(Task):
 
 class _Lines(Task):
     def __init__(self, terminal: Terminal, title: str, total: int | None) -> None:
-        self.terminal, self.title, self.total = terminal, title, total
-        self.done, self.shown = 0, time.monotonic()
+        super().__init__(title, total)
+        self.terminal, self.shown = terminal, time.monotonic()
 
     def advance(self, steps: int = 1, detail: str | None = None) -> None:
         self.done += steps
         if time.monotonic() - self.shown >= _PLAIN_LINE_SECONDS:
             self.shown = time.monotonic()
-            count = f"{self.done}/{self.total}" if self.total else str(self.done)
-            self.terminal.note(f"  {self.title} {count} {detail or ''}".rstrip())
+            self.terminal.note(self.status(detail))
+
+
+class _Log(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(printable(f"{record.relativeCreated / 1000:7.2f} s  {record.getMessage()}"), file=sys.stderr, flush=True)
+
+
+def show_log(is_verbose: bool) -> None:
+    """Every iteration and the time of every phase, in place of the bars."""
+    if is_verbose:
+        logger.setLevel(logging.DEBUG)
+        logger.handlers = [_Log() if communicator().is_root else logging.NullHandler()]
+
+
+def display() -> Progress:
+    return Progress() if logger.handlers else Terminal()
 
 
 def summary_text(result: "Result") -> str:

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from scengep.cli import main
+from scengep.progress import logger
 
 
 @pytest.fixture(scope="session")
@@ -23,6 +24,7 @@ def command(monkeypatch, capsys):
     """Runs a line of the command line in this process, and gives its exit code and what it printed."""
 
     def command(line):
+        monkeypatch.setattr(logger, "handlers", [])
         monkeypatch.setattr(sys, "argv", ["scengep", *shlex.split(line)])
         with pytest.raises(SystemExit) as end:
             main()

@@ -1,24 +1,26 @@
-"""Seeded small studies with every linear feature. Some are badly scaled, degenerate, infeasible or unbounded."""
+"""Seeded small studies with every feature. Some are badly scaled, degenerate, infeasible or unbounded."""
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from scengep.errors import NoPlanError
-from scengep.pipelines.pathway_job import PathwayJob
-from scengep.pipelines.system_planning import solve_system
-from scengep.progress import Progress
+from scengep.models.system.expansion import Expansion
+from scengep.pipelines.system.model import model_of
 from scengep.risk import Risk
 from scengep.solve.control import Control
+from scengep.solve.methods import solve
 from scengep.solve.options import SolveOptions
 from tests.systems import chances, make_case, random_series, random_tables, study_of, system_of
 
 KINDS = ("plain", "plain", "scaled", "uneven", "degenerate", "tight", "infeasible", "profitable")
 _MONEY = re.compile("cost|price|penalty")
 _QUANTITY = re.compile(
-    r"^(existing|min|max|unit|inflow|initial_level|requirement|liquefaction)_(mwh?|t|mmbtu(_per_day)?)$"
+    r"^(existing|min|max|unit|inflow|initial_level|requirement|required|liquefaction)_(mwh?|t|mmbtu(_per_day)?)$"
 )
 
 
@@ -35,40 +37,36 @@ class RandomStudy:
     def is_tree(self):
         return bool(self.sections) and "tree" in self.sections["scenarios"]
 
-    def system(self):
-        return system_of(*self.cases, probabilities=self.probabilities)
+    @cached_property
+    def expansion(self):
+        if not self.sections:
+            return Expansion((system_of(*self.cases, probabilities=self.probabilities),))
+        with TemporaryDirectory() as folder:
+            return study_of(self.cases[0], Path(folder) / "study", **self.sections).inputs.expansion
 
-    def solve_noting(self, method, folder: Path):
-        """As `solve`, and whether another method took over."""
-        progress, notes = Progress(), []
-        progress.note = notes.append
-        return *self.solve(method, folder, control=Control(progress)), any("took over" in note for note in notes)
-
-    def solve(self, method, folder: Path, gap=1e-7, control=None):
-        """The verdict, and the solution if there is one."""
-        options = SolveOptions(method=method, gap=gap, period_hours=self.period_hours, workers=1)
-        control = control or Control()
+    def solve(self, method, gap=1e-7, **keys):
+        """The verdict, the solution if there is one, and whether another method took over."""
+        options, control, notes = SolveOptions(method=method, gap=gap, workers=1, **keys), Control(), []
+        options, control.progress.note = options.model_copy(update={"period_hours": self.period_hours}), notes.append
         try:
-            if not self.sections:
-                return "optimal", solve_system(self.system(), self.risk, options, control).solution
-            keys = {f"solve.{key}": value for key, value in options.model_dump(exclude_unset=True).items()}
-            study = study_of(self.cases[0], folder / "study", keys, risk=self.risk.model_dump(), **self.sections)
-            job = PathwayJob(study.inputs, control)
-            return "optimal", job.solve(job.vintages).solution
+            verdict, solution = "optimal", solve(model_of(self.expansion), self.risk, options, control)
         except NoPlanError as error:
-            return next((word for word in ("infeasible", "unbounded") if f"is {word}" in str(error)), str(error)), None
+            verdict = next((word for word in ("infeasible", "unbounded") if f"is {word}" in str(error)), str(error))
+            solution = None
+        return verdict, solution, any("took over" in note for note in notes)
 
 
-def random_study(seed, integers=False):
+def random_study(seed, integers=False, steps=24, scenarios=4):
     rng = np.random.default_rng([seed, 1])
     (maybe, about), tables, kind = chances(rng), random_tables(rng, integers), KINDS[seed % len(KINDS)]
-    steps, is_pathway, has_gas = 24, rng.random() < 0.25, rng.random() < 0.3
+    is_pathway, has_gas = rng.random() < 0.25, rng.random() < 0.3
+    days = 4 if steps % 4 == 0 else 2
     options = {"wrap_ramps": maybe(True, False), "co2_price_per_t": maybe(20.0, 0.0)}
-    time = {"step_hours": 4.0 if has_gas else maybe(1.0, 3.0), "cycles": maybe([steps], [steps // 2] * 2)}
+    time = {"step_hours": days * 24 / steps if has_gas else maybe(1.0, 3.0), "cycles": maybe([steps], [steps // 2] * 2)}
     if not has_gas and "commitment" not in tables["generators"]["ccgt"] and rng.random() < 0.6:
         time["step_hours"] = rng.choice([0.5, 1.0, 2.0, 5.0], steps)
     if not (has_gas or is_pathway) and rng.random() < 0.2:
-        time |= {"cycles": [8] * 3, "calendar": (0, 1, 2, *rng.integers(0, 3, 4).tolist())}
+        time |= {"cycles": [steps // 3] * 3, "calendar": (0, 1, 2, *rng.integers(0, 3, 4).tolist())}
         for store in (*tables["storage"].values(), *tables["stores"].values()):
             store["long_duration"] = "initial_level_mwh" not in store
     time["weight"] = 8760 / np.broadcast_to(time["step_hours"], steps).sum()
@@ -81,6 +79,7 @@ def random_study(seed, integers=False):
             way: {"direction": way, "requirement_mw": about(5), **holders, "penalty_per_mwh": maybe(800.0, np.inf)}
             for way in ("up", "down")
         }
+    _add_prices(tables, *chances(np.random.default_rng([seed, 2])))
     money, quantity = _spoil(kind, tables, options, rng)
     for row in (options, *(row for table in tables.values() for row in table.values())):
         for key, value in row.items():
@@ -98,13 +97,13 @@ def random_study(seed, integers=False):
         if kind == "uneven":
             demand["b"] *= 1e-4
         demand = {zone: quantity * each for zone, each in demand.items()}
-        gas = {"town": quantity * rng.uniform(2e3, 9e3, 4)} if has_gas else None
+        gas = {"town": quantity * rng.uniform(2e3, 9e3, days)} if has_gas else None
         return make_case(demand, profiles, options=options, gas_demand=gas, **time, **tables, **more)
 
     risk = Risk(weight=rng.choice([0.0, 0.3, 0.8, 1.0], p=[0.4, 0.3, 0.2, 0.1]), tail=rng.choice([0.1, 0.4, 1.0]))
     probabilities, hours = (
-        rng.uniform(0.2, 1.5, rng.integers(1, 5)),
-        np.mean(time["step_hours"]) * rng.choice([5, 8, 24]),
+        rng.uniform(0.2, 1.5, rng.integers(1, scenarios + 1)),
+        np.mean(time["step_hours"]) * rng.choice([5, 8, 24]) * steps / 24,
     )
     if not is_pathway:
         return RandomStudy(
@@ -137,6 +136,23 @@ def _add_gas(tables, maybe, about):
     tables["pipelines"] = {"main": pipe | maybe({"investment_cost_per_mmbtu_per_day_year": about(200)})}
 
 
+def _add_prices(tables, maybe, about):
+    """Further constraints whose prices assets share."""
+    tables["planning_margins"] = maybe({"planning": {"required_mw": about(80)}}, chance=0.3)
+    for cap in tables["co2_caps"].values():
+        if maybe(True, False, chance=0.3):
+            cap["zones"], tables["lines"]["ab"]["import_co2_t_per_mwh"] = ("a",), 0.4
+    for policy in (*tables["co2_caps"].values(), *tables["renewable_shares"].values()):
+        policy["count_storage_losses"] = maybe(True, False, chance=0.3)
+    for product in tables.get("reserves", {}).values():
+        tables["generators"]["wind"]["technology"] = "wind"
+        product |= maybe({"groups": (*product["groups"], "wind"), "renewable_share": 0.4})
+    if pipes := tables.get("co2_pipelines"):
+        pipes["co2"] |= maybe({"electricity_mwh_per_t": 0.1})
+        pipes |= maybe({"far": pipes["co2"] | {"co2_store": "far", "investment_cost_per_t_per_hour_year": 2e4}})
+        tables["co2_stores"]["far"] = {"cost_per_t": 9.0}
+
+
 def _spoil(kind, tables, options, rng):
     """Returns the factors on all money and on all quantities."""
     (maybe, about), plants = chances(rng), tables["generators"]
@@ -144,9 +160,9 @@ def _spoil(kind, tables, options, rng):
     if kind == "scaled":
         return 10.0 ** rng.integers(-4, 5), 10.0 ** rng.integers(-2, 5)
     if kind == "uneven":
-        options["unserved_cost_per_mwh"], tables["demand_segments"] = 10.0 ** rng.integers(5, 9), {}
-        plants["wind"]["max_mw"], plants["solar"]["variable_cost_per_mwh"] = 1e10, 1e-4
-        plants["spare"] = {"zone": "a", "existing_mw": 1e9, "variable_cost_per_mwh": about(1e5)}
+        options["unserved_cost_per_mwh"], tables["demand_segments"] = 10.0 ** rng.integers(5, 10), {}
+        plants["wind"]["max_mw"], plants["solar"]["variable_cost_per_mwh"] = 1e12, 1e-4
+        plants["spare"] = {"zone": "a", "existing_mw": 10.0 ** rng.integers(9, 13), "variable_cost_per_mwh": about(1e5)}
         tables["lines"]["bc"] |= maybe({"existing_mw": 1e7})
     if kind == "degenerate":
         plants |= {f"{name} twin": dict(plants[name]) for name in ("wind", "old")}

@@ -10,15 +10,15 @@ from scengep.case.case import Case, Change, SeriesTable, Timeline, complete_tabl
 from scengep.case.schema import TABLES, CaseOptions
 from scengep.case.write import write_study
 from scengep.models.program import ROOT
-from scengep.models.system.program import System, system_decomposition, system_program
-from scengep.pipelines.system_plan import plan_table
-from scengep.pipelines.system_tables import Tables
+from scengep.models.system.expansion import Expansion
+from scengep.models.system.options import SystemOptions
+from scengep.models.system.program import System
+from scengep.pipelines.system.model import model_of
+from scengep.pipelines.system.tables.study import StudyTables
 from scengep.risk import Risk
 from scengep.solve.control import Control
-from scengep.solve.extensive import solve_extensive
+from scengep.solve.methods import solve_by
 from scengep.solve.options import SolveOptions
-from scengep.solve.replay import replay
-from scengep.solve.stacked import solve_stacked
 
 
 def make_case(
@@ -72,27 +72,39 @@ def system_of(*cases, probabilities=None):
     return System(cases[0], conditions, tuple(f"s{k}" for k in range(len(cases))), probabilities)
 
 
+def solve_with(method, system, risk=None, control=None, plan=None, **options):
+    """By this method alone: no other takes over. With a `plan`, its operation in the first scenario."""
+    model = model_of(system if isinstance(system, Expansion) else Expansion((system,)))
+    if plan is not None:
+        free = model.decomposition
+        model = replace(model, decomposition=lambda hours: free(hours).holding(0, np.array(plan, float)))
+    return solve_by(method, model, risk or Risk(), SolveOptions(**{"workers": 1} | options), control or Control())
+
+
+def tables_of(system, solution, risk=None):
+    expansion = system if isinstance(system, Expansion) else Expansion((system,))
+    tables = StudyTables(expansion, solution, SystemOptions(hourly_outputs="all"))
+    for scenario, operation in enumerate(solution.operations):
+        tables.add(scenario, operation)
+    return tables.finished({}, risk or Risk())
+
+
 def solve_exactly(system, risk=None):
     """The solution and the result tables of the whole problem in one piece."""
-    risk = risk or Risk()
-    solution, operation = solve_stacked(system_decomposition(system, np.inf), risk, SolveOptions(gap=0), Control())
-    tables = Tables(system, plan_table(system, system.investment.capacities_of(solution.decisions[ROOT]), None), "all")
-    tables.add(operation)
-    return solution, tables.finished({}, risk)
+    solution = solve_with("stacked", system, risk, gap=0, period_hours=np.inf)
+    return solution, tables_of(system, solution, risk)
 
 
 def agreed_cost(system, tables=True):
-    """The optimum, on which the stacked form, its tables, mpi-sppy's extensive form and a replay must agree."""
-    whole = solve_extensive(system_program(system), Risk(), SolveOptions(gap=0), Control())
+    """The optimum, on which the stacked form, its tables, mpi-sppy's extensive form and Benders must agree."""
+    whole = solve_with("ef", system, gap=0)
     if tables:
         solution, found = solve_exactly(system)
         assert solution.objective == pytest.approx(whole.objective)
         assert found["outcomes"].filter(regex="_cost$").sum(axis=1).item() == pytest.approx(whole.objective)
     hours = system.timelines[0].step_hours.sum() / 2
-    options = SolveOptions(period_hours=hours, replay_gap=1e-8, workers=1)
-    operation = replay(system_decomposition(system, hours), whole.decisions[ROOT], options, Control())
-    assert operation.slack == 0
-    assert operation.costs == pytest.approx([whole.objective])
+    replayed = solve_with("benders", system, plan=whole.decisions[ROOT], period_hours=hours, gap=1e-8)
+    assert replayed.objective == pytest.approx(whole.objective)
     return whole.objective
 
 

@@ -3,6 +3,7 @@ import json
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -36,6 +37,14 @@ def test_a_result_can_be_read_replayed_and_run_again(study, command):
     assert {path.name for path in Path().iterdir()} == {"study", "out"}
     pd.testing.assert_frame_equal(scengep.load_result("out").plan, scengep.run("out").plan, check_dtype=False)
     assert scengep.evaluate(study, "out/plan.csv").summary["objective"] == pytest.approx(COST + 20 * 100)
+
+
+def test_verbose_shows_iterations_and_the_time_of_each_phase(study, command):
+    run = "run study --out out --overwrite --set solve.method=interior"
+    verbose, plain = command(f"{run} --verbose")[1], command(run)[1]
+    for part in ("Interior point 2 ", "Interior point took", "Reading the study took", "Writing the result took"):
+        assert part in verbose and part not in plain
+    assert command("--version") == (0, f"scengep {version('scengep')}\n")
 
 
 def test_nothing_is_overwritten_unasked(study, command):
@@ -145,17 +154,17 @@ def test_help_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n"
 
 
-@pytest.mark.parametrize("failing", ["True", "world().rank == 1"])
+@pytest.mark.parametrize("failing", ["True", "communicator().rank == 1"])
 def test_a_failure_under_mpi_ends_all_ranks_and_is_said_once(failing):
     mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or pytest.skip("no mpiexec")
     script = f"""
 from scengep import cli
 from scengep.errors import InputError, Problem
-from scengep.world import world
+from scengep.mpi import communicator
 def app(**_):
     if {failing}:
         raise InputError(Problem("the cause"))
-    world().gather(0)
+    communicator().gather(0)
 cli.app = app
 cli.main()
 """

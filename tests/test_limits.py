@@ -5,8 +5,8 @@ import pytest
 import scengep
 from scengep import limits
 from scengep.examples import write_example
+from scengep.mpi import Communicator
 from scengep.scenarios import generate, size
-from scengep.world import World
 from tests.studies import series, solve, write
 
 
@@ -83,7 +83,7 @@ def test_an_up_time_far_beyond_the_year_takes_no_memory(tmp_path):
 
 
 def test_more_workers_than_the_machine_can_use_are_not_started():
-    assert World().cores(4000) == 4 * World().cores(None)
+    assert Communicator().cores(4000) == 4 * Communicator().cores(None)
 
 
 @pytest.mark.parametrize("key", ["model.budget", "model.co2_price_per_t", "scenarios.drivers.demand.volatility"])

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from scengep.aggregation.adaptive import Adapter
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.case_network import network_of
 from scengep.aggregation.clustering import Clustering, Years
+from scengep.aggregation.learned.trained import TrainedModel
+from scengep.aggregation.learned.training import check_years, train, train_on_years
 from scengep.aggregation.options import AggregationOptions
-from scengep.aggregation.trained import TrainedModel
-from scengep.aggregation.training import check_years, train, train_on_years
+from scengep.aggregation.time.adaptive import Adapter
 from scengep.case.case import Case, Conditions
 from scengep.errors import InputError, Problem
 from scengep.progress import Progress

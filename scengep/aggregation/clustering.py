@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from scengep.aggregation.aggregation import Aggregation, Selection, name_clusters
-from scengep.aggregation.cutting import Cut, cut_timeline, splits_steps
-from scengep.aggregation.features import Embed, describe, pool, standardised
+from scengep.aggregation.learned.trained import TrainedModel
 from scengep.aggregation.mappings import is_saved_aggregation, read_clusters, read_mapping
 from scengep.aggregation.network import Network, Signals
 from scengep.aggregation.options import AggregationOptions
-from scengep.aggregation.periods import disrupted_shares, select_periods
-from scengep.aggregation.trained import TrainedModel
-from scengep.aggregation.zones import check_zone_count, cluster_zones, has_choice, spectral_points, zone_method
+from scengep.aggregation.time.cutting import Cut, cut_timeline, splits_steps
+from scengep.aggregation.time.features import Embed, describe, pool, standardised
+from scengep.aggregation.time.periods import disrupted_shares, select_periods
+from scengep.aggregation.zones.clusters import check_zone_count, cluster_zones, has_choice, spectral_points, zone_method
 from scengep.case.case import Timeline
 from scengep.errors import InputError, Problem
 from scengep.progress import Progress

@@ -10,11 +10,11 @@ import pandas as pd
 
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.clustering import Clustering, Years
+from scengep.aggregation.learned.trained import TrainedModel
+from scengep.aggregation.learned.training import train_on_years
 from scengep.aggregation.network import Channel, Network, Role, Signals, undirected
 from scengep.aggregation.options import AggregationOptions
-from scengep.aggregation.reduce_time import reduce_time
-from scengep.aggregation.trained import TrainedModel
-from scengep.aggregation.training import train_on_years
+from scengep.aggregation.time.reduce import reduce_time
 from scengep.case.case import Conditions, Timeline
 from scengep.errors import InputError, Problem
 from scengep.progress import Progress

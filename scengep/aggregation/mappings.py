@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from scengep.aggregation.aggregation import Aggregation, Selection, name_clusters
-from scengep.aggregation.cutting import Cut
 from scengep.aggregation.network import Network
-from scengep.aggregation.zones import check_clusters
+from scengep.aggregation.time.cutting import Cut
+from scengep.aggregation.zones.clusters import check_clusters
 from scengep.errors import InputError, Problem
 from scengep.files.tables import RawTable, read_table
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.case_network import network_of
-from scengep.aggregation.gas_days import with_gas_year
-from scengep.aggregation.merge_zones import merge_zones
-from scengep.aggregation.reduce_time import reduce_time
-from scengep.aggregation.zones import check_clusters
+from scengep.aggregation.time.gas_days import with_gas_year
+from scengep.aggregation.time.reduce import reduce_time
+from scengep.aggregation.zones.clusters import check_clusters
+from scengep.aggregation.zones.merge import merge_zones
 from scengep.case.case import Case, Conditions, SeriesTable
 from scengep.case.schema import SIZED_TABLES
 from scengep.errors import InputError, Problem

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from scengep.aggregation.aggregation import Aggregation
-from scengep.aggregation.cutting import Cut
+from scengep.aggregation.time.cutting import Cut
 from scengep.case.case import Case, Conditions
 
 

@@ -11,12 +11,12 @@ from scengep.analysis.distribution import describe, margin, mean_interval, objec
 from scengep.analysis.options import AnalysisOptions
 from scengep.analysis.planner import Planner
 from scengep.errors import NoPlanError, Problem
+from scengep.mpi import communicator
 from scengep.risk import Risk, cvar, loss_sign, value_at_risk
 from scengep.scenarios.operations import subset
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.solve.control import Control
 from scengep.solve.solution import Solution
-from scengep.world import world
 
 T = TypeVar("T")
 
@@ -235,5 +235,5 @@ class _Analysis:
                 task.advance()
 
     def _check_time(self) -> None:
-        if world().on_root(lambda: self.control.should_stop):
+        if communicator().on_root(lambda: self.control.should_stop):
             raise NoPlanError("The run was stopped, or its time ran out.")

@@ -117,6 +117,16 @@ class Case:
         """The investment years of a pathway."""
         return tuple(sorted(map(int, self.tables["years"].index)))
 
+    def with_commitment(self, commitment: str) -> "Case":
+        """All committed plant in fractions ("relaxed") or in whole units ("integer"), or as it is ("case")."""
+        if commitment == "case":
+            return self
+        plants, storage = self.tables["generators"], self.tables["storage"]
+        plants = plants.assign(commitment=plants["commitment"].where(plants["commitment"] == "none", commitment))
+        if commitment == "relaxed":
+            storage = storage.assign(exclusive=False, shared_power=storage["shared_power"] | storage["exclusive"])
+        return replace(self, tables={**self.tables, "generators": plants, "storage": storage})
+
     def in_year(self, year: int) -> "Case":
         """One year of a pathway, as a case of its own."""
         price = self.tables["years"]["co2_price_per_t"].rename(int)[year]

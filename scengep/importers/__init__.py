@@ -18,8 +18,13 @@ def import_study(
 ) -> list[str]:
     """Write `folder/study.toml` and its tables. Returns notes on all that was assumed or left out."""
     from scengep.files.spelling import suggest
-    from scengep.importers import genx, jpong, pypsa, resolve, rts_gmlc, rts_pathway
     from scengep.importers.draft import write_imported
+    from scengep.importers.genx.case import genx_case
+    from scengep.importers.jpong.case import jpong_case
+    from scengep.importers.pypsa.case import pypsa_case, read_network
+    from scengep.importers.resolve.case import resolve_case
+    from scengep.importers.rts_gmlc.case import rts_case
+    from scengep.importers.rts_gmlc.pathway import rts_pathway
 
     source, folder = Path(source), Path(folder)
     if source_format not in FORMATS:
@@ -34,14 +39,14 @@ def import_study(
         raise InputError(Problem(f"a {source_format} case is a folder, not a file", str(source)))
 
     if source_format == "pypsa":
-        imported = pypsa.pypsa_case(pypsa.read_network(source), drop_unsupported=drop_unsupported)
+        imported = pypsa_case(read_network(source), drop_unsupported=drop_unsupported)
     elif source_format == "genx":
-        imported = genx.genx_case(source, drop_unsupported=drop_unsupported)
+        imported = genx_case(source, drop_unsupported=drop_unsupported)
     elif source_format == "rts-gmlc":
-        imported = rts_gmlc.rts_case(source) if weeks is None else rts_pathway.rts_pathway(source, weeks)
+        imported = rts_case(source) if weeks is None else rts_pathway(source, weeks)
     elif source_format == "resolve":
-        imported = resolve.resolve_case(source, drop_unsupported=drop_unsupported)
+        imported = resolve_case(source, drop_unsupported=drop_unsupported)
     else:
-        imported = jpong.jpong_case(source, power_only)
+        imported = jpong_case(source, power_only)
     write_imported(imported, folder, source.resolve().stem, source_format)
     return list(imported.notes)

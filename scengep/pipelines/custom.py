@@ -1,8 +1,9 @@
 """A study of the user's own Pyomo model, from end to end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,16 @@ from scengep.models.custom import CustomOptions
 from scengep.models.custom_program import CustomModel, load_function
 from scengep.models.program import Program
 from scengep.models.stages import scenarios_by_node, stages_of
-from scengep.pipelines.yearly import Futures, given_solution, refuse_system_keys, result_of, solve_program
-from scengep.pipelines.yearly_plan import read_plan_rows
+from scengep.pipelines.common import given_solution, result_of
+from scengep.pipelines.plan_file import PlanFile
+from scengep.pipelines.yearly import ScenarioSource, YearlyPlanner, deciders, refuse_system_keys
 from scengep.result import Result
 from scengep.risk import Risk, Sense
-from scengep.scenarios.operations import mean_scenario
 from scengep.scenarios.scenario_set import ScenarioSet
+from scengep.solve.choose import Size, choose_method
 from scengep.solve.control import Control
+from scengep.solve.methods import solve_program
+from scengep.solve.options import SolveOptions
 from scengep.solve.solution import Solution
 from scengep.study_file import StudyFile
 from scengep.values import Floats
@@ -32,7 +36,7 @@ _TOLERANCE = 1e-6
 class Inputs:
     settings: StudyFile
     model: CustomModel
-    futures: Futures
+    source: ScenarioSource
     scenarios: ScenarioSet
     notes: tuple[str, ...]
 
@@ -42,7 +46,7 @@ class Inputs:
 
 
 @dataclass(frozen=True)
-class CustomPlanner:
+class CustomPlanner(YearlyPlanner):
     inputs: Inputs
     control: Control
 
@@ -52,18 +56,12 @@ class CustomPlanner:
 
     def solve(self, scenarios: ScenarioSet, risk: Risk) -> Solution:
         options = self.inputs.settings.solve
-        options = options if len(scenarios) > 1 else options.model_copy(update={"method": "ef"})
-        return solve_program(self.inputs.model.program(scenarios), risk, options, self.control.aside())
+        options = options if len(scenarios) > 1 else options.model_copy(update={"method": "auto"})
+        return _solve(self.inputs.model.program(scenarios), risk, options, self.control.aside())
 
     def evaluate(self, solution: Solution, scenarios: ScenarioSet) -> Evaluation:
         outcomes = _outcomes(self.inputs, scenarios, dict(solution.decisions))
         return Evaluation(outcomes, ~np.isnan(outcomes))
-
-    def draw(self, count: int, stream: int) -> ScenarioSet:
-        return self.inputs.futures.draw(count, stream)
-
-    def mean(self, scenarios: ScenarioSet) -> ScenarioSet:
-        return mean_scenario(scenarios)
 
 
 def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
@@ -81,14 +79,16 @@ def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
     if list(years) != sorted(set(years)):
         faults.append(Problem("the years must rise", key="model.years"))
     problems += faults
-    futures = Futures(settings, folder, {name: np.array(path) for name, path in options.drivers.items()}, years, ())
+    source = ScenarioSource(
+        settings, folder, {name: np.array(path) for name, path in options.drivers.items()}, years, ()
+    )
     function = scenarios = None
     try:
         function = load_function(file, options.function)
     except InputError as error:
         problems += error.problems
     try:
-        scenarios = None if faults else futures.checked()
+        scenarios = None if faults else source.checked()
         if function and scenarios:
             model = CustomModel(options, file, function, scenarios)
             model.check()
@@ -96,7 +96,7 @@ def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
         problems += error.problems
     if problems or not scenarios:
         raise InputError(problems)
-    return Inputs(settings, model, futures, scenarios, scenarios.notes)
+    return Inputs(settings, model, source, scenarios, scenarios.notes)
 
 
 def program(inputs: Inputs) -> Program:
@@ -106,7 +106,11 @@ def program(inputs: Inputs) -> Program:
 def run(inputs: Inputs, control: Control) -> Result:
     settings = inputs.settings
     notes = ["`auto` chose the extensive form."] if settings.solve.method == "auto" else []
-    return _result(inputs, solve_program(program(inputs), settings.risk, settings.solve, control), notes, control)
+    return _result(inputs, _solve(program(inputs), settings.risk, settings.solve, control), notes, control)
+
+
+def _solve(program: Program, risk: Risk, options: SolveOptions, control: Control) -> Solution:
+    return solve_program(program, choose_method(Size(columns=0), options, control).method, risk, options, control)
 
 
 def evaluate(inputs: Inputs, plan_file: Path, control: Control) -> Result:
@@ -115,11 +119,11 @@ def evaluate(inputs: Inputs, plan_file: Path, control: Control) -> Result:
     if broken := [name for name, outcome in zip(scenarios.names, outcomes, strict=True) if np.isnan(outcome)]:
         raise NoPlanError(f"The plan is infeasible in {len(broken)} of {len(scenarios)} scenarios: {listing(broken)}.")
     objective = inputs.settings.risk.objective(outcomes, scenarios.probabilities, inputs.model.options.sense)
-    return _result(inputs, given_solution(decisions, outcomes, objective), [], control)
+    return _result(inputs, replace(given_solution(decisions, outcomes), objective=objective), [], control)
 
 
 def _outcomes(inputs: Inputs, scenarios: ScenarioSet, decisions: dict[str, Floats]) -> Floats:
-    from scengep.solve.fixed import evaluate_decisions
+    from scengep.solve.sppy.evaluate import evaluate_decisions
 
     return evaluate_decisions(inputs.model.program(scenarios), decisions, inputs.settings.solve)
 
@@ -132,12 +136,12 @@ def _keys_by_node(inputs: Inputs) -> dict[str, list[tuple[str, int]]]:
 
 
 def _read_plan(inputs: Inputs, path: Path) -> dict[str, Floats]:
-    variables, problems, file = inputs.model.example.decisions, list[Problem](), str(path)
-    rows = read_plan_rows(path, {name for name, _ in variables}, inputs.scenarios, ["capacity_mw"], problems)
-    nodes = _keys_by_node(inputs)
+    variables, nodes = inputs.model.example.decisions, _keys_by_node(inputs)
+    file = PlanFile(path, {name for name, _ in variables}, deciders(inputs.scenarios), ["capacity_mw"])
+    rows: Any = file.rows
     missing = [f"{key[0]} in {key[1]}" for node, keys in nodes.items() for key in keys if (*key, node) not in rows]
-    if missing and not problems:
-        problems.append(Problem(f"the plan does not give {listing(dict.fromkeys(missing))}", file))
+    if missing and not file.problems:
+        file.refuse(None, None, f"the plan does not give {listing(dict.fromkeys(missing))}", None)
     for (name, year, _), row in rows.items():
         value, variable, fault = row.amounts["capacity_mw"], variables.get((name, year)), None
         if variable is None:
@@ -149,14 +153,13 @@ def _read_plan(inputs: Inputs, path: Path) -> dict[str, Floats]:
             if not low - _TOLERANCE <= value <= high + _TOLERANCE:
                 fault = f"{value:g} lies outside {low:g} to {high:g}"
         if fault:
-            problems.append(Problem(f"{name!r} in {year}: {fault}", file, row.number, "capacity_mw"))
-    if problems:
-        raise InputError(dict.fromkeys(problems))
+            file.refuse(row, "capacity_mw", f"{name!r} in {year}: {fault}", None)
+    file.raise_problems()
     return {node: np.array([rows[*key, node].amounts["capacity_mw"] for key in keys]) for node, keys in nodes.items()}
 
 
 def _result(inputs: Inputs, solution: Solution, notes: list[str], control: Control) -> Result:
-    scenarios, planner = inputs.scenarios, CustomPlanner(inputs, control)
+    scenarios, planner = inputs.scenarios, CustomPlanner(inputs.source, inputs, control)
     passing = scenarios_by_node(scenarios)
     rows = [
         (*key, node, scenarios.probabilities[passing[node]].sum(), value)

@@ -1,35 +1,22 @@
-"""What the pipelines of the two yearly families, portfolio and custom, share."""
+"""The inputs that the two families with yearly steps share: portfolio and custom."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from scengep.analysis.analyse import analyse, check_analysis
-from scengep.analysis.planner import Planner
+from scengep.analysis.analyse import check_analysis
 from scengep.errors import InputError, Problem
-from scengep.models.program import Program
-from scengep.pipelines.summary import convergence_table, summarise
-from scengep.result import Result
-from scengep.risk import Risk
-from scengep.scenarios.operations import scenario_tables
+from scengep.models.stages import scenarios_by_node, stages_of
+from scengep.scenarios.operations import mean_scenario
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.scenarios.yearly import yearly_scenarios
-from scengep.solve.control import Control
-from scengep.solve.options import SolveOptions
-from scengep.solve.solution import Solution
 from scengep.study_file import StudyFile
 from scengep.values import Floats
 
-GIVEN = "evaluate"  # the method of a plan that was read from a file
-
 
 @dataclass(frozen=True)
-class Futures:
-    """The source of a study's scenarios."""
+class ScenarioSource:
+    """A study's settings, and what its scenarios are drawn from."""
 
     settings: StudyFile
     folder: Path
@@ -39,17 +26,8 @@ class Futures:
 
     def draw(self, count: int | None = None, stream: int = 0) -> ScenarioSet:
         """The study's own scenarios, or `count` fresh ones."""
-        settings = self.settings
-        return yearly_scenarios(
-            self.baselines,
-            self.years,
-            settings.scenarios,
-            settings.seed,
-            self.folder,
-            targets=self.targets,
-            fresh=count,
-            stream=stream,
-        )
+        given = self.baselines, self.years, self.settings.scenarios, self.settings.seed, self.folder
+        return yearly_scenarios(*given, targets=self.targets, fresh=count, stream=stream)
 
     def checked(self) -> ScenarioSet:
         """The study's scenarios, once it is clear that its analyses can be run on them."""
@@ -59,6 +37,28 @@ class Futures:
         if analysis.out_of_sample or analysis.gap_batches:
             self.draw(2, 1)
         return scenarios
+
+
+@dataclass(frozen=True)
+class YearlyPlanner:
+    """The part of a `Planner` that needs no model."""
+
+    source: ScenarioSource
+
+    def draw(self, count: int, stream: int) -> ScenarioSet:
+        return self.source.draw(count, stream)
+
+    def mean(self, scenarios: ScenarioSet) -> ScenarioSet:
+        return mean_scenario(scenarios)
+
+
+def deciders(scenarios: ScenarioSet) -> dict[int | None, list[str]]:
+    """The nodes that decide for each year."""
+    found: dict[int | None, list[str]] = {int(year): [] for year in scenarios.times}
+    for node, passing in scenarios_by_node(scenarios).items():
+        for step in stages_of(scenarios, passing[0])[node]:
+            found[int(scenarios.times[step])].append(node)
+    return found
 
 
 def refuse_system_keys(settings: StudyFile) -> list[Problem]:
@@ -73,49 +73,3 @@ def refuse_system_keys(settings: StudyFile) -> list[Problem]:
     if settings.solve.method not in ("auto", "ef", "ph", "benders"):
         problems.append(Problem("this method applies to system studies only", key="solve.method"))
     return problems
-
-
-def solve_program(program: Program, risk: Risk, options: SolveOptions, control: Control) -> Solution:
-    """Through mpi-sppy, which is slow to import."""
-    if options.method == "ph":
-        from scengep.solve.hedging import solve_hedging
-
-        return solve_hedging(program, risk, options, control)
-    from scengep.solve.extensive import solve_extensive
-
-    return solve_extensive(program, risk, options, control)
-
-
-def given_solution(decisions: Mapping[str, Floats], outcomes: Floats, objective: float) -> Solution:
-    return Solution(GIVEN, "feasible", decisions, outcomes, objective, None)
-
-
-def result_of(
-    settings: StudyFile,
-    scenarios: ScenarioSet,
-    planner: Planner,
-    solution: Solution,
-    tables: Mapping[str, pd.DataFrame],
-    notes: Sequence[str],
-    control: Control,
-    extra: Mapping[str, Any] | None = None,
-) -> Result:
-    """Add the summary, the analyses and the tables that every family writes."""
-    model: Any = settings.model
-    summary = summarise(
-        model.kind,
-        planner.sense,
-        model.unit,
-        scenarios.probabilities,
-        np.asarray(solution.outcomes),
-        settings.risk,
-        method=solution.method,
-        status=solution.status,
-        bound=solution.bound,
-    )
-    figures, found = analyse(
-        planner, scenarios, solution, settings.risk, settings.analysis, control, was_optimised=solution.method != GIVEN
-    )
-    summary |= {**(extra or {}), "notes": [*notes, *figures.pop("notes")], "analysis": figures}
-    shared = {"convergence": convergence_table(solution.history), **scenario_tables(scenarios)}
-    return Result(summary, {**tables, **shared, **found})

@@ -30,7 +30,7 @@ def adaptation(tables: Tables, money: Money) -> Iterator[Block]:
         rounds = tables["adaptive_rounds"].set_index("round").rename_axis("Round")
         frame = (rounds[list(headings)] / money.scale).rename(columns=headings)
         frame["Plan"] = np.where(rounds["kept"], "kept", "")
-        caption = "The estimate is one pass over the year, which charges a broken firm limit as lost load."
+        caption = "The estimate is one pass over the year, which charges a broken hard limit as lost load."
         yield listing("Rounds of adaptive aggregation", frame.reset_index(), caption, wide=False)
 
 

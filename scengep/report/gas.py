@@ -18,7 +18,7 @@ def gas(tables: Tables) -> Iterator[Block]:
         return
     outcomes = tables["outcomes"].nlargest(_MOST_SCENARIOS, "cost").set_index("scenario")
     days = tables["gas_daily"][tables["gas_daily"]["scenario"] == outcomes.index[0]].set_index("day")
-    caption, colours = f"In {outcomes.index[0]}, the dearest scenario.", (*COLOURS[:3], RED)
+    caption, colours = f"In {outcomes.index[0]}, the costliest scenario.", (*COLOURS[:3], RED)
     traces = [
         line(
             days.index, days[column] / 1e3, name, stackgroup="gas", fillcolor=colour, line={"width": 0, "color": colour}

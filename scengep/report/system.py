@@ -148,7 +148,7 @@ def operation(tables: Tables, money: Money) -> Iterator[Block]:
 
 
 def _week(tables: Tables) -> Iterator[Block]:
-    """The steps around the worst shortage, or else the peak of output, in the dearest scenario with hourly detail."""
+    """The steps around the worst shortage, or else the peak of output, in the costliest scenario with hourly detail."""
     dispatch, outcomes = tables["dispatch"], tables["outcomes"]
     kept = outcomes[outcomes["scenario"].isin(dispatch.iloc[:, 0].unique())]
     scenario = kept["scenario"].iloc[kept["cost"].argmax()]

@@ -173,7 +173,7 @@ def _two_stage(recipe: Recipe, sampler: Sampler, findings: Findings) -> Scenario
     if not recipe.share_of_draws:
         findings.notes.append("The stress cases take all the probability, so there are no draws.")
         return subset(stress, range(len(stress)))
-    is_yearly = recipe.setting.years and not recipe.setting.daily_load  # a pathway's scenarios are far dearer
+    is_yearly = recipe.setting.years and not recipe.setting.daily_load  # a pathway's scenarios are far costlier
     if total := options.count or (YEARLY_COUNT if recipe.is_random and is_yearly else None):
         count = max(total - len(stress), 1)
     else:

@@ -12,14 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from scengep.solve.blocks import BlockProgram, Blocks, Values
-from scengep.solve.duality import ROUNDING, dual_bound, least_products, rounded_to_zero, signed
-from scengep.solve.linear import Builder, LinearProgram, Status, as_array, load, new_highs
+from scengep.solve.blocks import BlockGroup, BlockProgram, Values
+from scengep.solve.first_stage import FirstStageProgram
+from scengep.solve.lp.duality import FEASIBILITY, ROUNDING, least_products, missed_share, rounded_to_zero, signed
+from scengep.solve.lp.highs import solve_linear
+from scengep.solve.lp.program import Builder, LinearProgram
+from scengep.solve.scipy_modules import sparse
 from scengep.values import Floats
-
-FEASIBILITY = (
-    1e-6  # a row holds if it is missed by no more than this share of its terms, each variable taken as 1 or more
-)
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,9 @@ class ScenarioCuts:
     slopes: Floats  # scenarios x variables of a path
     sizes: Floats  # the constants with every term taken as positive
 
-    def joined(self, program: BlockProgram) -> Cut:
+    def joined(self, program: FirstStageProgram) -> Cut:
         """For the risk-weighted objective, which is the largest mean under any risk-adjusted probabilities."""
-        adjusted = _risk_adjusted(program, self.weights)
+        adjusted = risk_adjusted(program, self.weights)
         if (self.weights[adjusted > 0] <= 0).any():
             return Cut(-np.inf, program.first_stage.cost)
         factors, stage = np.divide(adjusted, self.weights, where=adjusted > 0, out=0 * adjusted), program.first_stage
@@ -66,7 +65,7 @@ class ScenarioCuts:
         constant = factors[adjusted > 0] @ self.constants[adjusted > 0] + stage.offset
         return Cut(float(constant), np.bincount(program.places.ravel(), slopes.ravel(), len(stage.cost)).astype(float))
 
-    def floors(self, program: BlockProgram, plan: Floats) -> Floats:
+    def floors(self, program: FirstStageProgram, plan: Floats) -> Floats:
         """The least that each scenario can cost under this plan."""
         operating = self.constants + (self.slopes * plan[program.places]).sum(axis=1)
         unknown = np.full(len(operating), -np.inf)
@@ -88,17 +87,17 @@ def scenario_cuts(program: BlockProgram, prices: Prices, usual: float = 0.0) -> 
     count, weights = len(program.own), prices.weights
     linking = signed(prices.linking, program.linking_lower, program.linking_upper)
     # A limit that may be exceeded at a penalty is never worth more than that.
-    is_priced, accounts = np.isfinite(program.penalties), program.accounts_of(linking)
-    accounts[:, is_priced] = np.maximum(accounts[:, is_priced], -weights[:, None] * program.penalties[is_priced])
+    is_priced, budgets = np.isfinite(program.penalties), program.budgets_of(linking)
+    budgets[:, is_priced] = np.maximum(budgets[:, is_priced], -weights[:, None] * program.penalties[is_priced])
 
-    def of_periods(blocks: Blocks, periods: slice) -> tuple[Floats, Floats, Floats]:
-        compiled, numbers, size = blocks.compiled, blocks.numbers[:, periods], blocks.compiled.plan_size
+    def of_blocks(group: BlockGroup, blocks: slice) -> tuple[Floats, Floats, Floats]:
+        compiled, numbers, size = group.compiled, group.numbers[:, blocks], group.compiled.plan_size
         sides = compiled.row_lower.at(numbers), compiled.row_upper.at(numbers)
-        rows = signed(prices.rows(blocks, periods), *sides)
+        rows = signed(prices.rows(group, blocks), *sides)
         parts = (
-            (blocks.cost, weights[blocks.scenarios[periods]][None]),
-            (blocks.body, -rows),
-            (blocks.ports, -linking[blocks.linking[:, periods]]),
+            (group.cost, weights[group.scenarios[blocks]][None]),
+            (group.body, -rows),
+            (group.linking_terms, -linking[group.linking[:, blocks]]),
         )
         reduced: Any = sum(operator.transposed_times(numbers, factors) for operator, factors in parts)
         lower, upper = compiled.lower.at(numbers)[size:], compiled.upper.at(numbers)[size:]
@@ -116,51 +115,48 @@ def scenario_cuts(program: BlockProgram, prices: Prices, usual: float = 0.0) -> 
     supplied, owners = least_products(linking, program.linking_lower, program.linking_upper), program.linking_scenarios
     constants, sizes = (np.bincount(owners, each, count)[:count].astype(float) for each in (supplied, abs(supplied)))
     slopes = np.zeros((count, program.places.shape[1]))
-    for (blocks, periods), found in program.map_chunks(of_periods):
+    for (group, blocks), found in program.map_chunks(of_blocks):
         for total, part in zip((constants, slopes, sizes), found, strict=True):
-            np.add.at(total, blocks.scenarios[periods], part)
+            np.add.at(total, group.scenarios[blocks], part)
     return ScenarioCuts(
-        *map(np.concatenate, zip(*program.world.gather((weights, constants, slopes, sizes)), strict=True))
+        *map(np.concatenate, zip(*program.ranks.gather((weights, constants, slopes, sizes)), strict=True))
     )
 
 
 def unpriced_cut(program: BlockProgram) -> Cut:
     """Collective. The cut of prices that are all zero. Mixed with another, it makes up for that one's small errors."""
 
-    def rows(blocks: Blocks, periods: slice) -> Floats:
-        return np.zeros((len(blocks.compiled.constraints), len(blocks.scenarios[periods])))
+    def rows(group: BlockGroup, blocks: slice) -> Floats:
+        return np.zeros((len(group.compiled.constraints), len(group.scenarios[blocks])))
 
     prices = Prices(rows, np.zeros(len(program.linking_upper)), program.probabilities[program.own])
     return scenario_cuts(program, prices).joined(program)
 
 
-def lower_bound(program: BlockProgram, cuts: Sequence[Cut]) -> float:
+def lower_bound(program: FirstStageProgram, cuts: Sequence[Cut]) -> float:
     """The least that the cuts allow over all plans, whole units aside. Minus infinity if they prove nothing."""
     return priced_bound(program, cuts)[0]
 
 
-def priced_bound(program: BlockProgram, cuts: Sequence[Cut]) -> tuple[float, Floats]:
+def priced_bound(program: FirstStageProgram, cuts: Sequence[Cut]) -> tuple[float, Floats]:
     """The same, with the prices of the first stage's rows.
 
     HiGHS proposes those, and how to mix the cuts. The bound is then worked out from its proposal.
     """
-    stage, nothing = program.first_stage, (-np.inf, np.full(program.first_stage.matrix.height, np.nan))
+    stage, nothing = program.first_stage, (-np.inf, np.full(len(program.first_stage.row_lower), np.nan))
     noise = ROUNDING * np.abs(stage.cost) * np.isinf(stage.upper)
     if not (
         cuts := [replace(it, slope=it.slope + noise) for it in cuts if np.isfinite([it.constant, *it.slope]).all()]
     ):
         return nothing
     master, heights, money, offset = _cutting_plane_model(program, cuts)
-    highs = new_highs({"dual_feasibility_tolerance": 1e-10, "small_matrix_value": 1e-12})
-    load(highs, master)
-    highs.run()
-    if highs.getModelStatus() != Status.kOptimal:
+    found = solve_linear(master, options={"dual_feasibility_tolerance": 1e-10})
+    if found.duals is None:
         return nothing
-    duals = as_array(highs.getSolution().row_dual)
-    return float(money * dual_bound(master, duals) + offset), money * duals[: len(heights)] / heights
+    return float(money * found.bound + offset), money * found.duals[: len(heights)] / heights
 
 
-def _cutting_plane_model(program: BlockProgram, cuts: Sequence[Cut]) -> tuple[LinearProgram, Floats, float, float]:
+def _cutting_plane_model(program: FirstStageProgram, cuts: Sequence[Cut]) -> tuple[LinearProgram, Floats, float, float]:
     """A scaled program, what its first rows were divided by, and the factor and offset that give its true objective."""
     stage, builder = program.first_stage, Builder()
     units = 2.0 ** np.round(np.log2(program.scales))
@@ -168,11 +164,11 @@ def _cutting_plane_model(program: BlockProgram, cuts: Sequence[Cut]) -> tuple[Li
     sizes = np.abs(np.append(slopes, stage.cost * units))
     money = 2.0 ** np.round(np.log2(max(sizes.max(initial=0), 1e-6 * np.abs(constants).max()) or 1.0) - 10)
     plan = builder.columns(len(units), stage.lower / units, stage.upper / units)
-    entries, heights = stage.matrix.values * units[stage.matrix.columns], np.zeros(stage.matrix.height)
-    np.maximum.at(heights, stage.matrix.rows, np.abs(entries))
+    entries, heights = sparse.coo_array(stage.matrix * units), np.zeros(len(stage.row_lower))
+    np.maximum.at(heights, entries.row, np.abs(entries.data))
     heights[heights == 0] = 1.0
     rows = builder.rows(len(heights), stage.row_lower / heights, stage.row_upper / heights)
-    builder.put(rows[stage.matrix.rows], plan[stage.matrix.columns], entries / heights[stage.matrix.rows])
+    builder.put(rows[entries.row], plan[entries.col], entries.data / heights[entries.row])
     builder.pay(objective := builder.columns(1), 1.0)
     rows = builder.rows(len(cuts), lower=(constants - constants.max()) / money)
     builder.put(rows, objective, 1.0)
@@ -184,7 +180,7 @@ def proves_infeasible(program: BlockProgram, prices: Prices) -> bool:
     """Collective. Whether these prices are a Farkas certificate: with no costs, they bound the objective above zero."""
     # Most of such prices are zero but for rounding, which only the largest can be the measure of.
     found = program.map_chunks(lambda *chunk: np.abs(prices.rows(*chunk)).max(initial=0))
-    largest = max(program.world.gather(max((price for _, price in found), default=0.0)))
+    largest = max(program.ranks.gather(max((price for _, price in found), default=0.0)))
     cuts = scenario_cuts(program, replace(prices, weights=0 * prices.weights), 1e-3 * largest)
     if not 0 < (size := cuts.sizes.sum()) < np.inf:
         return False
@@ -201,33 +197,29 @@ def proves_infeasible(program: BlockProgram, prices: Prices) -> bool:
 def conflicting_names(program: BlockProgram, farkas: Prices) -> list[str]:
     """Collective. The constraints that weigh most in a proof of infeasibility, one for each family."""
 
-    def weigh(blocks: Blocks, periods: slice) -> Floats:
-        numbers = blocks.numbers[:, periods]
-        sizes = blocks.body.times(numbers, np.ones((len(blocks.compiled.variables), numbers.shape[1])), absolute=True)
-        return np.abs(farkas.rows(blocks, periods)) * sizes
+    def weigh(group: BlockGroup, blocks: slice) -> Floats:
+        numbers = group.numbers[:, blocks]
+        sizes = group.body.times(numbers, np.ones((len(group.compiled.variables), numbers.shape[1])), absolute=True)
+        return np.abs(farkas.rows(group, blocks)) * sizes
 
     families: dict[str, tuple[float, str]] = {}
-    for (blocks, periods), weights in program.map_chunks(weigh):
-        for row, period in enumerate(weights.argmax(axis=1).tolist()):
-            constraint, number = blocks.compiled.constraints[row], periods.start + period
-            scenario = program.decomposition.names[program.scenarios[program.own[blocks.scenarios[number]]]]
-            found = (
-                weights[row, period],
-                f"{constraint.name} in period {blocks.positions[number] + 1} of scenario {scenario}",
-            )
+    for (group, blocks), weights in program.map_chunks(weigh):
+        for row, block in enumerate(weights.argmax(axis=1).tolist()):
+            constraint, number = group.compiled.constraints[row], blocks.start + block
+            found = weights[row, block], f"{constraint.name} in {program.label(group, number)}"
             family = constraint.parent_component().name
             families[family] = max(families.get(family, found), found)
-    limits = np.abs(program.accounts_of(farkas.linking)).max(axis=0, initial=0)
-    ranked = sorted((each for part in program.world.gather(list(families.values())) for each in part), reverse=True)
-    limits, heaviest = np.max(program.world.gather(limits), axis=0), ranked[0][0] if ranked else 0.0
+    limits = np.abs(program.budgets_of(farkas.linking)).max(axis=0, initial=0)
+    ranked = sorted((each for part in program.ranks.gather(list(families.values())) for each in part), reverse=True)
+    limits, heaviest = np.max(program.ranks.gather(limits), axis=0), ranked[0][0] if ranked else 0.0
     names = [name for weight, name in ranked if weight > 1e-3 * heaviest]
-    return names + [name for name, price in zip(program.account_names, limits, strict=True) if price > 1e-8 * heaviest]
+    return names + [name for name, price in zip(program.budget_names, limits, strict=True) if price > 1e-8 * heaviest]
 
 
 def is_descent_ray(program: BlockProgram, ray: Point) -> bool:
     """Collective. Whether the objective falls for ever in this direction, whose largest entry is about one."""
     found = check(program, ray, is_ray=True)
-    slope = program.risk.objective(found.costs, program.probabilities, "minimize")
+    slope = program.objective(found.costs)
     return found.violation <= ROUNDING and slope < -FEASIBILITY * np.abs(program.first_stage.cost).max(initial=1.0)
 
 
@@ -240,50 +232,50 @@ def check(program: BlockProgram, point: Point, is_ray: bool = False) -> Checked:
     def missed(values: Floats, lower: Floats, upper: Floats, terms: Floats) -> float:
         if is_ray:
             lower, upper = (np.where(np.isfinite(limit), 0.0, limit) for limit in (lower, upper))
-        shares = np.maximum(lower - values, values - upper) / np.maximum(terms, 1.0)
-        return float(np.nan_to_num(shares.max(initial=0.0), nan=np.inf))
+        return missed_share(values, lower, upper, terms)
 
-    def of_periods(blocks: Blocks, periods: slice) -> tuple[float, Floats, Floats, Floats]:
-        compiled, numbers, size = blocks.compiled, blocks.numbers[:, periods], blocks.compiled.plan_size
-        columns = point.columns(blocks, periods)
-        columns[:size] = point.plan[blocks.places, None]
-        rows, ports, costs = (
-            (each.times if is_ray else each.at)(numbers, columns) for each in (blocks.body, blocks.ports, blocks.cost)
+    def of_blocks(group: BlockGroup, blocks: slice) -> tuple[float, Floats, Floats, Floats]:
+        compiled, numbers, size = group.compiled, group.numbers[:, blocks], group.compiled.plan_size
+        columns = point.columns(group, blocks)
+        columns[:size] = point.plan[group.places, None]
+        rows, linking, costs = (
+            (each.times if is_ray else each.at)(numbers, columns)
+            for each in (group.body, group.linking_terms, group.cost)
         )
         sizes = np.maximum(np.abs(columns), 1.0)
-        terms, port_terms = (each.times(numbers, sizes, absolute=True) for each in (blocks.body, blocks.ports))
+        terms, linking_sizes = (each.times(numbers, sizes, absolute=True) for each in (group.body, group.linking_terms))
         lower, upper, own = compiled.lower.at(numbers)[size:], compiled.upper.at(numbers)[size:], columns[size:]
         worst = max(
             missed(rows, compiled.row_lower.at(numbers), compiled.row_upper.at(numbers), terms),
             missed(own, lower, upper, np.abs(own)),
         )
-        return worst, ports, port_terms, costs[0]
+        return worst, linking, linking_sizes, costs[0]
 
     stage, plan, count = program.first_stage, point.plan, len(program.linking_upper)
-    terms = replace(stage.matrix, values=np.abs(stage.matrix.values)) @ np.abs(plan)
+    terms = abs(stage.matrix) @ np.abs(plan)
     worst = max(
         missed(stage.matrix @ plan, stage.row_lower, stage.row_upper, terms),
         missed(plan, stage.lower, stage.upper, np.abs(plan)),
     )
     drawn, terms, costs = np.zeros(count), np.zeros(count), np.zeros(len(program.own))
-    for (blocks, periods), (violation, ports, port_terms, own) in program.map_chunks(of_periods):
+    for (group, blocks), (violation, linking, linking_sizes, own) in program.map_chunks(of_blocks):
         worst = max(worst, violation)
-        np.add.at(drawn, blocks.linking[:, periods], ports)
-        np.add.at(terms, blocks.linking[:, periods], port_terms)
-        np.add.at(costs, blocks.scenarios[periods], own)
-    is_priced, uses = np.isfinite(program.penalties), program.accounts_of(drawn)
-    limits = program.accounts_of(program.linking_upper)
+        np.add.at(drawn, group.linking[:, blocks], linking)
+        np.add.at(terms, group.linking[:, blocks], linking_sizes)
+        np.add.at(costs, group.scenarios[blocks], own)
+    is_priced, uses = np.isfinite(program.penalties), program.budgets_of(drawn)
+    limits = program.budgets_of(program.linking_upper)
     excess = np.maximum(uses - (np.where(np.isfinite(limits), 0.0, limits) if is_ray else limits), 0.0) * is_priced
     uses -= excess
     costs += excess[:, is_priced] @ program.penalties[is_priced]
-    found = program.world.gather(
+    found = program.ranks.gather(
         (costs, max(worst, missed(drawn, program.linking_lower, program.linking_upper, terms)))
     )
     costs = np.concatenate([each for each, _ in found]) + program.first_stage_costs(plan) - is_ray * stage.offset
     return Checked(costs, max(each for _, each in found))
 
 
-def _risk_adjusted(program: BlockProgram, weights: Floats) -> Floats:
+def risk_adjusted(program: FirstStageProgram, weights: Floats) -> Floats:
     """Probabilities near `weights` that add up to one and that the risk measure allows."""
     risk, probabilities = program.risk, program.probabilities
     least = (1 - risk.weight) * probabilities

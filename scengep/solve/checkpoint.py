@@ -10,7 +10,6 @@ import numpy as np
 from scengep.errors import InputError, Problem
 from scengep.files.atomic import atomic_file
 from scengep.solve.control import Control
-from scengep.world import world
 
 FORMAT_VERSION = 1
 _HEADER = "checkpoint_header"
@@ -20,7 +19,7 @@ def save_checkpoint(
     control: Control, name: str, arrays: Mapping[str, Any], facts: Mapping[str, Any], on_every_rank: bool = False
 ) -> None:
     """Save numeric `arrays` and JSON-ready `facts`. Any rank may call this; by default only the root writes."""
-    if control.checkpoints is None or not (on_every_rank or world().is_root):
+    if control.checkpoints is None or not (on_every_rank or control.ranks.is_root):
         return
     header = {"format_version": FORMAT_VERSION, "fingerprint": control.fingerprint, "facts": dict(facts)}
     encoded = json.dumps(header, default=lambda value: value.tolist()).encode()

@@ -6,6 +6,7 @@ from math import inf
 from pathlib import Path
 from threading import Event
 
+from scengep.mpi import Communicator, communicator
 from scengep.progress import Progress
 
 
@@ -19,10 +20,20 @@ class Control:
     needs_bound: bool = True  # false where the bound would prove nothing about the study
     fingerprint: str = ""  # identifies the problem, so that another problem's checkpoint is refused
     outdated_fingerprint: str = ""  # that of the same study before its model was corrected
+    ranks: Communicator = field(default_factory=communicator)  # those that work together
+
+    @classmethod
+    def alone(cls) -> "Control":
+        """For a solve that one rank does by itself, in silence and to its end."""
+        return cls(ranks=Communicator())
 
     def aside(self) -> "Control":
         """For further solves, which must neither draw bars nor touch the main solve's checkpoint."""
         return replace(self, progress=Progress(), checkpoints=None, resume=False)
+
+    def inside(self, folder: str) -> "Control":
+        """For a stage that keeps checkpoints of its own."""
+        return replace(self, checkpoints=self.checkpoints and self.checkpoints / folder)
 
     def within(self, share: float) -> "Control":
         """For a stage that may take this share of the time that is left."""

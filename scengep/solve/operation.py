@@ -1,38 +1,33 @@
-"""How a plan runs in each scenario."""
-
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+"""What is reported of a solution of the block-angular program: each scenario's outputs and prices."""
 
 import numpy as np
 
+from scengep.solve.blocks import BlockGroup, BlockProgram
+from scengep.solve.certificate import Point, Prices
+from scengep.solve.solution import Operation
 from scengep.values import Floats
 
 
-@dataclass(frozen=True)
-class Operation:
-    """Every field has one entry per scenario. Prices are duals: the cost of one more unit on the right-hand side."""
+def operations_of(
+    program: BlockProgram, point: Point, costs: Floats, prices: Prices, floors: Floats
+) -> list[Operation]:
+    """Collective. `floors` are the least that the scenarios can cost under this plan."""
+    weights = np.where(prices.weights > 0, prices.weights, np.inf)
 
-    costs: Floats  # first stage included; slack is not paid for
-    slack: Floats  # above zero where the plan cannot be operated
-    faults: tuple[str, ...]  # the constraint that needed most slack, or ""
-    outputs: tuple[Mapping[str, Floats], ...]  # `PeriodModel.outputs`, period after period
-    prices: tuple[Floats, ...]  # of `PeriodModel.priced`, period after period
-    account_prices: Floats  # scenarios x accounts: what one more unit of the limit would save
-    gaps: Floats  # how far, relatively, the cost may be above that of the best operation of this plan
+    def read(group: BlockGroup, blocks: slice) -> dict[str | None, Floats]:
+        columns, numbers = point.columns(group, blocks), group.numbers[:, blocks]
+        priced = prices.rows(group, blocks)[group.compiled.priced] / weights[group.scenarios[blocks]]
+        return {None: priced, **{name: each.at(numbers, columns) for name, each in group.outputs.items()}}
 
-    def part(self, scenarios: slice) -> "Operation":
-        return Operation(**{name: getattr(self, name)[scenarios] for name in self.__dataclass_fields__})
-
-    def with_prices(self, other: "Operation | None") -> "Operation":
-        return replace(self, prices=other.prices, account_prices=other.account_prices) if other else self
-
-    def with_scenario(self, scenario: int, other: "Operation") -> "Operation":
-        return Operation.join([self.part(slice(scenario)), other, self.part(slice(scenario + 1, None))])
-
-    @classmethod
-    def join(cls, parts: Sequence["Operation"]) -> "Operation":
-        def joined(name: str) -> object:
-            values = [getattr(part, name) for part in parts]
-            return np.concatenate(values) if isinstance(values[0], np.ndarray) else tuple(x for v in values for x in v)
-
-        return cls(**{name: joined(name) for name in cls.__dataclass_fields__})  # type: ignore[arg-type]
+    found: list[dict[int, dict[str | None, Floats]]] = [{} for _ in program.own]
+    for (group, blocks), arrays in program.map_chunks(read):
+        for place, (scenario, position) in enumerate(
+            zip(group.scenarios[blocks], group.positions[blocks], strict=True)
+        ):
+            found[scenario][position] = {name: values[:, place] for name, values in arrays.items()}
+    own, budget_prices = [], np.maximum(-program.budgets_of(prices.linking), 0.0) / weights[:, None]
+    for scenario, parts, its_prices in zip(program.own, found, budget_prices, strict=True):
+        joined = {name: np.concatenate([parts[it][name] for it in sorted(parts)]) for name in parts[0]}
+        outputs = {name: values for name, values in joined.items() if name}
+        own.append(Operation(float(costs[scenario]), float(floors[scenario]), outputs, joined[None], its_prices))
+    return [each for part in program.ranks.gather(own) for each in part]

@@ -30,7 +30,7 @@ class SolveOptions(Options):
     bundle_size: int | None = Field(default=None, ge=1)
     """Scenarios that hedging solves together. Default: a quarter of them, fewer if they are large."""
     period_hours: float | None = Field(default=None, gt=0)
-    """Length of the periods that a year is cut into for solving. It changes speed, not the answer."""
+    """Length of the blocks that a year is cut into for solving. It changes speed, not the answer."""
     replay_gap: float = Field(default=1e-4, gt=0, lt=1)
     """How near to its cheapest operation a replay must bring each scenario, if it is too large to solve at once.
     If not given, a system study takes a tenth of `gap`, or 0.001 at most above five million variables, and

@@ -1,121 +1,66 @@
-"""Operate a fixed plan in every step of every scenario, as cheaply as it can be operated."""
+"""Replay: the cheapest operation of a held plan, in every step of one scenario after another."""
 
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from scengep.models.decomposition import Decomposition
+from scengep.models.decomposition import Start
 from scengep.risk import Risk
+from scengep.solve.choose import HUGE_COLUMNS, STACKED_COLUMNS, choose_method
 from scengep.solve.control import Control
-from scengep.solve.domain import Domain
-from scengep.solve.fleet import Fleet, Library
-from scengep.solve.master import Estimate
-from scengep.solve.operation import Operation
+from scengep.solve.lp.duality import FEASIBILITY
+from scengep.solve.methods import EXACT_GAP, Model, solve
 from scengep.solve.options import SolveOptions
-from scengep.solve.search import Search
-from scengep.solve.stack import Stack
-from scengep.solve.subproblem import Terms
+from scengep.solve.solution import InfeasibleError, Operation
 from scengep.values import Floats
-from scengep.world import World, world
 
-_EXACT_COLUMNS = 80_000  # a scenario up to this size is solved in one piece
-_BATCH = 2000  # scenarios of one period each that are held at a time
-_PATIENCE = 15  # passes in which the gap must narrow by a tenth
+_SCHEDULING_GAP = 0.02  # whole units alone often cost 1% more than SLBLR's bound, which relaxes them
 
 
 def replay(
-    decomposition: Decomposition,
-    plan: Floats,
-    options: SolveOptions,
-    control: Control,
-    account_prices: Floats | None = None,
-    scenarios: range | None = None,
-    exact: bool = False,
-) -> Operation:
-    """`account_prices` is a guess at the prices of the yearly limits, which saves a few passes.
-
-    `exact` solves each scenario in one piece, whatever its size, unless the options ask for periods.
-    """
-    library, ranks = Library.of(decomposition), world()
-    scenarios, cores = scenarios or range(len(decomposition.names)), ranks.cores(options.workers)
-    parts: list[Operation] = []
-    with control.progress.task("Replaying the plan", len(scenarios)) as task:
-        while rest := scenarios[sum(len(part.costs) for part in parts) :]:
-            fleet = Fleet(library, rest[:1], ranks, cores, plan)
-            if fleet.links.market.size == 0 and fleet.links.period_count == 1:
-                parts.append(_replay_unlinked(Fleet(library, rest[:_BATCH], ranks, cores, plan), plan, options))
-            else:
-                parts.append(_replay_linked(fleet, plan, options, account_prices, exact))
-                account_prices = parts[-1].account_prices[0] if not parts[-1].slack[0] else account_prices
-            task.advance(len(parts[-1].costs))
-    return Operation.join(parts)
+    model: Model, plans: Mapping[int, Floats], options: SolveOptions, control: Control
+) -> Iterator[Operation | InfeasibleError]:
+    """Collective. `plans` are by scenario, and each rank takes one at a time. Only a second Ctrl-C ends a replay."""
+    if not plans:
+        return
+    scenarios, ranks = list(plans), control.ranks
+    own = SolveOptions(gap=_replay_gap(model, options), workers=ranks.cores(options.workers))
+    with control.progress.task("Replaying every step", len(scenarios)) as task:
+        for first in range(0, len(scenarios), ranks.size):
+            mine = scenarios[first : first + ranks.size][ranks.rank :][:1]
+            for found in ranks.gather_all(lambda: [_operate(model, each, plans[each], own) for each in mine]):  # noqa: B023
+                yield found
+                task.advance()
 
 
-def _replay_unlinked(fleet: Fleet, plan: Floats, options: SolveOptions) -> Operation:
-    """Scenarios of a single period with no yearly limits need one solve each."""
+def _replay_gap(model: Model, options: SolveOptions) -> float:
+    """By default ten times as close as the gap asked for, unless that would take many minutes."""
+    size, gap = model.size.of_replay(), options.replay_gap
+    is_scheduled = choose_method(size, SolveOptions(), Control.alone()).method == "slblr"
+    if "replay_gap" not in options.model_fields_set:
+        closer = options.target_gap / (1 if model.size.columns > HUGE_COLUMNS else 10)
+        gap = _SCHEDULING_GAP if is_scheduled else np.clip(closer, 1e-9, 1e-3).item()
+    if size.columns > STACKED_COLUMNS or is_scheduled:
+        return gap
+    return gap / 100 if size.has_integer_operations else min(gap, EXACT_GAP)
 
-    def work() -> Operation:
-        none, periods = np.zeros((fleet.links.period_count, 0)), range(fleet.links.period_count)
-        terms = Terms(none, none, none, fleet.library.decomposition.slack_price)
-        answers = fleet.solve(periods, plan, terms, options.replay_gap)
-        # Slack must be the last resort, not merely cheaper than the alternative.
-        short = [period for period in periods if answers[period].slack]
-        answers |= fleet.solve(short, plan, replace(terms, slack_price=1000 * terms.slack_price), options.replay_gap)
-        fleet.keep(periods)
-        found = [answers[period] for period in periods]
-        return Operation(
-            fleet.library.first_stage_cost(plan) + np.array([answer.cost for answer in found]),
-            np.array([answer.slack for answer in found]),
-            tuple(answer.fault for answer in found),
-            fleet.outputs(),
-            tuple(answer.prices for answer in found),
-            none,
-            np.zeros(len(found)),
+
+def _operate(model: Model, scenario: int, plan: Floats, options: SolveOptions) -> Operation | InfeasibleError:
+    def operation(leeway: float) -> Operation:
+        held = replace(
+            model,
+            size=model.size.of_replay(),
+            decomposition=lambda hours: model.decomposition(hours).holding(scenario, plan, leeway),
+            start=lambda _: Start(plan),
+            relaxations=lambda: [each.holding(scenario, plan, leeway) for each in model.relaxations()],
         )
+        return solve(held, Risk(), options, Control.alone()).operations[0]
 
-    return fleet.lead(work)
-
-
-def _replay_linked(
-    fleet: Fleet, plan: Floats, options: SolveOptions, account_prices: Floats | None, exact: bool
-) -> Operation:
-    """One scenario. Its periods must share out the yearly limits and agree on what they hand to each other."""
-    is_small = (exact or fleet.columns <= _EXACT_COLUMNS) and options.period_hours is None
-
-    def work() -> Operation:
-        if is_small:
-            whole = fleet if fleet.world.size == 1 else Fleet(fleet.library, fleet.scenarios, World(), 1)
-            stacked = Stack(whole, np.ones(1), Risk(), plan).solve(options.replay_gap / 100, Control())
-            if stacked.operation:
-                costs = stacked.operation.costs
-                return replace(
-                    stacked.operation,
-                    gaps=np.maximum(costs - ((fleet.has_integers and stacked.bound) or costs), 0)
-                    / np.abs(costs).clip(1e-9),
-                )
-        search = Search(fleet, np.ones(1), Risk(), account_prices)
-        search.begin(plan, stride_share=0.05, is_final=True)
-        held = Domain.only(plan)
-        estimate = _descend(search, held, options)
-        return search.finish(held, estimate, estimate, options.replay_gap if fleet.has_integers else None)[1]
-
-    return fleet.lead(work)
-
-
-def _descend(search: Search, held: Domain, options: SolveOptions) -> Estimate:
-    """A search that stalls is ended, and what is left of its gap is reported."""
-    narrowest, narrowed_at = np.inf, search.passes
-
-    def carry_on(estimate: Estimate) -> bool:
-        nonlocal narrowest, narrowed_at
-        gap = search.merit(search.centre(held)) - estimate.value
-        if estimate.is_proved and options.replay_gap * abs(estimate.value) / 2 < gap < 0.9 * narrowest:
-            narrowest, narrowed_at = gap, search.passes
-        is_stalled = search.passes > narrowed_at + _PATIENCE and estimate.is_proved and search.best is not None
-        return search.passes < options.max_iterations and not is_stalled
-
-    last = search.descend(held, options.replay_gap, carry_on)
-    centre = search.centre(held)
-    if search.objective(search.best) - search.merit(centre) > options.replay_gap * abs(search.merit(centre)):
-        search.make_feasible(centre, held)
-    return last
+    try:
+        with suppress(InfeasibleError):
+            return operation(0.0)
+        return operation(2 * FEASIBILITY)  # a plan that meets a peak exactly may have lost that to rounding
+    except InfeasibleError as error:
+        return error

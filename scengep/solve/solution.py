@@ -1,6 +1,6 @@
-"""What a solution method returns."""
+"""What a solution method returns, or raises."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import isfinite
 from typing import Any, Literal
@@ -10,21 +10,30 @@ from scengep.values import Floats
 
 Status = Literal["optimal", "feasible", "time_limit"]
 ROUNDING_GAP = 1e-7
-UNBOUNDED = "The study is unbounded: something with no upper limit earns more than it costs."
+_NAMES_SHOWN = 20
 
 
 class NumericalError(NoPlanError):
     """A method could prove nothing about the study, and another should take over."""
 
 
+class InfeasibleError(NoPlanError):
+    """A program is proved infeasible. Its one argument is the names of the constraints that conflict."""
+
+    @property
+    def conflict(self) -> str:
+        names: Sequence[str] = self.args[0]
+        if len(names) <= _NAMES_SHOWN:
+            return "; ".join(names)
+        # Yearly limits come last, and are the likeliest cause.
+        return "; ".join([*names[-3:], *names[: _NAMES_SHOWN - 3], f"and {len(names) - _NAMES_SHOWN} more"])
+
+    def __str__(self) -> str:
+        return "The study is infeasible." + f" These constraints conflict: {self.conflict}." * bool(self.conflict)
+
+
 def failure(method: str, cause: str) -> NumericalError:
     return NumericalError(f"The method `{method}` failed: {cause}.")
-
-
-def rule_prices(rows: Iterable[tuple[str, Any]], duals: Floats) -> dict[tuple[Any, ...], float]:
-    """`rows` are the first stage's constraints, each with its node."""
-    keys = ((node, row.parent_block().index(), row.parent_component().local_name, row.index()) for node, row in rows)
-    return dict(zip(keys, duals.tolist(), strict=True))
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -42,6 +51,21 @@ class Iteration:
 
 
 @dataclass(frozen=True)
+class Operation:
+    """How a plan runs in one scenario. Prices are duals in that scenario's own terms, not weighted."""
+
+    cost: float  # first stage included
+    floor: float  # proved: no operation of this plan costs less
+    outputs: Mapping[str, Floats]  # `BlockModel.outputs`, block after block
+    prices: Floats  # of `BlockModel.priced`, block after block
+    budget_prices: Floats  # what one more unit of each annual budget would save
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, min(self.floor, self.cost))
+
+
+@dataclass(frozen=True)
 class Solution:
     """A plan that is feasible for the program it was solved on, in that program's own sense and units."""
 
@@ -52,32 +76,25 @@ class Solution:
     objective: float  # the risk-weighted value of `outcomes`
     bound: float | None  # proved, else None
     history: tuple[Iteration, ...] = ()
-    first_stage_prices: Floats | None = None  # duals of the first stage's constraints, where the method has them
+    operations: tuple[Operation, ...] = ()  # by scenario; mpi-sppy's methods have none
     scenario_weights: Floats | None = None  # risk-adjusted probabilities that go with the prices of the whole problem
-    rule_prices: Mapping[tuple[Any, ...], float] = field(default_factory=dict)  # by node, block, name and index
+    first_stage_prices: Mapping[tuple[Any, ...], float] = field(default_factory=dict)  # by node, block, name and index
     notes: tuple[str, ...] = ()
 
     @property
     def gap(self) -> float | None:
         return None if self.bound is None else relative_gap(self.objective, self.bound)
 
+    def concluded(self, bound: float | None, gap: float, was_stopped: bool, sign: float = 1.0) -> "Solution":
+        """The solution with its bound and status. `sign` is -1 for a profit.
 
-def concluded(found: Solution, bound: float | None, gap: float, was_stopped: bool, sign: float = 1.0) -> Solution:
-    """The solution with its bound and status. `sign` is -1 for a profit.
-
-    Rounding can put a bound a hair beyond a feasible plan. Any more than that, and it proves nothing.
-    """
-    if bound is None or not isfinite(bound) or sign * (bound - found.objective) > 1e-5 * max(abs(found.objective), 1.0):
-        bound = None
-    elif sign * (bound - found.objective) > 0:
-        bound = found.objective
-    is_proved = bound is not None and relative_gap(found.objective, bound) <= gap + ROUNDING_GAP
-    return replace(found, bound=bound, status="optimal" if is_proved else "time_limit" if was_stopped else "feasible")
-
-
-def shown_bounds(iteration: Iteration) -> str:
-    bound, value = iteration.bound, iteration.objective
-    shown = [f"{name} {each:.6g}" for name, each in (("bound", bound), ("best", value)) if each is not None]
-    if bound is not None and value is not None:
-        shown.append(f"gap {relative_gap(value, bound):.3%}")
-    return "  ".join(shown) or "no bound yet"
+        Rounding can put a bound a hair beyond a feasible plan. Any more than that, and it proves nothing.
+        """
+        if bound is None or not isfinite(bound) or sign * (bound - self.objective) > 1e-5 * max(abs(self.objective), 1):
+            bound = None
+        elif sign * (bound - self.objective) > 0:
+            bound = self.objective
+        is_proved = bound is not None and relative_gap(self.objective, bound) <= gap + ROUNDING_GAP
+        return replace(
+            self, bound=bound, status="optimal" if is_proved else "time_limit" if was_stopped else "feasible"
+        )

@@ -1,72 +1,133 @@
-"""Solve a decomposition in one piece, exactly, from its compiled periods."""
-
-from dataclasses import replace
+"""The blocks stacked into one linear program for HiGHS: the extensive form, without Pyomo's cost of building it."""
 
 import numpy as np
 
-from scengep.errors import NoPlanError
 from scengep.models.decomposition import Decomposition
-from scengep.models.program import ROOT
+from scengep.mpi import Communicator
 from scengep.risk import Risk
-from scengep.solve.conflict import conflicting_rows, describe_conflict
+from scengep.solve.blocks import BlockProgram, block_program
+from scengep.solve.certificate import Point, Prices, check
 from scengep.solve.control import Control
-from scengep.solve.fleet import Fleet, Library
-from scengep.solve.linear import INFEASIBLE, Status, load, new_highs
-from scengep.solve.operation import Operation
+from scengep.solve.lp.conflict import conflict_names, is_unbounded, no_plan
+from scengep.solve.lp.highs import DEVEX, solve_linear
+from scengep.solve.lp.program import Builder
+from scengep.solve.operation import operations_of
 from scengep.solve.options import SolveOptions
-from scengep.solve.replay import replay
-from scengep.solve.solution import UNBOUNDED, Solution, concluded, failure, rule_prices
-from scengep.solve.stack import Stack, Stacked
-from scengep.world import World, world
+from scengep.solve.scipy_modules import sparse
+from scengep.solve.solution import Solution, failure
+from scengep.values import Floats
 
-_LEAST_WEIGHT = 1e-7
+_INTERIOR_POINT_COLUMNS = 4000  # from about here HiPO beats the simplex method on a program with a free plan
+_LEAST_WEIGHT = 1e-7  # a scenario that counts for less may have been operated anyhow
 
 
-def solve_stacked(
-    decomposition: Decomposition, risk: Risk, options: SolveOptions, control: Control
-) -> tuple[Solution, Operation]:
-    def work() -> Stacked:
-        fleet = Fleet(Library.of(decomposition), range(len(decomposition.names)), World(), 1)
-        stack = Stack(fleet, decomposition.probabilities, risk)
-        stacked = stack.solve(options.target_gap, control)
-        if stacked.operation is None:
-            raise _why_none(stack, stacked)
-        return stacked
+def solve_stacked(decomposition: Decomposition, risk: Risk, options: SolveOptions, control: Control) -> Solution:
+    """Collective. The root rank works alone."""
+
+    def work() -> Solution:
+        stacked = StackedProgram(block_program(decomposition, risk, Communicator(), 1))
+        program, chosen = stacked.linear, {"mip_rel_gap": options.target_gap}
+        if decomposition.suits_simplex:
+            chosen |= DEVEX
+        elif len(program.cost) > _INTERIOR_POINT_COLUMNS and not (program.has_integers or decomposition.held):
+            chosen |= {"solver": "hipo"}  # type: ignore[dict-item]
+        found = priced = solve_linear(program, control, chosen)
+        if found.point is not None and program.has_integers:
+            priced = solve_linear(program.with_integers_at(found.point))
+        if priced.point is None or priced.duals is None:
+            is_proved = priced is found and (found.verdict != "unbounded" or is_unbounded(program))
+            verdict = found.verdict if is_proved else "failed"
+            raise no_plan(verdict, lambda: conflict_names(program, stacked.row_name, stacked.column_name))
+        bound = stacked.money * found.bound
+        solution = stacked.solution("stacked", priced.point, priced.duals, bound if program.has_integers else np.inf)
+        return solution.concluded(bound, options.target_gap, found.verdict == "stopped")
 
     with control.progress.task("Solving the extensive form"):
-        stacked = world().on_root(work)
-    assert stacked.plan is not None and stacked.operation and stacked.scenario_weights is not None
-    operation = stacked.operation
-    # A scenario that does not count in the objective was left to operate anyhow, and has no prices.
-    for scenario in np.flatnonzero(stacked.scenario_weights < _LEAST_WEIGHT).tolist():
-        alone = replay(decomposition, stacked.plan, options, control.aside(), scenarios=range(scenario, scenario + 1))
-        operation = operation if alone.slack.any() else operation.with_scenario(scenario, alone)
-    objective = risk.objective(operation.costs, decomposition.probabilities, "minimize")
-    found = Solution("stacked", "feasible", {ROOT: stacked.plan}, operation.costs, objective, None)
-    solution = concluded(found, stacked.bound, options.target_gap, stacked.was_stopped)
-    assert stacked.first_stage_prices is not None
-    rows = [(ROOT, row) for row in Library.of(decomposition).first_stage_rows]
-    return replace(
-        solution,
-        first_stage_prices=stacked.first_stage_prices if operation is stacked.operation else None,
-        scenario_weights=stacked.scenario_weights,
-        rule_prices=rule_prices(rows, stacked.first_stage_prices),
-    ), operation
+        return control.ranks.on_root(work)
 
 
-def _why_none(stack: Stack, stacked: Stacked) -> NoPlanError:
-    if stacked.status in (Status.kTimeLimit, Status.kInterrupt):
-        return NoPlanError(
-            'The search was stopped before any plan was found. `solve.method = "interior"` would have one.'
+class StackedProgram:
+    """The columns are the plan's, each block's in turn, the excesses over priced budgets, and then CVaR's."""
+
+    def __init__(self, program: BlockProgram) -> None:
+        self.program, builder, stage = program, Builder(), program.first_stage
+        self.plan_columns, _ = builder.add(stage)
+        members = ((group, place) for group in program.groups for place in range(len(group.scenarios)))
+        self.blocks = sorted(members, key=lambda it: (it[0].scenarios[it[1]], it[0].positions[it[1]]))
+        self.columns, self.rows = (
+            {it: np.empty((len(getattr(it.compiled, part)), len(it.scenarios)), np.intp) for it in program.groups}
+            for part in ("variables", "constraints")
         )
-    if stacked.status == Status.kUnbounded:
-        return NoPlanError(UNBOUNDED)
-    if stacked.status in INFEASIBLE:
-        highs = new_highs()
-        load(highs, stack.program)
-        if names := list(dict.fromkeys(map(stack.row_name, conflicting_rows(highs)))):
-            return NoPlanError(describe_conflict(names))
-    if stacked.status == Status.kInfeasible:
-        cause = "a lower limit lies above its upper limit, or no plan in whole units exists"
-        return NoPlanError(f"The study is infeasible: {cause}.")
-    return failure("stacked", f"HiGHS ended with the status {new_highs().modelStatusToString(stacked.status)}")
+        self.offsets = np.full(len(program.probabilities), stage.offset)
+        costs = [(np.full(len(own), number), own, stage.cost[own]) for number, own in enumerate(program.places)]
+        for group, place in self.blocks:
+            block, scenario = group.compiled.program(group.numbers[:, place]), group.scenarios[place]
+            columns, self.rows[group][:, place] = builder.add(block, group.places)
+            self.columns[group][:, place] = columns
+            self.offsets[scenario] += block.offset
+            costs.append((np.full(len(columns), scenario), columns, block.cost))
+
+        shifts = np.zeros(len(program.linking_upper))
+        for group in program.groups:
+            np.add.at(shifts, group.linking, group.linking_terms.constants.at(group.numbers))
+        self.linking_rows = builder.rows(len(shifts), program.linking_lower - shifts, program.linking_upper - shifts)
+        for group in program.groups:
+            terms, rows = group.compiled.linking_terms, self.linking_rows[group.linking]
+            builder.put(rows[terms.rows], self.columns[group][terms.columns], terms.coefficients.at(group.numbers))
+        scenarios, budgets = np.nonzero(np.isfinite(np.tile(program.penalties, (len(self.offsets), 1))))
+        self.excess_rows = program.budgets_of(self.linking_rows)[scenarios, budgets]
+        self.excess_columns = builder.columns(len(budgets), lower=0.0)
+        builder.put(self.excess_rows, self.excess_columns, -1.0)
+        costs.append((scenarios, self.excess_columns, program.penalties[budgets]))
+
+        owners, columns, prices = map(np.concatenate, zip(*costs, strict=True))
+        self._costs = sparse.csr_array((prices, (owners, columns)), (len(self.offsets), builder.width))
+        self._add_objective(builder, np.abs(prices[prices != 0]))
+
+    def _add_objective(self, builder: Builder, prices: Floats) -> None:
+        """In a unit of money that makes the median cost about one."""
+        risk, probabilities, columns = self.program.risk, self.program.probabilities, np.arange(builder.width)
+        self.money = 2.0 ** round(np.log2(np.median(prices) / len(probabilities)).item()) if len(prices) else 1.0
+        self._weights = (1 - risk.weight) * probabilities
+        builder.pay(columns, self._weights @ self._costs / self.money)
+        if risk.weight:  # CVaR as by Rockafellar and Uryasev (2000). Its rows hold total costs, in a larger unit.
+            self._tail_unit = max(self.money, float(prices.max(initial=0.0)) / 100)
+            threshold, excess = builder.columns(1), builder.columns(len(probabilities), lower=0.0)
+            self._tail_rows = builder.rows(len(excess), lower=self.offsets / self._tail_unit)
+            builder.put(self._tail_rows, [excess, np.repeat(threshold, len(excess))], 1.0)
+            builder.put_matrix(self._tail_rows, columns, -self._costs / self._tail_unit)
+            shares = np.append(1.0, probabilities / risk.tail)
+            builder.pay(np.append(threshold, excess), risk.weight * shares * self._tail_unit / self.money)
+        self.linear = builder.build(self._weights @ self.offsets / self.money)
+
+    def scenario_costs(self, point: Floats) -> Floats:
+        return self.offsets + self._costs @ point[: self._costs.shape[1]]
+
+    def solution(self, method: str, values: Floats, duals: Floats, bound: float) -> Solution:
+        """From a solution of the linear program, once the checker accepts it. `bound` is for one with integers."""
+        program, weights, duals = self.program, self._weights, self.money * duals
+        if program.risk.weight:
+            weights = weights + duals[self._tail_rows] / self._tail_unit
+        point = Point(values[self.plan_columns], lambda group, blocks: values[self.columns[group][:, blocks]])
+        prices = Prices(lambda group, blocks: duals[self.rows[group][:, blocks]], duals[self.linking_rows], weights)
+        if not (checked := check(program, point)).is_feasible:
+            raise failure(method, "its solution does not pass the check of feasibility")
+        doubt = max(program.objective(checked.costs) - bound, 0.0)
+        floors = np.where(weights > _LEAST_WEIGHT, checked.costs - doubt / weights.clip(_LEAST_WEIGHT), -np.inf)
+        operations = operations_of(program, point, checked.costs, prices, floors)
+        return program.solution(method, point.plan, operations, weights, duals[: len(program.first_stage_rows)])
+
+    def row_name(self, row: int) -> str:
+        program = self.program
+        if row < len(program.first_stage_rows):
+            return str(program.first_stage_rows[row][1].name)
+        for group, rows in self.rows.items():
+            for own, place in np.argwhere(rows == row):
+                return f"{group.compiled.constraints[own].name} in {program.label(group, place)}"
+            for term, _ in np.argwhere(self.linking_rows[group.linking[: len(group.compiled.states)]] == row):
+                return f"continuity of {group.compiled.states[term].end.name}"
+        return program.budget_names[(row - self.linking_rows[0]) % len(program.budget_names)]
+
+    def column_name(self, column: int) -> str:
+        found = ((group, own) for group, columns in self.columns.items() for own, _ in np.argwhere(columns == column))
+        return next(str(group.compiled.variables[own].name) for group, own in found)

@@ -5,10 +5,10 @@ import pytest
 
 import scengep
 from scengep.examples import NAMES, write_example
-from scengep.importers.jpong import jpong_case
-from scengep.importers.resolve import resolve_case
-from scengep.importers.rts_gmlc import rts_case
-from scengep.importers.rts_pathway import rts_pathway
+from scengep.importers.jpong.case import jpong_case
+from scengep.importers.resolve.case import resolve_case
+from scengep.importers.rts_gmlc.case import rts_case
+from scengep.importers.rts_gmlc.pathway import rts_pathway
 
 
 def test_jpong_by_node_and_by_state_hold_the_same_system(data_folder, tmp_path):

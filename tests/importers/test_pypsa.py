@@ -8,8 +8,8 @@ import scengep
 from scengep.errors import InputError
 from scengep.importers import import_study
 from scengep.importers.draft import write_imported
-from scengep.importers.pypsa import pypsa_case, read_network
-from scengep.importers.pypsa_export import write_plan
+from scengep.importers.pypsa.case import pypsa_case, read_network
+from scengep.importers.pypsa.export import write_plan
 from tests.importers.pypsa_optima import FILE, pypsa_optimum
 
 pypsa = pytest.importorskip("pypsa")

@@ -11,13 +11,14 @@ import scengep
 from scengep.case.case import Case, SeriesTable, Timeline, complete_table
 from scengep.case.schema import TABLES, CaseOptions
 from scengep.case.write import write_study
-from scengep.pipelines.summary import summarise
+from scengep.pipelines.common import summarise
 from scengep.report.page import render, render_scenarios
 from scengep.result import Result
 from scengep.risk import Risk
 from scengep.scenarios.operations import scenario_tables
 from scengep.scenarios.options import ScenarioOptions
 from scengep.scenarios.yearly import yearly_scenarios
+from scengep.solve.solution import Solution
 
 MARKUP = "</script><i>wind"
 FIGURE = r'<h3>([^<]*)</h3>\n[^\n]*\n<div></div><script type="application/json">(.*?)</script>'
@@ -75,7 +76,7 @@ def made_up_portfolio(count):
         "frontier": pd.DataFrame({"risk_weight": [0, 1], "expected": [300, 290], "cvar": [200, 220]}),
     }
     summary = summarise(
-        "portfolio", "maximize", "MEUR", drawn.probabilities, profits, Risk(), method="ef", status="feasible"
+        "portfolio", "maximize", "MEUR", drawn.probabilities, Solution("ef", "feasible", {}, profits, 0.0, None), Risk()
     )
     analysis = {"out_of_sample": {"confidence": 0.95, "expected": 300, "expected_interval": [290, 310]}}
     return Result(summary | {"notes": [MARKUP], "analysis": analysis}, tables)

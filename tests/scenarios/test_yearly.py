@@ -91,10 +91,10 @@ def test_every_rank_draws_what_one_process_does(tmp_path):
 import numpy, pathlib
 from scengep.scenarios.options import ScenarioOptions
 from scengep.scenarios.yearly import yearly_scenarios
-from scengep.world import world
+from scengep.mpi import communicator
 options = ScenarioOptions(drivers={{"{PRICE}": {AR1}}})
 drawn = yearly_scenarios({BASELINES}, {YEARS}, options, 1, pathlib.Path())
-numpy.save(f"{{world().rank}}.npy", drawn.drivers["{PRICE}"])
+numpy.save(f"{{communicator().rank}}.npy", drawn.drivers["{PRICE}"])
 """
     subprocess.run([mpiexec, "-n", "2", sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=300)
     for rank in (0, 1):

@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from scengep.models.system.program import system_decomposition
+from scengep.mpi import Communicator
 from scengep.risk import Risk
 from scengep.solve import certificate
-from scengep.solve.blocks import BlockProgram
+from scengep.solve.blocks import block_program
 from scengep.solve.certificate import Point, Prices
 from scengep.solve.control import Control
 from scengep.solve.interior.driver import InteriorPoint
 from scengep.solve.interior.postsolve import original_prices
 from scengep.solve.interior.settings import Settings
-from scengep.world import World
 from tests.systems import make_case, random_system, solve_exactly, system_of
 
 
@@ -21,7 +22,7 @@ def one_plant(demand=(10, 20), **more):
     """Its columns are the capacity and two outputs. Its rows are their two limits, and then the two balances."""
     plant = {"investment_cost_per_mw_year": 100, "variable_cost_per_mwh": 3, **more}
     case = make_case(list(demand), generators={"g": plant}, options={"unserved_cost_per_mwh": np.inf})
-    return BlockProgram.of(system_of(case).decomposition(np.inf), Risk(), World(), 1)
+    return block_program(system_decomposition(system_of(case), np.inf), Risk(), Communicator(), 1)
 
 
 def prices(*rows):
@@ -82,7 +83,7 @@ def test_a_ray_must_keep_every_row_and_lower_the_cost():
 def test_no_change_to_optimal_prices_gives_a_bound_above_the_optimum(seed):
     system, risk, rng = random_system(seed), Risk(weight=0.5, tail=0.3), np.random.default_rng(seed)
     program, optimum = (
-        BlockProgram.of(system.decomposition(6), risk, World(), 1),
+        block_program(system_decomposition(system, 6), risk, Communicator(), 1),
         solve_exactly(system, risk)[0].objective,
     )
     solver = InteriorPoint(program, program.scales, Settings())

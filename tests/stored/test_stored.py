@@ -1,8 +1,10 @@
 """What each format version stored still opens, and means the same."""
 
+import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import scengep
@@ -30,8 +32,12 @@ def test_a_study_and_a_plan_give_the_stored_result(stored):
 @pytest.mark.parametrize("method", STOPPED)
 def test_a_checkpoint_resumes(stored, method):
     study = scengep.load(stored / "study", STOPPED[method] | {"solve.max_iterations": 1, "solve.gap": 1e-9})
-    resumed, fresh = scengep.run(study, stored / method, resume=True), scengep.run(study)
-    assert len(resumed.tables["convergence"]) > len(fresh.tables["convergence"])
+    (file,) = (stored / method / "checkpoint").glob("*.npz")
+    earlier = [
+        seconds for _, seconds, *_ in json.loads(np.load(file)["checkpoint_header"].tobytes())["facts"]["history"]
+    ]
+    resumed = scengep.run(study, stored / method, resume=True)
+    assert earlier and resumed.tables["convergence"]["seconds"].tolist()[: len(earlier)] == earlier
     assert resumed.summary["bound"] <= resumed.summary["objective"]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from scengep.models.decomposition import Decomposition, FirstStage, Period, PeriodModel
+from scengep.models.decomposition import Block, BlockModel, Decomposition, FirstStage
 from scengep.models.portfolio.portfolio import MILLION, Portfolio
 from scengep.models.portfolio.statements import add_capacity_rules, add_operations, new_model
 from scengep.models.program import Program, ScenarioModel, Stage
@@ -37,20 +37,20 @@ def portfolio_program(portfolio: Portfolio, scenarios: ScenarioSet) -> Program:
 
 
 def portfolio_decomposition(portfolio: Portfolio, scenarios: ScenarioSet) -> Decomposition:
-    """Each scenario is one period, and its cost is minus its profit."""
+    """Each scenario is one block, and its cost is minus its profit."""
     markets = portfolio.markets(scenarios)
     investments = new_model(portfolio)
     add_capacity_rules(investments, portfolio)
     affordable_mw = portfolio.options.budget * MILLION / np.maximum(portfolio.column("investment_cost_per_mw"), 1e-9)
     scales = np.tile(np.minimum(_largest_builds_mw(portfolio, markets), affordable_mw) / 10, 2 * len(portfolio.years))
 
-    def period_model(_: object) -> PeriodModel:
+    def block_model(_: object) -> BlockModel:
         model, inputs = new_model(portfolio), {}
         for name, values in markets.items():
             inputs[name] = pyo.Param(*map(range, values.shape[1:]), mutable=True, initialize=1.0)
             model.add_component(name, inputs[name])
         add_operations(model, portfolio, inputs)
-        return PeriodModel(
+        return BlockModel(
             model,
             _plan(model, portfolio),
             -model.operating_profit,
@@ -72,8 +72,8 @@ def portfolio_decomposition(portfolio: Portfolio, scenarios: ScenarioSet) -> Dec
         scenarios.names,
         scenarios.probabilities,
         layout=lambda _: (1,),
-        periods=lambda index: [Period(None, {name: values[index] for name, values in markets.items()})],
-        period_model=period_model,
+        blocks=lambda index: [Block(None, {name: values[index] for name, values in markets.items()})],
+        block_model=block_model,
         slack_price=max(_SLACK_PRICE, len(scenarios) / 4),  # one scenario's budget can hold back the plan for all
         shrink=shrink,
         suits_simplex=True,
@@ -81,7 +81,7 @@ def portfolio_decomposition(portfolio: Portfolio, scenarios: ScenarioSet) -> Dec
 
 
 def priced_rows(portfolio: Portfolio) -> list[tuple[str, int]]:
-    """The constraint and year of each of a period's prices."""
+    """The constraint and year of each of a block's prices."""
     blocks = [(f"demand_block_{m + 1}", year) for year in portfolio.years for m in range(len(portfolio.blocks))]
     return blocks + [("budget_limit", year) for year in portfolio.years if isfinite(portfolio.options.budget)]
 

@@ -65,11 +65,6 @@ class Size:
         """Whether the plan has a say in it."""
         return not self.lowest == self.existing == self.highest
 
-    def cost_parts(self, capacity: float) -> tuple[float, float]:
-        """Yearly investment cost, retirement included, and fixed cost."""
-        built, retired = max(capacity - self.existing, 0.0), max(self.existing - capacity, 0.0)
-        return self.investment_cost * built + self.retirement_cost * retired, self.fixed_cost * capacity
-
 
 def assets_of(case: Case) -> tuple[Asset, ...]:
     return tuple(

@@ -1,4 +1,4 @@
-"""Unit commitment: how much of one unit, or of a fleet of like units, is on, starting and stopping."""
+"""Unit commitment: how much of one unit, or of a cluster of like units, is on, starting and stopping."""
 
 from math import ceil, inf, isnan
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from scengep.aggregation.gas_days import DAY_LENGTH, DAY_POLICY_WEIGHT, DAY_RELEASE, DAY_WEIGHT, daily
+from scengep.aggregation.time.gas_days import DAY_LENGTH, DAY_POLICY_WEIGHT, DAY_RELEASE, DAY_WEIGHT, daily
 from scengep.case.case import CO2_PRICE, GAS_DEMAND
 from scengep.models.system.operations import Entry, Operations
 

@@ -62,12 +62,12 @@ def _burn_fuel(ops: Operations, plant: Entry) -> float:
     return float(fuels["co2_t_per_mmbtu"][data.fuel])
 
 
-def _burnt_by_worse_units(ops: Operations, fleet: Entry) -> Hourly:
-    """What a fleet's units burn above its best rates. Each runs partly at its least output, and partly at full."""
-    kinds = ops.merged.fleets.get(fleet.asset.name, {})
+def _burnt_by_worse_units(ops: Operations, cluster: Entry) -> Hourly:
+    """What a cluster's units burn above its best rates. Each runs partly at its least output, and partly at full."""
+    kinds = ops.merged.clusters.get(cluster.asset.name, {})
     if len(kinds) < 2:
         return ()
-    block, least = fleet.block, ops.span(fleet, "min_output")[0]
+    block, least = cluster.block, ops.span(cluster, "min_output")[0]
 
     def parts(number: int, mw: float) -> tuple[Hourly, Hourly]:
         low, full = (ops.variable(block, f"{load}_{number}") for load in ("low", "full"))
@@ -79,6 +79,6 @@ def _burnt_by_worse_units(ops: Operations, fleet: Entry) -> Hourly:
     def total(share: float, t: int) -> Any:
         return sum(share * low[t] + full[t] for low, full in units.values())
 
-    ops.require(block, "units_on", lambda t: total(1.0, t) == fleet.online[t])
-    ops.require(block, "units_output", lambda t: total(least, t) == fleet.output[t])
+    ops.require(block, "units_on", lambda t: total(1.0, t) == cluster.online[t])
+    ops.require(block, "units_output", lambda t: total(least, t) == cluster.output[t])
     return ops.hourly(lambda t: sum(a * low[t] + b * full[t] for (a, b), (low, full) in units.items()))

@@ -56,8 +56,9 @@ def _add_converter(ops: Operations, converter: Entry) -> None:
 def _add_voltage_law(ops: Operations, loop: list[tuple[Entry, int]]) -> None:
     """Round any loop of passive lines, the voltage angles come back to where they began."""
     scale = max(abs(line.asset.data.reactance) for line, _ in loop)
-    drops = [(sign * line.asset.data.reactance / scale, line.output) for line, sign in loop]
-    ops.require(loop[0][0].block, "voltage_law", lambda t: pyo.quicksum(x * flow[t] for x, flow in drops) == 0)
+    drops = [(line, [sign * line.asset.data.reactance / scale * flow for flow in line.output]) for line, sign in loop]
+    rows = ops.require(loop[0][0].block, "voltage_law", lambda t: (pyo.quicksum(drop[t] for _, drop in drops), 0.0))
+    ops.shared_rows.append((rows, drops))
 
 
 def _loops(lines: Sequence[Entry]) -> Iterator[list[tuple[Entry, int]]]:

@@ -1,4 +1,4 @@
-"""The ledger that features write into: one run of steps, with its balance, costs and emissions."""
+"""What the features add to: the operations of one run of steps, with its balance, costs and emissions."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from pyomo.core.expr import MonomialTermExpression
 
 from scengep.case.case import DEMAND, Case
-from scengep.models.decomposition import Account, State
+from scengep.models.decomposition import Budget, State
 from scengep.models.system.assets import Asset, Capacities
 from scengep.models.system.series import CO2_PRICE, POLICY_HOURS, STEP_HOURS, WEIGHT_HOURS, Series
 
@@ -36,9 +36,9 @@ class Shape:
 class Merged:
     """What a relaxation treats as one. A study as the user states it has none of these."""
 
-    # For a fleet, the MW of each kind of unit, by the MMBtu per MW and hour that it burns above the best: at its
+    # For a cluster, the MW of each kind of unit, by the MMBtu per MW and hour that it burns above the best: at its
     # least output, and at its full one.
-    fleets: Mapping[str, Mapping[tuple[float, float], float]] = field(default_factory=dict)
+    clusters: Mapping[str, Mapping[tuple[float, float], float]] = field(default_factory=dict)
 
 
 @dataclass
@@ -89,7 +89,9 @@ class Operations:
         self.yearly_costs: list[tuple[str, Any]] = []  # of the system too, but already totals
         self.shortfalls: list[Hourly] = []
         self.states: list[State] = []
-        self.accounts: list[Account] = []
+        self.budgets: list[Budget] = []
+        # Rows with a price, beside those of the zones, margins and gas nodes, and each asset's terms in them
+        self.shared_rows: list[tuple[Sequence[Any], Sequence[tuple[Entry, Hourly]]]] = []
         self.elastic: list[Any] = []
         decided = (capacity for capacity in capacities.values() if pyo.is_potentially_variable(capacity))
         self._plan_positions = {id(variable): position for position, variable in enumerate(decided)}
@@ -237,5 +239,5 @@ class Operations:
         limit = self._plan_positions.get(id(capacity))
         if limit is None and start.ub is None:
             start.setub(max(factor * capacity, float(initial)))
-        self.states.append(State(start, end, limit, factor, initial, stored, (entry.asset.name, name)))
+        self.states.append(State(start, end, limit, factor, initial, stored))
         return self.states[-1]

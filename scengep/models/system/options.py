@@ -28,4 +28,4 @@ class SystemOptions(Options):
     end_years: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     """Pathways: years that the last investment year stands for. Default: as many as the one before it."""
     hourly_outputs: Literal["auto", "all", "worst", "none"] = "auto"
-    """Scenarios that get hourly tables. `auto`: all, unless that is over five million numbers; then the dearest."""
+    """Scenarios that get hourly tables. `auto`: all, unless that is over five million numbers; then the costliest."""

@@ -11,12 +11,12 @@ import numpy as np
 import pyomo.core as pyo
 
 from scengep.case.case import Case
-from scengep.models.decomposition import Account, Decomposition, Period, PeriodModel, Tree
+from scengep.models.decomposition import Block, BlockModel, Budget, Decomposition, Tree
 from scengep.models.program import ROOT, Program, ScenarioModel, Stage
+from scengep.models.system.block import add_operations
 from scengep.models.system.operations import Shape
 from scengep.models.system.options import SystemOptions
-from scengep.models.system.period import add_operations
-from scengep.models.system.program import Pieces, System, typical_cost
+from scengep.models.system.program import BlockCutter, System, typical_cost
 from scengep.models.system.vintages import Horizon, Vintages
 from scengep.values import Flags, Floats, Ints
 
@@ -54,56 +54,57 @@ def pathway_program(horizon: Horizon, paths: tuple[tuple[str, ...], ...] | None,
     return Program(first.names, first.probabilities, "minimize", build, paths, scale)
 
 
-def pathway_decomposition(vintages: Vintages, period_hours: float = inf, tree: Tree | None = None) -> Decomposition:
-    """A scenario's periods run year after year. Every year has accounts of its own.
+def pathway_decomposition(vintages: Vintages, block_hours: float = inf, tree: Tree | None = None) -> Decomposition:
+    """A scenario's blocks run year after year. Every year has budgets of its own.
 
-    Years may differ in their states, so only the interior-point method can take periods that are not whole cycles.
+    Years may differ in their states, so Benders can only take blocks that are whole cycles.
     """
     horizon, first_stage = vintages.horizon, vintages.first_stage
     systems, weights = horizon.systems, horizon.weights.tolist()
-    pieces = [Pieces(system, period_hours) for system in systems]
+    cutters = [BlockCutter(system, block_hours) for system in systems]
     positions = {id(variable): position for position, variable in enumerate(first_stage.variables)}
-    accounts = [
-        [Account(f"{each.name} in {year}", 0.0, each.limit, weight * each.penalty) for each in accounts_of(system)]
+    budgets = [
+        [Budget(f"{each.name} in {year}", 0.0, each.limit, weight * each.penalty) for each in budgets_of(system)]
         for year, weight, system in zip(horizon.years, weights, systems, strict=True)
     ]
 
-    def periods(scenario: int) -> list[Period]:
-        return [Period((year, it.shape), it.data) for year, own in enumerate(pieces) for it in own.periods(scenario)]
+    def blocks(scenario: int) -> list[Block]:
+        return [Block((year, it.shape), it.data) for year, own in enumerate(cutters) for it in own.blocks(scenario)]
 
-    def period_model(key: Hashable) -> PeriodModel:
+    def block_model(key: Hashable) -> BlockModel:
         (year, shape), model = cast(tuple[int, Shape], key), pyo.ConcreteModel()
         model.plan = pyo.Var(range(len(positions)), bounds=lambda _, place: first_stage.variables[place].bounds)
         capacities = {
             key: model.plan[positions[id(each)]] if id(each) in positions else each
             for key, each in vintages.capacities[year].items()
         }
-        period = add_operations(systems[year].operations(model, capacities, shape), list(model.plan.values()))
-        own = [replace(blank, use=each.use) for blank, each in zip(accounts[year], period.accounts, strict=True)]
-        listed = [each for others in (*accounts[:year], own, *accounts[year + 1 :]) for each in others]
-        return replace(period, cost=weights[year] * period.cost, accounts=listed)
+        block = add_operations(systems[year].operations(model, capacities, shape), list(model.plan.values()))
+        own = [replace(blank, use=each.use) for blank, each in zip(budgets[year], block.budgets, strict=True)]
+        listed = [each for others in (*budgets[:year], own, *budgets[year + 1 :]) for each in others]
+        return replace(block, cost=weights[year] * block.cost, budgets=listed)
 
-    def drawn_accounts(scenario: int) -> Flags:
+    def used_budgets(scenario: int) -> Flags:
         years = np.arange(len(systems))
-        of_period = np.repeat(years, [sum(own.layout(scenario)) for own in pieces])
-        return of_period[:, None] == np.repeat(years, [*map(len, accounts)])
+        of_block = np.repeat(years, [sum(own.layout(scenario)) for own in cutters])
+        return of_block[:, None] == np.repeat(years, [*map(len, budgets)])
 
     return Decomposition(
         first_stage,
         systems[0].names,
         systems[0].probabilities,
-        layout=cache(lambda scenario: [count for own in pieces for count in own.layout(scenario)]),
-        periods=periods,
-        period_model=period_model,
-        account_price=max(weight * system.dearest_energy for weight, system in zip(weights, systems, strict=True)) / 40,
+        layout=cache(lambda scenario: [count for own in cutters for count in own.layout(scenario)]),
+        blocks=blocks,
+        block_model=block_model,
+        budget_price=max(weight * system.highest_energy_price for weight, system in zip(weights, systems, strict=True))
+        / 40,
         slack_price=max(weight * system.slack_price for weight, system in zip(weights, systems, strict=True)),
-        drawn_accounts=drawn_accounts,
+        used_budgets=used_budgets,
         tree=tree,
     )
 
 
-def accounts_of(system: System) -> list[Account]:
+def budgets_of(system: System) -> list[Budget]:
     """The yearly limits that the features open, found by stating a single step."""
     capacities = dict.fromkeys((size.key for size in system.sizes), 1.0)
     shape = Shape((1,), days=(1,) if system.case.has_gas else ())
-    return list(add_operations(system.operations(pyo.ConcreteModel(), capacities, shape), ()).accounts)
+    return list(add_operations(system.operations(pyo.ConcreteModel(), capacities, shape), ()).budgets)

@@ -5,14 +5,14 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from scengep.models.decomposition import Account
+from scengep.models.decomposition import Budget
 from scengep.models.system.assets import Asset
 from scengep.models.system.operations import Operations
 from scengep.models.system.series import CO2_PRICE
 
 
 def add_policies(ops: Operations, gas_emissions: Any) -> list[tuple[Any, Any]]:
-    """Returns, for each account opened, the quantity that the policy governs and its target."""
+    """Returns, for each budget opened, the quantity that the policy governs and its target."""
     price = ops.series(CO2_PRICE)
     if ops.has_co2_price:
         for entry in ops.entries:
@@ -38,7 +38,7 @@ def _add_co2_cap(ops: Operations, cap: Any, gas_emissions: Any) -> tuple[Any, An
         served = _demand(ops, cap) - pyo.quicksum(ops.total(flow, ops.policy_hours) for flow in shed)
         allowed = cap.max_t_per_mwh * served
     mass = 0.0 if isnan(cap.max_t) else cap.max_t
-    ops.accounts.append(Account(f"co2_caps[{cap.Index}]", emitted - allowed, mass, cap.penalty_per_t))
+    ops.budgets.append(Budget(f"co2_caps[{cap.Index}]", emitted - allowed, mass, cap.penalty_per_t))
     return emitted, allowed
 
 
@@ -57,7 +57,7 @@ def _add_share(ops: Operations, share: Any) -> tuple[Any, Any]:
     qualifying = [entry for entry in ops.entries if qualifies(entry.asset, share)]
     generated = pyo.quicksum(ops.total(entry.output, ops.policy_hours) for entry in qualifying)
     required = share.min_share * _demand(ops, share)
-    ops.accounts.append(Account(f"renewable_shares[{share.Index}]", required - generated, 0.0, share.penalty_per_mwh))
+    ops.budgets.append(Budget(f"renewable_shares[{share.Index}]", required - generated, 0.0, share.penalty_per_mwh))
     return generated, required
 
 

@@ -1,4 +1,4 @@
-"""The system model as solvers see it: whole scenarios for mpi-sppy, or periods for replay and Benders."""
+"""The system model as solvers see it: whole scenarios for mpi-sppy, or blocks for every other method."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -10,15 +10,15 @@ from typing import Any, cast
 import numpy as np
 import pyomo.core as pyo
 
-from scengep.aggregation.gas_days import is_daily
+from scengep.aggregation.time.gas_days import is_daily
 from scengep.case.case import DEMAND, Case, Conditions, Timeline
-from scengep.models.decomposition import Decomposition, Period, PeriodModel
+from scengep.models.decomposition import Block, BlockModel, Decomposition
 from scengep.models.program import ROOT, Program, ScenarioModel, Stage
 from scengep.models.system.assets import Asset, Capacities, Size, assets_of, sizes_of
+from scengep.models.system.block import add_operations
 from scengep.models.system.commitment import steps_in
 from scengep.models.system.investment import Investment, add_investment, capacity_variables
 from scengep.models.system.operations import Merged, Operations, Shape
-from scengep.models.system.period import add_operations
 from scengep.models.system.reserves import may_hold
 from scengep.models.system.series import WEIGHT_HOURS, Extremes, Series, all_series
 from scengep.values import Floats
@@ -84,15 +84,13 @@ class System:
     def investment(self) -> Investment:
         return self.new_investment()
 
-    def decomposition(self, period_hours: float) -> Decomposition:
-        """Kept, so that its periods are compiled once."""
-        if period_hours not in self._decompositions:
-            self._decompositions[period_hours] = system_decomposition(self, period_hours)
-        return self._decompositions[period_hours]
-
-    @cached_property
-    def _decompositions(self) -> dict[float, Decomposition]:
-        return {}
+    @property
+    def budget_count(self) -> int:
+        """The yearly limits on its operation."""
+        tables = self.case.tables
+        return (
+            len(tables["co2_caps"]) + len(tables["renewable_shares"]) + int((tables["co2_stores"]["max_t"] < inf).sum())
+        )
 
     def new_investment(self) -> Investment:
         return add_investment(pyo.ConcreteModel(), self.case, self.sizes, self.whole_units, self.peak_mw)
@@ -106,7 +104,7 @@ class System:
     def operations(
         self, model: Any, capacities: Capacities, shape: Shape, conditions: Conditions | None = None
     ) -> Operations:
-        """An empty ledger: for one scenario's `conditions`, or for any run of steps of this shape."""
+        """With no feature yet: for one scenario's `conditions`, or for any run of steps of this shape."""
         numbers = all_series(conditions) if conditions else None
         series = Series(model, sum(shape.cycles), len(shape.gas_days or shape.days), self.extremes, numbers)
         return Operations(model, self.case, self.all_assets, capacities, shape, series, self.merged)
@@ -114,24 +112,24 @@ class System:
     def add_scenario(self, model: Any, capacities: Capacities, scenario: int) -> Any:
         """State one scenario's operations, with its yearly limits. Returns their cost."""
         conditions = self.conditions[scenario]
-        period = add_operations(
+        block = add_operations(
             self.operations(model, capacities, self.whole_shape(conditions.timeline), conditions), ()
         )
-        accounts = {account.name: account for account in period.accounts}
-        model.excess = pyo.Var(list(accounts), bounds=lambda _, name: (0, None if accounts[name].penalty < inf else 0))
+        budgets = {budget.name: budget for budget in block.budgets}
+        model.excess = pyo.Var(list(budgets), bounds=lambda _, name: (0, None if budgets[name].penalty < inf else 0))
         model.yearly_limit = pyo.Constraint(
-            list(accounts), rule=lambda _, name: accounts[name].use - model.excess[name] <= accounts[name].limit
+            list(budgets), rule=lambda _, name: budgets[name].use - model.excess[name] <= budgets[name].limit
         )
-        return period.cost + sum(
-            each.penalty * model.excess[name] for name, each in accounts.items() if each.penalty < inf
+        return block.cost + sum(
+            each.penalty * model.excess[name] for name, each in budgets.items() if each.penalty < inf
         )
 
     @property
     def slack_price(self) -> float:
-        return 3 * self.dearest_energy * float(self.extremes.highest[WEIGHT_HOURS][0])
+        return 3 * self.highest_energy_price * float(self.extremes.highest[WEIGHT_HOURS][0])
 
     @property
-    def dearest_energy(self) -> float:
+    def highest_energy_price(self) -> float:
         """The highest price in the case for a MWh, made or missed."""
         tables, highest = self.case.tables, self.extremes.highest
         prices = [
@@ -160,14 +158,14 @@ def typical_cost(system: System) -> float:
     """The order of magnitude of a year's cost: peak demand met at the middle price of capacity and of energy."""
     capacity_costs = [cost for size in system.sizes if (cost := size.investment_cost + size.fixed_cost) > 0]
     hours = system.timelines[0].weight_hours.sum()
-    return float(system.peak_mw * (np.median(capacity_costs or [0.0]) + hours * system.dearest_energy / 200))
+    return float(system.peak_mw * (np.median(capacity_costs or [0.0]) + hours * system.highest_energy_price / 200))
 
 
-class Pieces:
-    """Every cycle cut into periods of about `period_hours`. Cycles tied by a calendar or by gas stay in one piece."""
+class BlockCutter:
+    """Every cycle cut into blocks of about `block_hours`. Cycles tied by a calendar or by gas stay in one block."""
 
-    def __init__(self, system: System, period_hours: float) -> None:
-        self.system, self.period_hours = system, period_hours
+    def __init__(self, system: System, block_hours: float) -> None:
+        self.system, self.block_hours = system, block_hours
         generators = system.case.tables["generators"]
         committed = generators[generators["commitment"] != "none"]
         self._memory = steps_in(max([0.0, *committed["min_up_hours"], *committed["min_down_hours"]]), system.extremes)
@@ -175,18 +173,18 @@ class Pieces:
     def layout(self, scenario: int) -> list[int]:
         return [len(cycle) for cycle in self._cut(self.system.timelines[scenario])]
 
-    def periods(self, scenario: int) -> list[Period]:
+    def blocks(self, scenario: int) -> list[Block]:
         conditions = self.system.conditions[scenario]
         series = all_series(conditions)
         data = {key: series[key][:, columns] for key, columns in self.system.extremes.varying().items()}
         return [
-            Period(shape, {key: values[days if is_daily(key) else steps] for key, values in data.items()})
+            Block(shape, {key: values[days if is_daily(key) else steps] for key, values in data.items()})
             for cycle in self._cut(conditions.timeline)
             for steps, days, shape in cycle
         ]
 
     def _cut(self, timeline: Timeline) -> list[list[tuple[slice, slice, Shape]]]:
-        """Each piece's steps, days and shape. With a gas network, no piece splits a day."""
+        """Each block's steps, days and shape. With a gas network, no block splits a day."""
         whole = self.system.whole_shape(timeline)
         if whole.calendar or whole.gas_days:
             return [[(slice(None), slice(None), whole)]]
@@ -195,9 +193,9 @@ class Pieces:
         for cycle in timeline.cycles:
             first, last = np.searchsorted(joints, (cycle.start, cycle.stop)).tolist()
             hours = float(timeline.step_hours[cycle].sum())
-            wanted = hours / max(self.period_hours, hours / len(cycle))
-            count = _piece_count(last - first, wanted, ceil(self._memory * (last - first) / len(cycle)))
-            runs = starmap(slice, pairwise(first + (last - first) * piece // count for piece in range(count + 1)))
+            wanted = hours / max(self.block_hours, hours / len(cycle))
+            count = _block_count(last - first, wanted, ceil(self._memory * (last - first) / len(cycle)))
+            runs = starmap(slice, pairwise(first + (last - first) * block // count for block in range(count + 1)))
             cut.append([])
             for run in runs:
                 start, stop = int(joints[run.start]), int(joints[run.stop])
@@ -205,10 +203,10 @@ class Pieces:
         return cut
 
 
-def system_decomposition(system: System, period_hours: float) -> Decomposition:
-    first_stage, pieces = system.investment.first_stage, Pieces(system, period_hours)
+def system_decomposition(system: System, block_hours: float) -> Decomposition:
+    first_stage, cutter = system.investment.first_stage, BlockCutter(system, block_hours)
 
-    def period_model(shape: Hashable) -> PeriodModel:
+    def block_model(shape: Hashable) -> BlockModel:
         model = pyo.ConcreteModel()
         capacities = capacity_variables(model, system.sizes)
         model.change = pyo.Var(range(len(first_stage.variables) - len(model.capacity)))
@@ -219,16 +217,16 @@ def system_decomposition(system: System, period_hours: float) -> Decomposition:
         first_stage,
         system.names,
         system.probabilities,
-        layout=pieces.layout,
-        periods=pieces.periods,
-        period_model=period_model,
-        account_price=system.dearest_energy / 40,
+        layout=cutter.layout,
+        blocks=cutter.blocks,
+        block_model=block_model,
+        budget_price=system.highest_energy_price / 40,
         slack_price=system.slack_price,
     )
 
 
-def _piece_count(steps: int, wanted: float, shortest: int) -> int:
-    """A count near the one wanted, preferring one that cuts evenly: equal pieces share one compiled model."""
+def _block_count(steps: int, wanted: float, shortest: int) -> int:
+    """A count near the one wanted, preferring one that cuts evenly: equal blocks share one compiled model."""
     most = max(steps // shortest, 1)
     counts = range(min(max(round(wanted * 0.85), 1), most), min(max(round(wanted * 1.15), 1), most) + 1)
     return min(counts, key=lambda count: (steps % count != 0, abs(count - wanted)))

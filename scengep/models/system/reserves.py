@@ -47,13 +47,16 @@ def _require(ops: Operations, block: Any, number: int, product: Any, held: Seque
     required = ops.hourly(lambda t: fixed[t] + (share and share * pyo.quicksum(demand[t] for demand in demands)))
     shortfall = ops.shortfall(block, product.penalty_per_mwh)
     renewable = [
-        amounts
+        (entry, amounts)
         for entry, amounts in zip(ops.entries, held, strict=True)
         if amounts and entry.asset.table == "generators" and entry.asset.data.renewable
     ]
     if renewable and product.renewable_share < 1:
         most = ops.hourly(lambda t: product.renewable_share * required[t])
-        ops.require(block, "from_renewables", lambda t: pyo.quicksum(each[t] for each in renewable) <= most[t])
+        rows = ops.require(
+            block, "from_renewables", lambda t: (None, pyo.quicksum(it[t] for _, it in renewable), most[t])
+        )
+        ops.shared_rows.append((rows, renewable))
     constraints = ops.require(
         block,
         "requirement",

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from scengep.aggregation.gas_days import daily_series, is_daily, is_gas_series
-from scengep.aggregation.reduce_time import is_constant
+from scengep.aggregation.time.gas_days import daily_series, is_daily, is_gas_series
+from scengep.aggregation.time.reduce import is_constant
 from scengep.case.case import CO2_PRICE, OUTAGE, RAMPED_TABLES, Conditions
 from scengep.values import Floats, Ints
 

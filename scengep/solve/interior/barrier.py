@@ -1,4 +1,4 @@
-"""The few variables outside the periods, with their bounds: `kernels` once more, for constant bounds and in numpy."""
+"""The few variables outside the blocks, with their bounds: `kernels` once more, for constant bounds and in numpy."""
 
 from dataclasses import dataclass
 

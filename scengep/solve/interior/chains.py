@@ -1,4 +1,4 @@
-"""Eliminating the states that link the periods of a cycle, once each period is reduced to its ports."""
+"""Eliminating the states that link the blocks of a cycle, once each block is reduced to its linking terms."""
 
 import numpy as np
 
@@ -35,12 +35,12 @@ class DenseBlocks:
 class Chains:
     """Each cycle is cut into runs, which cores work on side by side. The states between runs are eliminated last."""
 
-    def __init__(self, cycles: Cycles, plan: Ints, accounts: int, runs: int, cores: int) -> None:
-        self.cycles, self.plan, self.accounts, self.count = cycles, plan, accounts, len(cycles.scenarios)
+    def __init__(self, cycles: Cycles, plan: Ints, budgets: int, runs: int, cores: int) -> None:
+        self.cycles, self.plan, self.budgets, self.count = cycles, plan, budgets, len(cycles.scenarios)
         self.runs, states = min(runs, cycles.length), cycles.states
-        self.width = states + accounts + len(plan)
+        self.width = states + budgets + len(plan)
         self.schur = tuple(
-            np.zeros((self.count * cycles.length, rows, self.width + states)) for rows in (states, states, accounts)
+            np.zeros((self.count * cycles.length, rows, self.width + states)) for rows in (states, states, budgets)
         )
         self.edges = np.arange(self.count * self.runs + 1) * cycles.length // self.runs
         self.plan_matrices = np.zeros((cores, len(plan), len(plan)))
@@ -59,11 +59,11 @@ class Chains:
             dense.factor_runs(*self.schur, part[0], self.plan_matrices[core])
 
     def factor(self) -> tuple[Floats, Floats]:
-        """The Schur complement: each cycle's rows for its accounts, and the plan's square with its sign turned."""
+        """The Schur complement: each cycle's rows for its budgets, and the plan's square with its sign turned."""
         states, width, runs = self.cycles.states, self.width, self.runs
         starts, ends = (
-            each[periods].reshape(self.count, runs, states, width + states)
-            for each, periods in zip(self.schur, (self.edges[:-1], self.edges[1:] - 1), strict=False)
+            each[blocks].reshape(self.count, runs, states, width + states)
+            for each, blocks in zip(self.schur, (self.edges[:-1], self.edges[1:] - 1), strict=False)
         )
         squares = np.zeros((self.count, runs, states, runs, states))
         for run, following in enumerate(np.roll(np.arange(runs), -1)):
@@ -74,13 +74,13 @@ class Chains:
         borders = (starts + np.roll(ends, 1, axis=1))[..., states:width]
         size = self.count, runs * states
         self._last = last = DenseBlocks(squares.reshape(*size, size[1]), borders.reshape(*size, width - states))
-        accounts = self.schur[2].reshape(self.count, self.cycles.length, self.accounts, width + states)
+        budgets = self.schur[2].reshape(self.count, self.cycles.length, self.budgets, width + states)
         own = (
-            accounts[..., states:width].sum(axis=1)
-            - last.borders[:, :, : self.accounts].transpose(0, 2, 1) @ last.borders
+            budgets[..., states:width].sum(axis=1)
+            - last.borders[:, :, : self.budgets].transpose(0, 2, 1) @ last.borders
         )
         plan = np.tril(self.plan_matrices.sum(axis=0))
-        return own, plan + np.tril(plan, -1).T + last.products(self.accounts)
+        return own, plan + np.tril(plan, -1).T + last.products(self.budgets)
 
     def condense_runs(self, core: int, linking: Floats) -> None:
         if part := self._part(core):
@@ -88,7 +88,7 @@ class Chains:
             dense.condense_runs(*self.schur[:2], part[0], self._states(linking), part[1])
 
     def condense(self, linking: Floats) -> Floats:
-        """What each cycle adds to the right side of its accounts and of the plan."""
+        """What each cycle adds to the right side of its budgets and of the plan."""
         states, outer = self.cycles.states, self._outer.reshape(self.count, self.runs, self._outer.shape[1])
         right = self._states(linking)[self.edges[:-1]].reshape(self.count, self.runs, states)
         right += outer[..., :states] + np.roll(outer[..., self.width :], 1, axis=1)
@@ -96,7 +96,7 @@ class Chains:
         return added - self._last.condense(right.reshape(self.count, self.runs * states))
 
     def expand(self, linking: Floats, border: Floats) -> None:
-        """`border` is the solution for each cycle's accounts and the plan."""
+        """`border` is the solution for each cycle's budgets and the plan."""
         states, outer = self.cycles.states, self._outer.reshape(self.count, self.runs, self._outer.shape[1])
         outer[..., :states] = solution = self._last.expand(border).reshape(self.count, self.runs, states)
         outer[..., states : self.width], outer[..., self.width :] = border[:, None], np.roll(solution, -1, axis=1)

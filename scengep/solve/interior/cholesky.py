@@ -1,4 +1,4 @@
-"""Supernodal Cholesky factorisation of eight periods at once, down to their border, and solves with it."""
+"""Supernodal Cholesky factorisation of eight blocks at once, down to their border, and solves with it."""
 
 from numpy import int64, uint64
 
@@ -100,7 +100,7 @@ def _update(
 
 @kernel
 def _update_plan(rows: Floats, width: int, nodes: Ints, first_plan: int, plan_matrix: Floats, products: Floats) -> None:
-    """All periods share the plan, so these products run over the lanes as well as the columns."""
+    """All blocks share the plan, so these products run over the lanes as well as the columns."""
     if len(nodes) ** 2 * width > _BLAS_FROM:
         row_products(products, rows.reshape(len(nodes), width * LANES))
     else:
@@ -121,7 +121,7 @@ def factor(
 ) -> None:
     """Eliminate the own rows of the matrix in `work`, and keep their factor in `stored`.
 
-    The ports' panel is left holding their Schur complement. That of the plan, summed over the lanes and with its sign
+    The linking panel is left with their Schur complement. That of the plan, summed over the lanes and with its sign
     turned, is added to the lower triangle of `plan_matrix`.
     """
     firsts, node_starts, nodes, offsets, update_starts, updates, relative, entries, pivots = pattern

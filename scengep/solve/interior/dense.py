@@ -1,4 +1,4 @@
-"""Dense kernels for the linking rows: block Cholesky along a run of periods, and of many small matrices."""
+"""Dense kernels for the linking rows: block Cholesky along a run of blocks, and of many small matrices."""
 
 import numpy as np
 
@@ -65,18 +65,18 @@ def solve_each(factors: Floats, vectors: Floats, is_forward: bool) -> None:
 
 
 @kernel
-def factor_runs(starts: Floats, ends: Floats, accounts: Floats, edges: np.ndarray, plan_matrix: Floats) -> None:
-    """Eliminate the states between the periods of each run, which leaves the run looking like one period.
+def factor_runs(starts: Floats, ends: Floats, budgets: Floats, edges: np.ndarray, plan_matrix: Floats) -> None:
+    """Eliminate the states between the blocks of each run, which leaves the run looking like one block.
 
-    The arrays are as `kernels.factorise` leaves them. Afterwards the rows of the run's start and accounts are in its
-    first period and those of its end in its last. Every other `ends` holds L^-1 border and L of the states there.
+    The arrays are as `kernels.factorise` leaves them. Afterwards the rows of the run's start and budgets are in its
+    first block and those of its end in its last. Every other `ends` holds L^-1 border and L of the states there.
     """
     states, width = starts.shape[1], starts.shape[2] - starts.shape[1]
-    first_plan, products = states + accounts.shape[1], np.empty((width, width))
+    first_plan, products = states + budgets.shape[1], np.empty((width, width))
     for run in range(len(edges) - 1):
         first, stop = edges[run], edges[run + 1]
-        for period in range(first + 1, stop):
-            before, own, after = ends[period - 1], starts[period], ends[period]
+        for block in range(first + 1, stop):
+            before, own, after = ends[block - 1], starts[block], ends[block]
             for i in range(states):
                 for j in range(states):
                     before[i, width + j] += own[i, j]
@@ -95,7 +95,7 @@ def factor_runs(starts: Floats, ends: Floats, accounts: Floats, edges: np.ndarra
                     if i < states:
                         starts[first, i, j] -= product
                     elif i < first_plan:
-                        accounts[first, i - states, j] -= product
+                        budgets[first, i - states, j] -= product
                     elif first_plan <= j <= i:
                         plan_matrix[i - first_plan, j - first_plan] += product
 
@@ -106,11 +106,11 @@ def condense_runs(starts: Floats, ends: Floats, edges: np.ndarray, right: Floats
     states, width = starts.shape[1], starts.shape[2] - starts.shape[1]
     for run in range(len(edges) - 1):
         sums = outer[run]
-        for period in range(edges[run] + 1, edges[run + 1]):
-            vector, following = right[period], right[period + 1] if period + 1 < edges[run + 1] else sums[width:]
-            _forward(ends[period - 1], width, vector)
+        for block in range(edges[run] + 1, edges[run + 1]):
+            vector, following = right[block], right[block + 1] if block + 1 < edges[run + 1] else sums[width:]
+            _forward(ends[block - 1], width, vector)
             for i in range(states):
-                value, row, onward = vector[i], ends[period - 1, i], starts[period, i, width:]
+                value, row, onward = vector[i], ends[block - 1, i], starts[block, i, width:]
                 for j in range(width):
                     sums[j] -= row[j] * value
                 for j in range(states):
@@ -123,13 +123,13 @@ def expand_runs(starts: Floats, ends: Floats, edges: np.ndarray, right: Floats, 
     states, width = starts.shape[1], starts.shape[2] - starts.shape[1]
     for run in range(len(edges) - 1):
         known = outer[run]
-        for period in range(edges[run + 1] - 1, edges[run], -1):
-            vector, following = right[period], right[period + 1] if period + 1 < edges[run + 1] else known[width:]
+        for block in range(edges[run + 1] - 1, edges[run], -1):
+            vector, following = right[block], right[block + 1] if block + 1 < edges[run + 1] else known[width:]
             for i in range(states):
-                value, row, onward = vector[i], ends[period - 1, i], starts[period, i, width:]
+                value, row, onward = vector[i], ends[block - 1, i], starts[block, i, width:]
                 for j in range(width):
                     value -= row[j] * known[j]
                 for j in range(states):
                     value -= onward[j] * following[j]
                 vector[i] = value
-            _backward(ends[period - 1], width, vector)
+            _backward(ends[block - 1], width, vector)

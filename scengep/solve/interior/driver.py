@@ -13,7 +13,6 @@ from scengep.solve import certificate
 from scengep.solve.blocks import BlockProgram
 from scengep.solve.certificate import Cut, Point, ScenarioCuts
 from scengep.solve.control import Control
-from scengep.solve.domain import nearest_solution
 from scengep.solve.interior.crossover import crossover
 from scengep.solve.interior.iterate import Iterate, Measures
 from scengep.solve.interior.postsolve import Dual, Primal, original_point, original_prices, price_ray, primal_ray
@@ -55,6 +54,7 @@ class InteriorPoint:
         self.farkas: Dual | None = None
         self.cost = 0.0  # of the iterate, which need not be feasible
         self.is_finishing = False  # it has left the way to the optimum, for a feasible point
+        self._may_project = True
         self._plans: deque[tuple[float, Floats]] = deque(maxlen=self.settings.patience)  # with their mu
 
     @property
@@ -76,29 +76,21 @@ class InteriorPoint:
         If that says so, or the time is nearly up, the method goes for a feasible point and stops. If no point is
         needed, the gap is that of the iterate's own cost.
         """
-        settings, gap, ranks = self.settings, max(gap, self.settings.least_gap), self.program.world
+        settings, gap = self.settings, max(gap, self.settings.least_gap)
         recent: deque[Measures] = deque(maxlen=settings.patience)
         step: Step | None = None
-        may_project = True
         for _ in range(settings.most_iterations):
             recent.append(now := self._measure())
             if not abs(now.cost) + now.complementarity + now.primal_residual < settings.largest * self.iterate.unit:
                 break
-            reserve = 0.0 if self.incumbent else settings.iterations_to_stop * self.seconds_per_iteration
-            self.is_late |= ranks.on_root(lambda: control.seconds_left <= reserve)  # noqa: B023
             allowed = gap * max(abs(now.cost), settings.least_gap * self.iterate.unit)
-            is_near = now.complementarity <= settings.overshoot * allowed
-            is_due = (self.iterations + 1) % settings.checking_interval == 0 or now.cost - now.complementarity > cutoff
-            if is_near or is_due or self.is_late or self.is_finishing:
-                self._prove()
-                self._offer_iterate(now)
-            is_stopping = watch() or self.is_late
-            is_proved = is_near and abs(now.cost - self.bound) <= allowed
+            is_proved = self._certify(now, allowed, cutoff, control)
+
+            self.is_finishing |= watch() or self.is_late
             if self.is_within(gap) or (is_proved and not needs_point and now.primal_residual <= gap):
                 return "optimal"
             if self.bound >= cutoff:
                 return "cut off"
-            self.is_finishing |= is_stopping
             if self.is_finishing and self.proof and (self.incumbent or not needs_point):
                 return "stopped"
             if step and len(recent) > settings.divergence_window:
@@ -108,21 +100,34 @@ class InteriorPoint:
                     return self._settle_ray(control)
             if len(recent) == recent.maxlen and not _has_progressed(recent, settings.progress):
                 break
-            is_early = now.complementarity > settings.early_gap * abs(now.cost)
-            may_project &= is_early or now.mu <= recent[max(-len(recent), -settings.projection_patience)].mu
-            is_converging = (
-                now.mu <= recent[max(-len(recent), -2)].mu and -now.cost < self.iterate.first_complementarity
-            )
-            # Once the gap is small enough, what is missing is feasibility, of the point or of the prices.
-            is_centring = (is_proved and not self.incumbent) or now.complementarity <= allowed / settings.undershoot
-            is_centring |= self.is_finishing and not is_early
-            gaps_left = (
-                now.complementarity / allowed if may_project and is_converging and not self.is_finishing else 0.0
-            )
-            began = time.monotonic()
-            step = take_step(self.iterate, now, is_centring, gaps_left)
-            self.iterations, self.seconds_per_iteration = self.iterations + 1, time.monotonic() - began
+
+            step = self._step(recent, allowed, is_proved)
         return "failed"
+
+    def _certify(self, now: Measures, allowed: float, cutoff: float, control: Control) -> bool:
+        """Ask the checker for a bound and a feasible point, if that is due. Returns whether the bound is close."""
+        settings = self.settings
+        reserve = 0.0 if self.incumbent else settings.iterations_to_stop * self.seconds_per_iteration
+        self.is_late |= self.program.ranks.on_root(lambda: control.seconds_left <= reserve)
+        is_near = now.complementarity <= settings.overshoot * allowed
+        is_due = (self.iterations + 1) % settings.checking_interval == 0 or now.cost - now.complementarity > cutoff
+        if is_near or is_due or self.is_late or self.is_finishing:
+            self._prove()
+            self._offer_iterate(now)
+        return is_near and abs(now.cost - self.bound) <= allowed
+
+    def _step(self, recent: deque[Measures], allowed: float, is_proved: bool) -> Step:
+        settings, now, began = self.settings, recent[-1], time.monotonic()
+        is_early = now.complementarity > settings.early_gap * abs(now.cost)
+        self._may_project &= is_early or now.mu <= recent[max(-len(recent), -settings.projection_patience)].mu
+        is_converging = now.mu <= recent[max(-len(recent), -2)].mu and -now.cost < self.iterate.first_complementarity
+        is_projecting = self._may_project and is_converging and not self.is_finishing
+        # Once the gap is small enough, what is missing is feasibility, of the point or of the prices.
+        is_centring = (is_proved and not self.incumbent) or now.complementarity <= allowed / settings.undershoot
+        is_centring |= self.is_finishing and not is_early
+        step = take_step(self.iterate, now, is_centring, now.complementarity / allowed if is_projecting else 0.0)
+        self.iterations, self.seconds_per_iteration = self.iterations + 1, time.monotonic() - began
+        return step
 
     def _measure(self) -> Measures:
         now = self.iterate.measure()
@@ -143,7 +148,7 @@ class InteriorPoint:
     def _checked(self, primal: Primal, trims: bool = False) -> Incumbent | None:
         point = original_point(self.iterate, primal, trims=trims)
         found = certificate.check(self.program, point)
-        objective = self.program.risk.objective(found.costs, self.program.probabilities, "minimize")
+        objective = self.program.objective(found.costs)
         return Incumbent(primal, point, found.costs, objective) if found.is_feasible else None
 
     def _offer_iterate(self, now: Measures) -> None:
@@ -186,7 +191,7 @@ class InteriorPoint:
         return certificate.conflicting_names(self.program, original_prices(self.iterate, self.farkas))
 
     def finished(self, most: float, may_iterate: bool) -> Incumbent:
-        """The best point, without slivers and at a vertex of each period, as far as that costs no more than `most`."""
+        """The best point, without slivers and at a vertex of each block, as far as that costs no more than `most`."""
         assert self.incumbent
         most = max(most, self.objective + certificate.ROUNDING * abs(self.objective))
         for primal in filter(None, (self._drop_slivers(most) if may_iterate else None, self.incumbent.primal)):
@@ -209,9 +214,9 @@ class InteriorPoint:
             take_step(iterate, now, is_centring=now.cost <= most)
         if now.cost > most or now.primal_residual > self.settings.mended_residual:
             return None
-        primal, stage = Primal.of(iterate), replace(self.program.first_stage, lower=lower, upper=upper, integer=None)
-        plan = nearest_solution(stage, primal.plan, self.program.scales.max() / self.program.scales)
-        return None if plan is None else replace(primal, plan=plan.clip(lower, upper))
+        primal = Primal.of(iterate)
+        plan = self.program.within(lower, upper).nearest(primal.plan)
+        return None if plan is None else replace(primal, plan=plan)
 
     def settled_plan(self) -> Floats:
         """The iterate's plan, with its slivers put on their bounds."""

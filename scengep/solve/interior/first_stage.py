@@ -6,20 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from scengep.solve.interior.barrier import Barrier, inside
-from scengep.solve.linear import LinearProgram
+from scengep.solve.lp.program import LinearProgram
 from scengep.solve.scipy_modules import linalg, sparse
 from scengep.values import Flags, Floats
 
 
-def _matrix(stage: LinearProgram) -> sparse.csr_array:
-    entries = stage.matrix.values, (stage.matrix.rows, stage.matrix.columns)
-    return sparse.csr_array(entries, shape=(stage.matrix.height, len(stage.cost)))
-
-
 def tightened(stage: LinearProgram) -> tuple[Floats, Floats, Flags]:
     """Bounds that take in every row with one free variable, or that forces all of them. Also the rows that remain."""
-    lower, upper, is_kept = stage.lower.copy(), stage.upper.copy(), np.ones(stage.matrix.height, bool)
-    rows, columns, values, height = stage.matrix.rows, stage.matrix.columns, stage.matrix.values, stage.matrix.height
+    lower, upper, is_kept = stage.lower.copy(), stage.upper.copy(), np.ones(len(stage.row_lower), bool)
+    entries, height = stage.matrix.tocoo(), len(is_kept)
+    rows, columns, values = entries.row, entries.col, entries.data
     while True:
         is_free = (lower < upper)[columns] & (values != 0) & is_kept[rows]
         held = np.bincount(rows, np.where(is_free, 0.0, values * np.nan_to_num(lower[columns], neginf=0)), height)
@@ -63,7 +59,7 @@ class FirstStage:
         mu: float,
     ) -> None:
         """The arrays are over the plan and the value at risk."""
-        rows, self.stage, self.is_kept = _matrix(stage)[is_kept], stage, is_kept
+        rows, self.stage, self.is_kept = stage.matrix[is_kept], stage, is_kept
         self.rows = sparse.hstack([rows, sparse.csr_array((rows.shape[0], 1)), -sparse.eye_array(rows.shape[0])], "csr")
         self.cost, self.y, self.row_sizes = (
             np.pad(cost, (0, rows.shape[0])),

@@ -1,4 +1,4 @@
-"""The interior-point method's passes over the operating variables. Each works on a range of batches of eight periods.
+"""The interior-point method's passes over the operating variables. Each works on a range of batches of eight blocks.
 
 A variable x lies between `lower + lower_slope z` and `upper + upper_slope z`, for one plan variable z. Its slacks are
 sl and su, and their duals zl and zu. A bound that is missing has the dual 0 and the slack 1. Where the two bounds meet,
@@ -35,10 +35,10 @@ _HUGE = 1e300
 
 
 class Form(NamedTuple):
-    """A presolved period. Its rows are its own, in elimination order, and then its ports. Numbers are slots."""
+    """A presolved block. Its rows are its own, in elimination order, and then its linking terms. Numbers are slots."""
 
     starts: Ints  # of each column's entries, whose rows rise
-    port_starts: Ints  # of those in ports
+    linking_starts: Ints  # of those in linking terms
     rows: Ints
     entries: Ints
     columns: Ints  # each: cost, lower, upper, lower slope, upper slope, plan variable (one past the last, for none)
@@ -55,7 +55,7 @@ class State(NamedTuple):
     """Arrays of batches x items x LANES."""
 
     table: Floats
-    weights: Floats  # of the periods' barriers
+    weights: Floats  # of the blocks' barriers
     x: Floats
     pairs: Floats  # sl, su, zl, zu of each column
     y: Floats
@@ -74,7 +74,7 @@ def _eliminated(sl: Any, su: Any, zl: Any, zu: Any, lower_slope: Any, upper_slop
 
 @inlined
 def _inverses(a: Any, b: Any) -> Any:
-    """With one division, which is the dearest operation here."""
+    """With one division, which is the most expensive operation here."""
     inverse = 1.0 / (a * b)
     return inverse * b, inverse * a
 
@@ -186,12 +186,12 @@ def advance(
 @kernel
 def measure(
     form: Form, state: State, first: int, stop: int, own: int, plan: Floats
-) -> tuple[float, float, float, float, float]:
-    """Store the rows' residuals. Returns the complementarity, its weight, the cost, and the worst residuals."""
+) -> tuple[float, float, float, float]:
+    """Store the rows' residuals. Returns the complementarity, its weight, the cost, and the worst residual."""
     starts, rows, entries, columns = form.starts, form.rows, form.entries, form.columns
-    gap = weight = cost = primal = dual = splat(0.0)
+    gap = weight = cost = primal = splat(0.0)
     for batch in range(first, stop):
-        table, x, pairs, y = state.table[batch], state.x[batch], state.pairs[batch], state.y[batch]
+        table, x, pairs = state.table[batch], state.x[batch], state.pairs[batch]
         residuals, count = state.residuals[batch], splat(0.0)
         for row in range(len(residuals)):
             store(residuals, row, load(table, form.sides[row]))
@@ -201,19 +201,15 @@ def measure(
         for j in range(len(columns)):
             sl, su, zl, zu = load(pairs, 4 * j), load(pairs, 4 * j + 1), load(pairs, 4 * j + 2), load(pairs, 4 * j + 3)
             value, price = load(x, j), load(table, columns[j, 0])
-            reduced = price - zl + zu
             for p in range(starts[j], starts[j + 1]):
-                entry = load(table, entries[p])
-                reduced -= entry * load(y, rows[p])
-                store(residuals, rows[p], load(residuals, rows[p]) - entry * value)
+                store(residuals, rows[p], load(residuals, rows[p]) - load(table, entries[p]) * value)
             gap += sl * zl + su * zu
             count += if_positive(zl, 1.0, 0.0) + if_positive(zu, 1.0, 0.0)
             cost += price * value
-            dual = maximum(dual, if_positive(sl, magnitude(reduced) * form.column_sizes[j], 0.0))
         weight += count * load(state.weights, batch)
         for row in range(own):
             primal = maximum(primal, magnitude(load(residuals, row)) * (1.0 / form.row_sizes[row]))
-    return total(gap), total(weight), total(cost), largest(primal), largest(dual)
+    return total(gap), total(weight), total(cost), largest(primal)
 
 
 @kernel
@@ -226,18 +222,18 @@ def factorise(
     regularisation: tuple[float, float, float],
     work: Floats,
     floors: Floats,
-    ranks: Ints,
+    serials: Ints,
     schur: tuple[Floats, Floats, Floats],
     plan_matrix: Floats,
 ) -> None:
-    """Form and factor the normal equations. `ranks` are the lanes' periods in `schur`, or -1.
+    """Form and factor the normal equations. `serials` are the lanes' blocks in `schur`, or -1.
 
-    `schur` gets the ports' rows of the Schur complement: of the starts, the ends, and the accounts. Its columns are
-    the starts, the accounts, the plan and the ends.
+    `schur` gets the linking rows of the Schur complement: of the starts, the ends, and the budgets. Its columns are
+    the starts, the budgets, the plan and the ends.
     """
     starts, entries, columns, places = form.starts, form.entries, form.columns, form.places
     damping, dual_damping, relative = regularisation
-    size, ports, states = len(plan_matrix), np.int64(pattern.firsts[-1] - pattern.firsts[-2]), schur[0].shape[1]
+    size, linking_terms, states = len(plan_matrix), np.int64(pattern.firsts[-1] - pattern.firsts[-2]), schur[0].shape[1]
     plan_diagonal, products = pattern.offsets[-1], np.empty((size, size))
     for batch in range(first, stop):
         table, pairs, at = state.table[batch], state.pairs[batch], 0
@@ -272,24 +268,24 @@ def factorise(
             plan_matrix[variable, variable] += total(load(work, plan_diagonal + variable))
         factor(pattern, work, floors, state.factors[batch], plan_matrix, products)
         panel = work[pattern.offsets[-2] :]
-        _copy_rows(panel, ports, 0, ranks[batch], schur[0], states)
-        _copy_rows(panel, ports, states, ranks[batch], schur[1], states)
-        _copy_rows(panel, ports, 2 * states, ranks[batch], schur[2], states)
+        _copy_rows(panel, linking_terms, 0, serials[batch], schur[0], states)
+        _copy_rows(panel, linking_terms, states, serials[batch], schur[1], states)
+        _copy_rows(panel, linking_terms, 2 * states, serials[batch], schur[2], states)
 
 
 @kernel
-def _copy_rows(panel: Floats, ports: int, first: int, ranks: Ints, target: Floats, states: int) -> None:
-    """From the ports' panel, of which the lower triangle is filled, to each period's own matrix."""
+def _copy_rows(panel: Floats, linking_terms: int, first: int, serials: Ints, target: Floats, states: int) -> None:
+    """From the linking terms' panel, of which the lower triangle is filled, to each block's own matrix."""
     width = target.shape[2]
     row = np.empty((width, LANES))
-    for port in range(first, first + target.shape[1]):
+    for linking_term in range(first, first + target.shape[1]):
         for node in range(width):
             column = node if node < states else node + width - 2 * states if node < 2 * states else node - states
-            store(row, column, load(panel, max(node, port) * ports + min(node, port)))
+            store(row, column, load(panel, max(node, linking_term) * linking_terms + min(node, linking_term)))
         for lane in range(LANES):
-            if ranks[lane] >= 0:
+            if serials[lane] >= 0:
                 for column in range(width):
-                    target[ranks[lane], port - first, column] = row[column, lane]
+                    target[serials[lane], linking_term - first, column] = row[column, lane]
 
 
 @kernel
@@ -308,11 +304,17 @@ def condense(
     plan_right: Floats,
     work: Floats,
 ) -> None:
-    """Form a direction's right side, and eliminate the own rows from that of the ports and of the plan.
+    """Form a direction's right side, and eliminate the own rows from that of the linking terms and of the plan.
 
     `aim` is the kind of direction, the target of complementarity, and the steps along `last` that it corrects for.
     """
-    starts, ports, rows, entries, columns = form.starts, form.port_starts, form.rows, form.entries, form.columns
+    starts, linking_terms, rows, entries, columns = (
+        form.starts,
+        form.linking_starts,
+        form.rows,
+        form.entries,
+        form.columns,
+    )
     kind, mu, primal, dual = aim
     own, height, width = state.factors.shape[1] - len(factor_entries), len(form.sides), len(columns)
     solved, kept, sums = work[:height], work[height : height + 2 * width], work[height + 2 * width :]
@@ -365,9 +367,9 @@ def condense(
         solve(factor_entries, state.factors[batch], solved)
         for j in range(width):
             value = splat(0.0)
-            for p in range(starts[j], ports[j]):
+            for p in range(starts[j], linking_terms[j]):
                 value += load(table, entries[p]) * load(solved, rows[p])
-            for p in range(ports[j], starts[j + 1]):
+            for p in range(linking_terms[j], starts[j + 1]):
                 store(f, rows[p], load(f, rows[p]) - load(table, entries[p]) * load(kept, 2 * j) * value)
             if columns[j, 5] < size:
                 add(sums, columns[j, 5], load(kept, 2 * j + 1) * value)
@@ -391,11 +393,17 @@ def expand(
     dz: Floats,
     work: Floats,
 ) -> tuple[float, float, float, float, float]:
-    """Finish a direction, given dz and the ports' dy in `right`, which is left holding all of dy.
+    """Finish a direction, given dz and the linking terms' dy in `right`, which is left holding all of dy.
 
     Returns the inverses of the longest primal and dual steps, and the sums of z ds, s dz and ds dz over the bounds.
     """
-    starts, ports, rows, entries, columns = form.starts, form.port_starts, form.rows, form.entries, form.columns
+    starts, linking_terms, rows, entries, columns = (
+        form.starts,
+        form.linking_starts,
+        form.rows,
+        form.entries,
+        form.columns,
+    )
     own, width = state.factors.shape[1] - len(factor_entries), len(columns)
     primal = dual = by_primal = by_dual = by_both = splat(0.0)
     for batch in range(first, stop):
@@ -410,9 +418,9 @@ def expand(
             theta, h = _eliminated(sl, su, zl, zu, a, b, damping * form.dampings[j])
             store(work, 2 * j, theta), store(work, 2 * j + 1, h)
             value = h * dz[columns[j, 5]]
-            for p in range(ports[j], starts[j + 1]):
+            for p in range(linking_terms[j], starts[j + 1]):
                 value += theta * load(table, entries[p]) * load(dy, rows[p])
-            for p in range(starts[j], ports[j]):
+            for p in range(starts[j], linking_terms[j]):
                 store(dy, rows[p], load(dy, rows[p]) - load(table, entries[p]) * value)
         solve(factor_entries, state.factors[batch], dy)
         for j in range(width):

@@ -1,4 +1,4 @@
-"""A vector of eight doubles for numba. Each lane is one period, so a sparse operation serves eight periods at once.
+"""A vector of eight doubles for numba. Each lane is one block, so a sparse operation serves eight blocks at once.
 
 LLVM turns these into the widest vector instructions that the processor has.
 """

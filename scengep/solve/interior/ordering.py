@@ -1,6 +1,6 @@
-"""The order in which a period's rows are eliminated, and the pattern of its Cholesky factor.
+"""The order in which a block's rows are eliminated, and the pattern of its Cholesky factor.
 
-The nodes are the period's own rows, and then its border: its ports and its plan variables, which are not eliminated
+The nodes are the block's own rows, and then its border: its linking terms and plan variables, which are not eliminated
 here. Fill in the border is paid for like any other, so it counts in the order.
 """
 
@@ -19,7 +19,7 @@ _ZEROS = 0.25  # the share of zeros that a supernode may hold for the sake of be
 class Pattern(NamedTuple):
     """Nodes are numbered in elimination order. A supernode's panel is a dense array of its nodes x its columns."""
 
-    firsts: Ints  # each supernode's first column. The ports are one more supernode, and the plan is not one.
+    firsts: Ints  # each supernode's first column. The linking terms are one more supernode, and the plan is not one.
     node_starts: Ints
     nodes: Ints  # of each supernode: its own columns, and then those below them
     offsets: Ints  # of each panel in the workspace; then of the plan's diagonal
@@ -124,11 +124,11 @@ def minimum_fill(starts: Ints, members: Ints, own: int, border: int) -> tuple[In
     return order, below_starts, pool[first_used:used]
 
 
-def analyse(starts: Ints, members: Ints, own: int, ports: int, plan: int) -> tuple[Ints, Pattern]:
+def analyse(starts: Ints, members: Ints, own: int, linking_terms: int, plan: int) -> tuple[Ints, Pattern]:
     """From the cliques of the normal equations. Returns each node's new number, and the pattern."""
-    count = own + ports + plan
+    count = own + linking_terms + plan
     if own:
-        order, below_starts, below = minimum_fill(starts, members, own, ports + plan)
+        order, below_starts, below = minimum_fill(starts, members, own, linking_terms + plan)
     else:
         order, below_starts, below = np.empty(0, np.int64), np.zeros(1, np.int64), np.empty(0, np.int64)
     number, heights = np.arange(count), np.diff(below_starts)
@@ -139,7 +139,7 @@ def analyse(starts: Ints, members: Ints, own: int, ports: int, plan: int) -> tup
     number[order[steps]] = np.arange(own)
     columns, rows = np.divmod(np.sort(np.repeat(number[order], heights) * count + number[below]), max(count, 1))
 
-    firsts = np.array([*supernode_starts, own, own + ports])
+    firsts = np.array([*supernode_starts, own, own + linking_terms])
     widths = np.diff(firsts)
     owner = np.repeat(np.arange(len(widths)), widths)
     is_last = np.isin(columns, firsts[1:-1] - 1)
@@ -183,7 +183,7 @@ def analyse(starts: Ints, members: Ints, own: int, ports: int, plan: int) -> tup
 
 
 def place_in_workspace(pattern: Pattern, rows: Ints, columns: Ints) -> Ints:
-    """Of entries on or below the diagonal, whose columns are own rows or ports."""
+    """Of entries on or below the diagonal, whose columns are own rows or linking terms."""
     widths, count = np.diff(pattern.firsts), np.int64(pattern.nodes.max(initial=0)) + 1
     owners = np.repeat(np.arange(len(widths)), widths)[columns]
     keys = np.repeat(np.arange(len(widths)), np.diff(pattern.node_starts)) * count + pattern.nodes

@@ -1,4 +1,4 @@
-"""Presolve, for all periods of one shape at once, so that they keep one pattern. Numbers are slots of a `Table`.
+"""Presolve, for all blocks of one shape at once, so that they keep one pattern. Numbers are slots of a `Table`.
 
 1. A row with one operating variable, and at most one plan variable, becomes a bound `l + a z <= x` or `x <= u + b z`.
 2. A variable whose bounds meet is substituted out.
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scengep.solve.blocks import Blocks, Operator
+from scengep.solve.blocks import BlockGroup, Operator
 from scengep.solve.interior.table import INFINITY, MINUS_INFINITY, MINUS_ONE, ZERO, Table
 from scengep.values import Flags, Floats, Ints
 
@@ -41,12 +41,12 @@ class _Pricing:
 
 
 class Presolve:
-    """The rows are the period's own, then its ports, then its cost. The columns are the plan's, then its own."""
+    """The rows are the block's own, then its linking terms, then its cost. The columns are the plan's, then its own."""
 
-    def __init__(self, blocks: Blocks) -> None:
-        compiled, table = blocks.compiled, Table(blocks.numbers)
-        self.blocks, self.table, self.plan_size = blocks, table, compiled.plan_size
-        parts = compiled.body, compiled.ports, compiled.cost
+    def __init__(self, group: BlockGroup) -> None:
+        compiled, table = group.compiled, Table(group.numbers)
+        self.group, self.table, self.plan_size = group, table, compiled.plan_size
+        parts = compiled.body, compiled.linking_terms, compiled.cost
         firsts = np.cumsum([0, *(len(part.constants.constant) for part in parts)])
         self.height, self.cost_row, self.width = int(firsts[1]), int(firsts[2]), len(compiled.variables)
         self.rows = np.concatenate([part.rows + first for part, first in zip(parts, firsts, strict=False)])
@@ -67,12 +67,12 @@ class Presolve:
         table, (lower, upper) = self.table, self.sides[:, self.rows]
         relaxes = (table.highest[self.entries] <= 0) & (lower == MINUS_INFINITY)
         relaxes |= (table.lowest[self.entries] >= 0) & (upper == INFINITY)
-        return self.blocks.places[self.columns[(self.columns < self.plan_size) & ~relaxes]]
+        return self.group.places[self.columns[(self.columns < self.plan_size) & ~relaxes]]
 
     def run(self, plan_lower: Floats, plan_upper: Floats) -> None:
         """The bounds are those of the whole plan. A variable may be held at infinity."""
         plan = slice(self.plan_size)
-        self.bounds[:, plan] = [self.table.constants(each[self.blocks.places]) for each in (plan_lower, plan_upper)]
+        self.bounds[:, plan] = [self.table.constants(each[self.group.places]) for each in (plan_lower, plan_upper)]
         is_tried = np.zeros(self.sides.shape, bool)
         while True:
             has_changed = self._remove_fixed()
@@ -133,7 +133,7 @@ class Presolve:
         return bool(len(fixed))
 
     def _is_below(self, ties: Ints, low: tuple[Ints, Ints], high: tuple[Ints, Ints]) -> Flags:
-        """Whether one bound lies below another in every period, under every plan. Each is (constant, slope)."""
+        """Whether one bound lies below another in every block, under every plan. Each is (constant, slope)."""
 
         def condition(a: Floats, a_slope: Floats, b: Floats, b_slope: Floats, least: Floats, most: Floats) -> Flags:
             slope = b_slope - a_slope
@@ -220,13 +220,13 @@ class Presolve:
 
     def _price(self, rows: Ints, columns: Ints, coefficients: Ints, signs: Ints | None) -> None:
         if len(rows):
-            body = self.blocks.compiled.body
-            entries = self.blocks.operator(body.subset(np.isin(body.rows, rows)))
+            body = self.group.compiled.body
+            entries = self.group.operator(body.subset(np.isin(body.rows, rows)))
             self._pricings.append(_Pricing(rows, columns, coefficients, signs, entries))
 
-    def restore_columns(self, values: Floats, periods: slice, is_ray: bool = False) -> Floats:
-        """Fill in what was substituted out. `values` are columns x periods, and hold the plan and all other columns."""
-        table = self.table.values[:, periods]
+    def restore_columns(self, values: Floats, blocks: slice, is_ray: bool = False) -> Floats:
+        """Fill in what was substituted out. `values` are columns x blocks, and hold the plan and all other columns."""
+        table = self.table.values[:, blocks]
         for step in reversed(self._substitutions):
             is_own = step.columns >= self.plan_size
             found = np.where(is_ray, 0.0, table[step.constants])
@@ -236,12 +236,12 @@ class Presolve:
             values[step.columns[is_own]] = found[is_own]
         return values
 
-    def restore_prices(self, prices: Floats, port_prices: Floats, weights: Floats, periods: slice) -> Floats:
-        """Price the rows that were removed. `prices` are rows x periods, and `weights` those of the periods' costs."""
-        blocks, table, numbers = self.blocks, self.table.values[:, periods], self.blocks.numbers[:, periods]
-        reduced = blocks.cost.transposed_times(numbers, weights[None])
-        reduced -= blocks.body.transposed_times(numbers, prices)
-        reduced -= blocks.ports.transposed_times(numbers, port_prices)
+    def restore_prices(self, prices: Floats, linking_prices: Floats, weights: Floats, blocks: slice) -> Floats:
+        """Price the rows that were removed. `prices` are rows x blocks, and `weights` those of the blocks' costs."""
+        group, table, numbers = self.group, self.table.values[:, blocks], self.group.numbers[:, blocks]
+        reduced = group.cost.transposed_times(numbers, weights[None])
+        reduced -= group.body.transposed_times(numbers, prices)
+        reduced -= group.linking_terms.transposed_times(numbers, linking_prices)
         for step in reversed(self._pricings):
             taken, added = reduced[step.columns], np.zeros(prices.shape)
             if step.signs is not None:

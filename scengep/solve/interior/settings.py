@@ -11,7 +11,7 @@ class Settings:
     operating_share: float = 0.1
     """Where that is more, each bound's complementarity is reckoned from this share of a usual variable's cost."""
     plan_weight: float = 1.0
-    """The barrier's weight on a bound of the plan or of a yearly limit, for each period that it bears on."""
+    """The barrier's weight on a bound of the plan or of a yearly limit, for each block that it bears on."""
     tail_weight: float = 0.1
     """Its weight on a scenario's excess over the value at risk, as a share of that scenario's bounds."""
     has_costs: bool = True
@@ -74,8 +74,6 @@ class Settings:
     """Rays are looked for if in so many iterations the infeasibility keeps this share, or a negative cost falls."""
     iterations_to_stop: int = 8
     """The time that is set aside for reaching a feasible point."""
-    saving_share: float = 0.04
-    """The share of the time that may go on checkpoints."""
 
     # The result
     sliver_reaches: tuple[float, float] = (10.0, 50.0)
@@ -88,8 +86,6 @@ class Settings:
     cleaning_iterations: int = 16
     mended_residual: float = 1e-4
     """Dropping slivers is given up if the rows are missed by more than this after so many iterations."""
-    least_weight: float = 0.05
-    """A scenario with less than this share of an even weight in the objective is operated again on its own."""
 
     # Whole units
     node_gap_share: float = 0.15

@@ -1,11 +1,11 @@
-"""The numbers of many periods of one shape. Equal series of numbers are kept once, and are known by their slot."""
+"""The numbers of many blocks of one shape. Equal series of numbers are kept once, and are known by their slot."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scengep.solve.compiled import Vector
+from scengep.solve.lp.compile import Vector
 from scengep.values import Flags, Floats, Ints
 
 ZERO, ONE, INFINITY, MINUS_INFINITY, MINUS_ONE = range(5)
@@ -13,9 +13,9 @@ ZERO, ONE, INFINITY, MINUS_INFINITY, MINUS_ONE = range(5)
 
 class Table:
     def __init__(self, numbers: Floats) -> None:
-        """`numbers` are formulas x periods."""
-        self.periods, self.count = numbers.shape[1], 0
-        self.values = np.empty((2 * len(numbers) + 64, self.periods))
+        """`numbers` are formulas x blocks."""
+        self.blocks, self.count = numbers.shape[1], 0
+        self.values = np.empty((2 * len(numbers) + 64, self.blocks))
         self.lowest, self.highest = np.empty(0), np.empty(0)  # by slot
         self._slots: dict[int, int] = {}
         self.constants([0.0, 1.0, np.inf, -np.inf, -1.0])
@@ -23,7 +23,7 @@ class Table:
 
     def insert(self, rows: Floats) -> Ints:
         if self.count + len(rows) > len(self.values):
-            earlier, self.values = self.values, np.empty((2 * (self.count + len(rows)), self.periods))
+            earlier, self.values = self.values, np.empty((2 * (self.count + len(rows)), self.blocks))
             self.values[: self.count] = earlier[: self.count]
         slots, first = [], self.count
         for row in rows:
@@ -37,7 +37,7 @@ class Table:
     def constants(self, values: ArrayLike) -> Ints:
         distinct, firsts, inverse = np.unique(values, return_index=True, return_inverse=True)
         order = np.argsort(firsts)
-        slots = self.insert(np.broadcast_to(distinct[order, None], (len(order), self.periods)))
+        slots = self.insert(np.broadcast_to(distinct[order, None], (len(order), self.blocks)))
         return slots[np.argsort(order)][inverse]
 
     def vector(self, vector: Vector) -> Ints:
@@ -51,7 +51,7 @@ class Table:
         return self.insert(found)[inverse]
 
     def holds(self, condition: Callable[..., Flags], *slots: ArrayLike) -> Flags:
-        """Whether an elementwise condition holds in every period."""
+        """Whether an elementwise condition holds in every block."""
         found, inverse = self._evaluate(condition, slots)
         return np.asarray(found.all(axis=1))[inverse]
 

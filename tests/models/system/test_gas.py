@@ -9,7 +9,8 @@ from scengep.aggregation.aggregation import Aggregation, Selection
 from scengep.aggregation.reduce import reduce
 from scengep.case.check import check_case
 from scengep.errors import InputError
-from scengep.models.system.program import system_decomposition
+from scengep.models.system.expansion import Expansion
+from scengep.pipelines.system.model import model_of
 from scengep.solve.control import Control
 from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
@@ -199,6 +200,6 @@ def test_replay_fills_a_slow_tank_in_time_for_a_cold_day():
     tank = TANK | {"liquefaction_mmbtu_per_day": 100}
     system = system_of(gas_case([0] * 16, [1000] * 7 + [2500], pipe=1500, lng_stores={"tank": tank}))
     options = SolveOptions(workers=1, period_hours=24, replay_gap=1e-6)
-    operation = replay(system_decomposition(system, 24), np.empty(0), options, Control())
-    assert operation.costs == pytest.approx([2 * (7 * 1100 + 1500) + 50 * 300], rel=1e-5)
-    assert operation.gaps < 1e-5
+    (operation,) = replay(model_of(Expansion((system,))), {0: np.empty(0)}, options, Control())
+    assert operation.cost == pytest.approx(2 * (7 * 1100 + 1500) + 50 * 300, rel=1e-5)
+    assert operation.gap < 1e-5

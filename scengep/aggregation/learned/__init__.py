@@ -1,0 +1,1 @@
+"""Graph networks that are trained on historical years."""

@@ -1,0 +1,1 @@
+"""Fewer steps: representative periods, and neighbouring steps merged."""

@@ -1,0 +1,1 @@
+"""Fewer zones: clustering and merging them."""

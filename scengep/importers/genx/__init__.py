@@ -1,0 +1,1 @@
+"""GenX's cases."""

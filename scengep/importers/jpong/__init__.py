@@ -1,0 +1,1 @@
+"""JPoNG's data set of New England."""

@@ -1,0 +1,5 @@
+"""PyPSA's networks."""
+
+from scengep.importers.pypsa.case import pypsa_case
+
+__all__ = ["pypsa_case"]

@@ -1,0 +1,1 @@
+"""RESOLVE's cases."""

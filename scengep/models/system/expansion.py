@@ -1,0 +1,101 @@
+"""A study's capacity expansion model, alike for a single year, a pathway and a tree."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from math import inf
+
+import numpy as np
+import pyomo.core as pyo
+
+from scengep.models.decomposition import Decomposition, FirstStage, Tree
+from scengep.models.program import ROOT, Program
+from scengep.models.system.pathway import pathway_decomposition, pathway_program
+from scengep.models.system.program import System, system_decomposition, system_program
+from scengep.models.system.relaxations import relaxations
+from scengep.models.system.vintages import Builds, Horizon, Vintages
+from scengep.values import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """A plan is the values of the first-stage variables along one route through the tree."""
+
+    systems: tuple[System, ...]  # one for each year
+    years: tuple[int, ...] = ()  # none for a single year
+    weights: Floats = field(default_factory=lambda: np.ones(1))
+    paths: tuple[tuple[str, ...], ...] | None = None  # on a tree: each scenario's node in each stage
+    stage_starts: Ints | None = None  # and the place of each stage's first year
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        return Horizon(self.years or (0,), self.weights, self.systems)
+
+    @cached_property
+    def _vintages(self) -> Vintages:
+        return Vintages(pyo.ConcreteModel(), self.horizon)
+
+    @property
+    def first_stage(self) -> FirstStage:
+        return (self._vintages if self.years else self.systems[0].investment).first_stage
+
+    @cached_property
+    def routes(self) -> list[tuple[str, ...]]:
+        """The node that decides each year, by scenario."""
+        if self.paths is None or self.stage_starts is None:
+            return [(ROOT,) * len(self.systems)] * len(self.systems[0].names)
+        stages = np.searchsorted(self.stage_starts, range(len(self.years)), side="right") - 1
+        return [tuple(path[stage] for stage in stages) for path in self.paths]
+
+    def program(self) -> Program:
+        if self.years:
+            return pathway_program(self.horizon, self.paths, self.stage_starts)
+        return system_program(self.systems[0])
+
+    def decomposition(self, block_hours: float) -> Decomposition:
+        """Kept, so that its blocks are compiled once."""
+        if block_hours not in self._decompositions:
+            self._decompositions[block_hours] = self._decompose(block_hours)
+        return self._decompositions[block_hours]
+
+    @cached_property
+    def _decompositions(self) -> dict[float, Decomposition]:
+        return {}
+
+    def _decompose(self, block_hours: float) -> Decomposition:
+        if not self.years:
+            return system_decomposition(self.systems[0], block_hours)
+        tree, ends = None, self._vintages.ends
+        if self.paths is not None and self.stage_starts is not None:
+            tree = Tree(self.paths, (*(ends[year] for year in self.stage_starts), ends[-1]))
+        return pathway_decomposition(self._vintages, block_hours, tree)
+
+    @cached_property
+    def relaxations(self) -> list[Decomposition]:
+        """Of unit commitment, the coarsest first."""
+        return [replace(self, systems=each).decomposition(inf) for each in relaxations(self.systems)]
+
+    def naive_plan(self) -> Floats:
+        system = self.systems[0]
+        return self.plan_of(Builds({}, {})) if self.years else system.investment.naive_plan(system.peak_mw)
+
+    def plan_of(self, builds: Builds) -> Floats:
+        if self.years:
+            return self._vintages.plan_of(builds)
+        return self.systems[0].investment.plan_of(self.horizon.capacities(builds, 0))
+
+    def builds_of(self, plan: Floats) -> Builds:
+        if self.years:
+            return self._vintages.builds_of(plan)
+        capacities = self.systems[0].investment.capacities_of(plan)
+        changes = {(0, place): capacities[it.key] - it.existing for place, it in enumerate(self.systems[0].sizes)}
+        return Builds(*({key: max(sign * change, 0.0) for key, change in changes.items()} for sign in (1, -1)))
+
+    def plans(self, decisions: Mapping[str, Floats]) -> dict[int, Floats]:
+        """Each scenario's. Decisions for all years at the root hold along every route."""
+        nodes = ([node for node in dict.fromkeys(route) if node in decisions] for route in self.routes)
+        return {scenario: np.concatenate([decisions[node] for node in own]) for scenario, own in enumerate(nodes)}
+
+    def decisions(self, route: Sequence[str], plan: Floats) -> dict[str, Floats]:
+        ends = self._vintages.ends if self.years else [0, len(plan)]
+        return {node: plan[ends[route.index(node)] : ends[route.index(node) + route.count(node)]] for node in route}

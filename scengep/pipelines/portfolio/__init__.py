@@ -1,0 +1,1 @@
+"""An investor's portfolio study."""

@@ -1,0 +1,1 @@
+"""A system study: read, draw scenarios, reduce, solve, replay, tabulate."""

@@ -1,0 +1,104 @@
+"""The commands on a system study."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from scengep.aggregation.aggregation import Aggregation
+from scengep.aggregation.tables import aggregation_tables
+from scengep.files.atomic import atomic_folder
+from scengep.files.tables import write_table
+from scengep.models.program import Program
+from scengep.pipelines.common import given_solution, result_of
+from scengep.pipelines.system.adaptive import adapt
+from scengep.pipelines.system.inputs import Inputs, check_fits, load
+from scengep.pipelines.system.plan import SystemPlanner, find_plan
+from scengep.pipelines.system.reduce import choose_aggregations
+from scengep.pipelines.system.replay import Planned, replay_plan
+from scengep.pipelines.system.tables.plan import read_plan
+from scengep.pipelines.system.tables.prices import price_notes
+from scengep.pipelines.system.tables.study import told_apart
+from scengep.pipelines.system.tables.warnings import result_warnings
+from scengep.result import Result
+from scengep.solve.control import Control
+
+__all__ = ["aggregate", "evaluate", "load", "program", "run", "train"]
+
+
+def run(inputs: Inputs, control: Control) -> Result:
+    check_fits(inputs)
+    return _result(inputs, find_plan(inputs, control), [], control)
+
+
+def evaluate(inputs: Inputs, plan_file: Path, control: Control) -> Result:
+    decisions, notes = read_plan(inputs.expansion, plan_file)
+    planned = replay_plan(inputs, given_solution(decisions, inputs.scenarios.probabilities), control)
+    return _result(inputs, planned, notes, control)
+
+
+def program(inputs: Inputs) -> Program:
+    return inputs.expansion.program()
+
+
+def train(inputs: Inputs, out: Path, control: Control) -> None:
+    from scengep.aggregation.learned import training
+
+    def train_and_save() -> None:
+        model = training.train(inputs.case, inputs.settings.aggregation, inputs.settings.seed, control.progress)
+        model.save(out)
+        for part, losses in model.losses.items():
+            least = min(validation for _, validation in losses)
+            control.progress.note(f"The autoencoder of {part}: validation loss {least:.4g} after {len(losses)} rounds.")
+
+    control.ranks.on_root(train_and_save)
+
+
+def aggregate(inputs: Inputs, out: Path, control: Control) -> None:
+    inputs = inputs.in_year(len(inputs.case.years) - 1) if inputs.case.years else inputs
+    (choice,) = choose_aggregations(inputs, control)
+    aggregation = adapt(inputs, choice.adapter, control).aggregations[0] if choice.adapter else choice.aggregation
+
+    def write() -> None:
+        with atomic_folder(out) as folder:
+            aggregation.save(folder / "aggregation.json")
+            for name, table in _aggregation_tables(inputs, aggregation).items():
+                write_table(table, folder / f"{name}.csv")
+
+    control.ranks.on_root(write)
+
+
+def _aggregation_tables(inputs: Inputs, aggregation: Aggregation | None) -> dict[str, pd.DataFrame]:
+    zones = inputs.case.tables["zones"][["latitude", "longitude"]].rename_axis("zone").reset_index()
+    gas = inputs.case.tables["gas_nodes"][["latitude", "longitude"]].rename_axis("gas_node").reset_index()
+    clusters = zones["zone"].map(aggregation.zone_clusters) if aggregation else zones["zone"]
+    tables = {"zones": zones.assign(cluster=clusters)} | ({"gas_nodes": gas} if len(gas) else {})
+    conditions = inputs.conditions if inputs.scenarios.disruptions else ()
+    return tables | (
+        aggregation_tables(aggregation, inputs.case, inputs.scenarios.names, conditions) if aggregation else {}
+    )
+
+
+def _result(inputs: Inputs, planned: Planned, notes: list[str], control: Control) -> Result:
+    settings, scenarios, claim, figures = inputs.settings, inputs.scenarios, planned.claim, {}
+    labels = {"weather_year": scenarios.weather_years, "demand_case": scenarios.demand_cases}
+    tables = planned.tables.finished({name: values for name, values in labels.items() if any(values)}, settings.risk)
+    if claim:
+        figures = {"surrogate_objective": claim.objective, "surrogate_bound": claim.bound}
+        tables["outcomes"]["claimed_cost"] = claim.outcomes
+    if planned.rounds is not None:
+        tables["adaptive_rounds"] = planned.rounds
+    notes = [*notes, *planned.notes, *result_warnings(tables)]
+    if (loosest := tables["outcomes"]["replay_gap"].max()) > 3 * max(
+        settings.solve.target_gap, settings.solve.replay_gap
+    ):
+        notes.append(
+            f"One scenario's cost may be up to {loosest:.2%} above its best under this plan; see `replay_gap`."
+        )
+    notes += price_notes(set(tables["asset_risk"]["prices"]), settings.risk.weight * (len(scenarios) > 1))
+    if planned.tables.hourly_outputs == "worst":
+        notes.append('Hourly tables hold the most expensive scenario only; `model.hourly_outputs = "all"` keeps all.')
+    tables |= _aggregation_tables(inputs, planned.aggregation)
+    result = result_of(
+        settings, scenarios, SystemPlanner(inputs, control), planned.solution, tables, notes, control, **figures
+    )
+    return Result(result.summary, {name: told_apart(table) for name, table in result.tables.items()})

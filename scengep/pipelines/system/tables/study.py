@@ -1,0 +1,88 @@
+"""The result tables of a study. Those of a pathway are each year's one below the other, with discounted totals."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import pandas as pd
+
+from scengep.models.system.expansion import Expansion
+from scengep.models.system.options import SystemOptions
+from scengep.pipelines.system.model import size_of
+from scengep.pipelines.system.tables.plan import plan_table
+from scengep.pipelines.system.tables.prices import Pricing
+from scengep.pipelines.system.tables.year import YearTables
+from scengep.risk import Risk
+from scengep.solve.solution import Operation, Solution
+
+
+class StudyTables:
+    """Gathers scenario after scenario."""
+
+    def __init__(self, expansion: Expansion, solution: Solution, options: SystemOptions) -> None:
+        self.expansion, self.costs = expansion, np.zeros(len(expansion.routes))
+        plans, members, size = expansion.plans(solution.decisions), defaultdict(list), size_of(expansion)
+        for year in range(len(expansion.systems)):
+            for scenario, route in enumerate(expansion.routes):
+                members[year, route[year]].append(scenario)
+        self.parts: dict[tuple[int, str], YearTables] = {}
+        for (year, node), scenarios in members.items():
+            builds, label = expansion.builds_of(plans[scenarios[0]]), expansion.years[year] if expansion.years else None
+            plan = plan_table(expansion.horizon, builds, year, label or options.year)
+            has_integers = size.has_whole_units or size.has_integer_operations
+            pricing = Pricing.of(solution, has_integers, scenarios, node, label, expansion.weights[year])
+            self.parts[year, node] = YearTables(
+                expansion.systems[year], scenarios, plan, options.hourly_outputs, pricing
+            )
+        self.hourly_outputs = next(iter(self.parts.values())).hourly_outputs
+
+    def add(self, scenario: int, operation: Operation) -> None:
+        for key, own in zip(enumerate(self.expansion.routes[scenario]), self._by_year(operation), strict=True):
+            self.costs[scenario] += self.expansion.weights[key[0]] * self.parts[key].add(scenario, own)
+
+    def _by_year(self, whole: Operation) -> Iterator[Operation]:
+        """With prices that are no longer discounted."""
+        years, edges = len(self.expansion.systems), np.cumsum([each.budget_count for each in self.expansion.systems])
+        for year, (weight, budget_prices) in enumerate(
+            zip(self.expansion.weights, np.split(whole.budget_prices, edges), strict=False)
+        ):
+            outputs = {name: np.split(values, years)[year] for name, values in whole.outputs.items()}
+            prices = np.split(whole.prices, years)[year] / weight
+            yield replace(whole, outputs=outputs, prices=prices, budget_prices=budget_prices / weight)
+
+    def finished(self, labels: dict[str, Sequence[str]], risk: Risk) -> dict[str, pd.DataFrame]:
+        expansion, frames, first = self.expansion, defaultdict(list), self.expansion.systems[0]
+        for (year, node), part in self.parts.items():
+            for name, frame in part.finished(risk).items():
+                if name != "plan" and expansion.years:
+                    frame.insert(1, "year", expansion.years[year], allow_duplicates=True)
+                if name in ("plan", "asset_risk") and expansion.paths:
+                    frame.insert(2, "node", node)
+                    frame.insert(3, "probability", first.probabilities[part.scenarios].sum())
+                frames[name].append(frame)
+        tables = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}
+        heading, yearly = (
+            pd.DataFrame({"scenario": first.names, "probability": first.probabilities, **labels}),
+            tables["outcomes"],
+        )
+        if not expansion.years:
+            return tables | {"outcomes": heading.join(yearly.drop(columns=["scenario", "probability"]))}
+
+        years = pd.DataFrame({"year": expansion.years, "weight": expansion.weights})
+        money = yearly.filter(regex="(^|_)cost$").mul(yearly["year"].map(years.set_index("year")["weight"]), axis=0)
+        totals = money.join(yearly.filter(regex="_(mwh|t|mmbtu|hours)$|^starts$")).groupby(yearly["scenario"]).sum()
+        totals["replay_gap"] = yearly.groupby("scenario")["replay_gap"].max()
+        return tables | {"outcomes": heading.join(totals, on="scenario"), "yearly_outcomes": yearly, "years": years}
+
+
+def told_apart(table: pd.DataFrame) -> pd.DataFrame:
+    """An asset or zone that is named like a key column, such as `time`, is headed `time.1`, as pandas would read it."""
+    if table.columns.is_unique:
+        return table
+    headers: list[str] = []
+    for name in table.columns:
+        free = (f"{name}.{number}" for number in count(1) if f"{name}.{number}" not in table.columns)
+        headers.append(next(free) if name in headers else name)
+    return table.set_axis(headers, axis=1)

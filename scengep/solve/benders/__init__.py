@@ -1,0 +1,1 @@
+"""Benders decomposition by blocks, stabilised by the level method."""

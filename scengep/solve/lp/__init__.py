@@ -1,0 +1,1 @@
+"""Linear programs as arrays: compiling them from Pyomo, and solving them."""

@@ -1,0 +1,1 @@
+"""Surrogate level-based Lagrangian relaxation, for unit commitment."""
