@@ -17,7 +17,7 @@ from scengep.progress import Progress
 from scengep.risk import Risk
 from scengep.solve.choose import Size
 from scengep.solve.control import Control
-from scengep.solve.methods import Model, solve
+from scengep.solve.methods import Model, solve_by
 from scengep.solve.options import SolveOptions
 from scengep.solve.solution import Solution
 
@@ -82,7 +82,7 @@ def _initial_plan(system: System, control: Control) -> Start | None:
     names = tuple(system.names[each] for each in picked)
     small = System(days.case.with_commitment("relaxed"), unlinked(days.conditions), names, chances, whole_units=False)
     try:
-        found = solve(model_of(Expansion((small,))), Risk(), SolveOptions(gap=0.01), control.aside())
+        found = solve_by("benders", model_of(Expansion((small,))), Risk(), SolveOptions(gap=0.01), control.aside())
     except NoPlanError:
         return None  # the full problem will say what is wrong, if anything is
     plan = system.investment.plan_of(small.investment.capacities_of(found.decisions[ROOT]))

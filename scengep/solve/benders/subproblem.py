@@ -78,31 +78,29 @@ class Subproblem:
         )
         row_lower, row_upper = (np.append(side, sides) - moved for side in (own.row_lower, own.row_upper))
 
-        bounded, pattern, elastic = presolve.bound_columns, presolve.pattern, np.zeros(len(presolve.signs))
-        floors, ceilings = np.sort(
-            [side[presolve.bound_rows] / presolve.bound_factors for side in (row_lower, row_upper)], 0
-        )
-        lower, upper = np.append(own.lower[size:], elastic), np.append(own.upper[size:], elastic + np.inf)
-        np.maximum.at(lower, bounded, floors)
-        np.minimum.at(upper, bounded, ceilings)
-        cost = np.concatenate([own.cost[size:], np.full(presolve.slack_count, targets.slack_price), high, -low])
+        pattern, elastic, width = presolve.pattern, np.zeros(len(presolve.signs)), len(presolve.leaders)
+        lower, upper, floors, ceilings = presolve.bounds(own, row_lower, row_upper)
+        is_crossed, upper = (lower - upper).max(initial=0.0) > SETTINGS.tolerance, np.maximum(lower, upper)
+        least, most = (np.bincount(presolve.column_of, each, width) for each in (lower, upper))
+        penalties = np.full(presolve.slack_count, targets.slack_price), high, -low
+        cost = np.concatenate([own.cost[size + presolve.leaders], *penalties])
         scale = 2.0 ** np.round(np.log2(np.abs(own.cost).max(initial=0.0) / _LARGEST_COST or 1.0))
         matrix = sparse.csr_array((entries[pattern.data], pattern.indices, pattern.indptr), pattern.shape)
         kept = row_lower[presolve.kept_rows], row_upper[presolve.kept_rows]
-        program = LinearProgram(cost / scale, lower, np.maximum(lower, upper), matrix, *kept, presolve.is_integer)
-        is_crossed = (lower - upper).max(initial=0.0) > SETTINGS.tolerance
+        bounds = np.append(least, elastic), np.append(most, elastic + np.inf)
+        program = LinearProgram(cost / scale, *bounds, matrix, *kept, presolve.is_integer)
         found = LpResult("infeasible") if is_crossed else self._solved(program, integer_gap)
         if found.verdict == "infeasible" and not presolve.all_elastic:
             self.presolve, self.basis = Presolve(compiled, all_elastic=True), None
             return self.solve(plan, targets, integer_gap)
         if found.point is None or found.duals is None:
             raise failure("benders", f"the verdict on one of its subproblems is: {found.verdict}")
-        self.basis, self.point = found.basis, np.append(plan, found.point[: len(own.cost) - size])
+        self.basis, self.point = found.basis, np.append(plan, presolve.shared_out(found.point, lower, upper))
 
         # A column's reduced cost is the dual of the one row, if any, that set the bound it rests on.
-        duals, setters = np.zeros(presolve.height), np.full(len(cost), -1)
+        duals, setters, bounded = np.zeros(presolve.height), np.full(len(lower), -1), presolve.bound_columns
         duals[presolve.kept_rows] = scale * found.duals
-        reduced = (cost - duals[presolve.kept_rows] @ matrix)[bounded]
+        reduced = (cost - duals[presolve.kept_rows] @ matrix)[presolve.column_of[bounded]]
         ends = np.where(reduced > 0, floors, ceilings)
         binding = np.flatnonzero(np.isfinite(ends) & (ends == np.where(reduced > 0, lower[bounded], upper[bounded])))
         setters[bounded[binding]] = binding
@@ -114,9 +112,7 @@ class Subproblem:
         slope = np.concatenate([own.cost[:size] - paid, absent, duals[len(compiled.constraints) :]])
         fixed = own.offset + own.cost[:size] @ plan
         intercept = fixed + scale * found.bound - slope @ np.append(plan, targets.values)
-        slack, above, below = np.split(
-            found.point[len(self.point) - size :], presolve.slack_count + np.array([0, len(low)])
-        )
+        slack, above, below = np.split(found.point[width:], presolve.slack_count + np.array([0, len(low)]))
         return BlockResult(
             float(intercept),
             slope,

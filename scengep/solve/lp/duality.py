@@ -31,7 +31,7 @@ def violation(program: LinearProgram, point: Floats) -> float:
 
 def missed_share(values: Floats, lower: Floats, upper: Floats, terms: Floats) -> float:
     shares = np.maximum(lower - values, values - upper) / np.maximum(terms, 1.0)
-    return float(np.nan_to_num(shares.max(initial=0.0), nan=np.inf))
+    return np.inf if np.isnan(worst := float(shares.max(initial=0.0))) else worst
 
 
 def signed(prices: Floats, lower: Floats, upper: Floats) -> Floats:

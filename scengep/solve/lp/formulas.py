@@ -40,6 +40,9 @@ class Formulas:
             for index, entry in parameter.items()
         }
 
+    def __len__(self) -> int:
+        return len(self._slots)
+
     def slot(self, expression: Any) -> int:
         return self._slots.setdefault(self._tree(expression), len(self._slots))
 
