@@ -35,17 +35,23 @@ def quiet_pypsa() -> Iterator[None]:
         logging.disable(before)
 
 
+def import_pypsa() -> Any:
+    """The `pypsa` module, which is an optional dependency."""
+    try:
+        import pypsa
+    except ImportError:
+        remedy = 'Install the `pypsa` extra: pip install ".[pypsa]" in a clone.'
+        raise InputError(Problem("PyPSA is not installed", remedy=remedy)) from None
+    return pypsa
+
+
 def read_network(path: Path) -> Any:
     """A network from a netCDF file or a CSV folder. HDF5 is refused, since reading it can run pickled code."""
     if not ((path / "buses.csv").is_file() or (path.is_file() and path.suffix.lower() == ".nc")):
         remedy = "Give a .nc file from export_to_netcdf, or a folder from export_to_csv_folder."
         raise InputError(Problem("this is not a PyPSA network that can be read", str(path), remedy=remedy))
     with quiet_pypsa():
-        try:
-            import pypsa
-        except ImportError:
-            remedy = 'Install the `pypsa` extra: pip install ".[pypsa]" in a clone.'
-            raise InputError(Problem("PyPSA is not installed", remedy=remedy)) from None
+        pypsa = import_pypsa()
         try:
             with pypsa.option_context("general.allow_network_requests", False):
                 network = pypsa.Network()
