@@ -91,10 +91,11 @@ def by_tsam(case, setting, days, keys=None, replayed=None):
 
 
 def typical_days(conditions, setting, days):
+    step = conditions.timeline.step_hours[0]
     varying = [(key, k) for key, values in conditions.series.items() for k in np.flatnonzero(np.ptp(values, axis=0))]
     frame = pd.DataFrame({f"{key} {k}": conditions.series[key][:, k] for key, k in varying})
     frame = frame.assign(load=conditions.series[DEMAND].sum(axis=1))
-    frame.index = pd.date_range("2001-01-01", periods=len(frame), freq="h")
+    frame.index = pd.date_range("2001-01-01", periods=len(frame), freq=pd.Timedelta(hours=step))
     has_peak, options = "peak" in setting, {}
     if has_peak:
         options["extremes"] = tsam.ExtremeConfig(method="append", max_value=["load"])
@@ -107,8 +108,8 @@ def typical_days(conditions, setting, days):
     for key, k in varying:
         series[key][:, k] = typical[f"{key} {k}"].clip(*np.percentile(conditions.series[key][:, k], (0, 100)))
     hours = counts * conditions.timeline.weight_hours.sum() / counts.sum()
-    cycles = tuple(range(first, first + 24) for first in range(0, len(typical), 24))
-    return replace(conditions, timeline=Timeline(np.ones(len(typical)), hours, hours, cycles), series=series)
+    cycles = tuple(range(first, first + round(24 / step)) for first in range(0, len(typical), round(24 / step)))
+    return replace(conditions, timeline=Timeline(np.full(len(typical), step), hours, hours, cycles), series=series)
 
 
 def show(case, days, title, runs, best=None):

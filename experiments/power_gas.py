@@ -11,7 +11,8 @@ import pandas as pd
 from timing import OUT, imported, row, scengep
 
 from scengep import load
-from scengep.pipelines.system.plan import reduce_and_solve
+from scengep.pipelines.system.choose import choose_reduction
+from scengep.pipelines.system.plan import solve_periods
 from scengep.pipelines.system.tables.plan import plan_table
 from scengep.solve.control import Control
 
@@ -61,7 +62,9 @@ def plan(name):
     """What `scengep run` would plan. Its replay on the scenarios that it has seen is of no use here, and is spared."""
     inputs = load(study(), PLANS[name]).inputs
     expansion = inputs.expansion
-    builds = expansion.builds_of(expansion.plans(reduce_and_solve(inputs, Control()).decisions)[0])
+    builds = expansion.builds_of(
+        expansion.plans(solve_periods(inputs, choose_reduction(inputs, Control()), Control()).decisions)[0]
+    )
     (OUT / f"gas-{name}").mkdir(exist_ok=True)
     plan_table(expansion.horizon, builds, 0, None).to_csv(OUT / f"gas-{name}" / "plan.csv", index=False)
 

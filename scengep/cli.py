@@ -202,7 +202,7 @@ def scenarios(study: StudyPath, out: Out, sets: Sets = None) -> None:
 
 @app.command()
 def train(study: StudyPath, out: Out, sets: Sets = None, verbose: Verbose = False) -> None:
-    """Train the autoencoders on the historical years, and save them."""
+    """Train the price network, or the autoencoders, on the historical years, and save the model."""
     from scengep.study import run_stage
 
     run_stage(_load(study, sets), "train", out, display())
@@ -210,11 +210,18 @@ def train(study: StudyPath, out: Out, sets: Sets = None, verbose: Verbose = Fals
 
 
 @app.command()
-def aggregate(study: StudyPath, out: Out, sets: Sets = None, verbose: Verbose = False) -> None:
-    """Choose representative periods and zone clusters, without solving."""
+def aggregate(
+    study: StudyPath,
+    out: Out,
+    sets: Sets = None,
+    as_study: Annotated[bool, typer.Option("--study", help="Also write the reduced model as a study.")] = False,
+    pypsa: Annotated[bool, typer.Option("--pypsa", help="Also write it as a PyPSA network.")] = False,
+    verbose: Verbose = False,
+) -> None:
+    """Choose merged steps or representative periods, and zone clusters."""
     from scengep.study import run_stage
 
-    run_stage(_load(study, sets), "aggregate", out, display())
+    run_stage(_load(study, sets), "aggregate", out, display(), ["study"] * as_study + ["pypsa"] * pypsa)
     say(f"Wrote {out}.")
 
 

@@ -172,13 +172,13 @@ def evaluate(
     return _produce(loaded, replay, out, overwrite, Control(progress or Progress()))
 
 
-def run_stage(study: Study, stage: str, out: Path, progress: Progress) -> None:
+def run_stage(study: Study, stage: str, out: Path, progress: Progress, *more: Any) -> None:
     """Run `train` or `aggregate` on its own."""
     pipeline = pipeline_of(study.settings)
     if not hasattr(pipeline, stage):
         raise InputError(Problem(f"`{stage}` applies to system studies only", key="model.kind"))
     communicator().on_root(lambda: storage.check_new_folder(out))
-    getattr(pipeline, stage)(study.inputs, out, Control(progress))
+    getattr(pipeline, stage)(study.inputs, out, Control(progress), *more)
 
 
 def write_scenarios(study: Study, out: Path) -> None:

@@ -129,6 +129,8 @@ def summary_text(result: "Result") -> str:
     }
     if summary["bound"] is not None:
         lines["Bound"] = f"{money(summary['bound'])} (gap {summary['gap']:.3%})"
+        if summary["status"] == "feasible":
+            lines["Status"] = f"feasible (proved within {summary['gap']:.2%} of the best), {summary['seconds']:.1f} s"
     if (claim := summary["surrogate_objective"]) is not None and objective:
         apart = f"{abs(claim / objective - 1):.2%} {'above' if claim > objective else 'below'} the replay"
         lines["Claimed"] = f"{money(claim)} by the reduced model ({apart})"

@@ -108,6 +108,41 @@ def agreed_cost(system, tables=True):
     return whole.objective
 
 
+def windy_case(seeds=(0,), days=60, **changes):
+    """Wind and gas under a hard cap, with a weather year for each seed. Only the line to the far zone is ever full."""
+
+    def year(seed):
+        rng = np.random.default_rng(seed)
+        wind = np.repeat(rng.beta(1.2, 1.8, days), 4) * rng.uniform(0.7, 1, 4 * days)
+        load = np.repeat(rng.lognormal(0, 0.15, days), 4) * np.tile([30, 40, 45, 50], days)
+        return make_case({"z": load, "near": load, "far": load / 4}, {"wind": wind}, **arguments | changes)
+
+    arguments = {
+        "step_hours": 6.0,
+        "weight": 365 / days,
+        "zones": {name: {"latitude": 0, "longitude": east} for name, east in (("z", 0), ("near", 1), ("far", 1.1))},
+        "generators": {
+            "gas": {"investment_cost_per_mw_year": 7e4, "variable_cost_per_mwh": 45, "co2_t_per_mwh": 0.4},
+            "capture": {"investment_cost_per_mw_year": 3e5, "variable_cost_per_mwh": 55, "co2_t_per_mwh": 0.04},
+            "wind": {"zone": "far", "investment_cost_per_mw_year": 1.1e5, "availability": "wind"},
+        },
+        "lines": {
+            "wide": {"from_zone": "z", "to_zone": "near", "existing_mw": 1000},
+            "narrow": {"from_zone": "near", "to_zone": "far", "existing_mw": 20, "investment_cost_per_mw_year": 4e4},
+        },
+        "co2_caps": {"cap": {"max_t": 9e4}},
+    }
+    first, *_ = years = [*map(year, seeds)]
+    if len(years) == 1:
+        return first
+
+    def labelled(name):
+        values = {(f"y{seed}", ""): getattr(it, name).values["", ""] for seed, it in zip(seeds, years, strict=True)}
+        return replace(getattr(first, name), values=values)
+
+    return replace(first, demand=labelled("demand"), profiles=labelled("profiles"))
+
+
 def chances(rng):
     def maybe(value, otherwise=None, chance=0.6):
         return value if rng.random() < chance else ({} if otherwise is None else otherwise)

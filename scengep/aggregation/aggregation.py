@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from itertools import pairwise
 from math import inf
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from scengep.errors import InputError, Problem
 from scengep.files.atomic import atomic_file
 from scengep.values import Floats
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added `steps`
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Aggregation:
     merge_tolerance: float = 0.05
     notes: tuple[str, ...] = field(default=(), compare=False)
     gas_days: str = "all"  # or "representative"
+    steps: tuple[tuple[int, ...], ...] = ()  # in place of periods: the first step of each merged one, as `selections`
 
     def __post_init__(self) -> None:
         if self.boundaries[:1] != (0,) or not all(self.periods):
@@ -75,6 +77,11 @@ class Aggregation:
             raise InputError(Problem(f"every selection must name a stand-in for each of {len(self.periods)} periods"))
         if self.segments is not None and self.segments < 1:
             raise InputError(Problem("a period needs at least one segment"))
+        if self.steps and (self.drops_periods or self.segments):
+            raise InputError(Problem("merged steps cannot go with representative periods or segments"))
+        for firsts in self.steps:
+            if firsts[:1] != (0,) or any(one >= other for one, other in pairwise((*firsts, self.boundaries[-1]))):
+                raise InputError(Problem("the merged steps must rise from step 0, and lie within the year"))
 
     @property
     def periods(self) -> tuple[range, ...]:
@@ -90,7 +97,19 @@ class Aggregation:
 
     @property
     def reduces(self) -> bool:
-        return self.drops_periods or self.merges_zones or self.segments is not None
+        return self.drops_periods or self.merges_zones or self.segments is not None or self.merges_steps
+
+    @property
+    def merges_steps(self) -> bool:
+        return any(len(firsts) < self.boundaries[-1] for firsts in self.steps)
+
+    @property
+    def scenario_count(self) -> int:
+        """1 if it suits any number of scenarios."""
+        return max(len(self.selections), len(self.steps))
+
+    def firsts(self, scenario: int) -> tuple[int, ...]:
+        return self.steps[scenario if len(self.steps) > 1 else 0]
 
     def selection(self, scenario: int) -> Selection:
         return self.selections[scenario if len(self.selections) > 1 else 0]
@@ -101,21 +120,29 @@ class Aggregation:
             temporary.write_text(json.dumps(content) + "\n", encoding="utf-8")
 
     @classmethod
+    def of(cls, content: Mapping[str, Any]) -> "Aggregation":
+        """From what JSON makes of its fields."""
+        return cls(
+            tuple(map(int, content["boundaries"])),
+            tuple(Selection(**selection) for selection in content["selections"]),
+            {zone: str(cluster) for zone, cluster in content["zone_clusters"].items()},
+            None if content["segments"] is None else int(content["segments"]),
+            float(content["merge_tolerance"]),
+            tuple(map(str, content["notes"])),
+            str(content["gas_days"]),
+            tuple(tuple(map(int, firsts)) for firsts in content["steps"]),
+        )
+
+    @classmethod
     def load(cls, path: Path | str) -> "Aggregation":
         remedy = "Name a file written by `scengep aggregate`."
         try:
             content = json.loads(Path(path).read_text(encoding="utf-8"))
-            if (version := content["format_version"]) != FORMAT_VERSION:
-                raise InputError(Problem(f"its format_version is {version}, and this scengep reads {FORMAT_VERSION}"))
-            return cls(
-                tuple(map(int, content["boundaries"])),
-                tuple(Selection(**selection) for selection in content["selections"]),
-                {zone: str(cluster) for zone, cluster in content["zone_clusters"].items()},
-                None if content["segments"] is None else int(content["segments"]),
-                float(content["merge_tolerance"]),
-                tuple(map(str, content["notes"])),
-                str(content["gas_days"]),
-            )
+            if (version := content["format_version"]) not in (1, FORMAT_VERSION):
+                raise InputError(
+                    Problem(f"its format_version is {version}, and this scengep reads up to {FORMAT_VERSION}")
+                )
+            return cls.of(content if version > 1 else content | {"steps": ()})
         except InputError as error:
             raise InputError(Problem(str(error), str(path), remedy=remedy)) from None
         except OSError as error:

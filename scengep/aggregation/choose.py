@@ -34,7 +34,7 @@ def check_aggregation(case: Case, options: AggregationOptions, folder: Path) -> 
 @dataclass(frozen=True)
 class Choice:
     aggregation: Aggregation
-    adapter: Adapter | None  # for `adaptive`, which only starts from `aggregation`
+    adapter: Adapter | None  # for `adaptive` and `learned`, which only start from `aggregation`
 
 
 def choose(
@@ -62,8 +62,11 @@ def choose(
 
     model = clustering.model(train_now)
     aggregation = clustering.run(years, model, seed, progress)
-    aggregation = replace(aggregation, notes=(*aggregation.notes, *_losses(case, aggregation)))
-    if options.method != "adaptive" or not (aggregation.drops_periods or aggregation.merges_zones):
+    unused = ["The year keeps its order in `steps`, so `periods` is not used."] * bool(
+        options.steps and options.periods
+    )
+    aggregation = replace(aggregation, notes=(*aggregation.notes, *unused, *_losses(case, aggregation)))
+    if options.method not in ("adaptive", "learned") or not (aggregation.drops_periods or aggregation.merges_zones):
         return Choice(aggregation, None)
     return Choice(aggregation, Adapter.of(clustering, years, clustering.embedding(model), aggregation, seed))
 

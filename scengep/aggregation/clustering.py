@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from scengep.aggregation.aggregation import Aggregation, Selection, name_clusters
+from scengep.aggregation.learned.price_model import PriceModel
 from scengep.aggregation.learned.trained import TrainedModel
 from scengep.aggregation.mappings import is_saved_aggregation, read_clusters, read_mapping
 from scengep.aggregation.network import Network, Signals
@@ -72,7 +73,10 @@ class Clustering:
         readers: list[tuple[str | None, Callable[[Path], object]]] = [
             (options.file, lambda path: read_mapping(path, self.network.zones, self.cut)),
             (options.zone_file, lambda path: read_clusters(path, self.network.zones)),
-            (options.model, self._read_model),
+            (
+                options.model,
+                (lambda path: PriceModel.load(path, self.network)) if options.method == "learned" else self._read_model,
+            ),
         ]
         for file, read in readers:
             try:
@@ -86,7 +90,8 @@ class Clustering:
         """`train` is called only if an autoencoder is needed and no saved one is named."""
         if not (self.learns_periods or self.learns_zones):
             return None
-        return self._read_model(self.folder / self.options.model) if self.options.model else train()
+        is_saved = self.options.model and self.options.method != "learned"
+        return self._read_model(self.folder / str(self.options.model)) if is_saved else train()
 
     def embedding(self, model: TrainedModel | None) -> Embed:
         if model and self.learns_periods:
@@ -158,7 +163,7 @@ class Clustering:
         """Keys that would have no effect."""
         options = self.options
         has_zones = options.zones != "all"
-        is_learned = options.is_learned or options.zone_method == "autoencoder"
+        is_learned = options.is_learned or options.zone_method == "autoencoder" or options.method == "learned"
         conflicts = (
             ("file", options.method == "mapping" and not options.file, "the method `mapping` needs a file"),
             ("file", options.method != "mapping" and options.file, "only the method `mapping` reads a file"),
@@ -169,7 +174,7 @@ class Clustering:
                 is_saved_aggregation(options.file) and (has_zones or options.zone_file),
                 "a saved aggregation already says which zones there are",
             ),
-            ("model", options.model and not is_learned, "no autoencoder is used, so no model is read"),
+            ("model", options.model and not is_learned, "this method reads no model"),
             (
                 "encoder",
                 options.encoder != "auto"
@@ -178,16 +183,17 @@ class Clustering:
                 f"the method `{options.method}` cannot use this encoder",
             ),
             (
-                "rounds",
-                options.rounds and options.method != "adaptive",
-                "only `adaptive` has rounds",
+                "steps",
+                options.steps and options.method not in ("learned", "adaptive"),
+                "only `learned` and `adaptive` choose steps",
             ),
+            ("segments", options.segments and options.merges_steps, "only representative periods have segments"),
         )
         return [Problem(message, key=f"aggregation.{key}") for key, applies, message in conflicts if applies]
 
     def _period_problems(self) -> list[Problem]:
         options, cut = self.options, self.cut
-        if is_saved_aggregation(options.file):
+        if is_saved_aggregation(options.file) or options.merges_steps:
             return []
         count, hours = options.period_count(len(cut)), f"{options.period_hours:g} hours"
         steps = int(np.diff(cut.boundaries).max())
@@ -224,8 +230,8 @@ class Clustering:
 
 def _check_fit(aggregation: Aggregation, timeline: Timeline, years: Years, file: str) -> None:
     """A mapping made elsewhere must suit these scenarios, and may neither hide a disruption nor spread one."""
-    if len(aggregation.selections) not in (1, len(years)):
-        message = f"it holds periods for {len(aggregation.selections)} scenarios, and the study has {len(years)}"
+    if aggregation.scenario_count not in (1, len(years)):
+        message = f"it holds periods for {aggregation.scenario_count} scenarios, and the study has {len(years)}"
         raise InputError(Problem(message, file, remedy="Save one made with `shared = true`, which suits any number."))
     cut = Cut(timeline, aggregation.boundaries)
     for scenario in range(len(years)):

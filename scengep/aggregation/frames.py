@@ -40,9 +40,13 @@ class NetworkSeries:
         """`options` are the keys of a study's [aggregation] section. The method defaults to k-medoids."""
         clustering = self._clustering(options if "file" in options else {"method": "kmedoids", **options})
         years = self._signals(clustering.network)
-        if clustering.options.method == "adaptive":
+        if clustering.options.method in ("adaptive", "learned"):
             remedy = "Choose another method, or run a study."
-            raise InputError(Problem("`adaptive` needs a model to solve", key="aggregation.method", remedy=remedy))
+            raise InputError(
+                Problem(
+                    f"`{clustering.options.method}` needs a model to solve", key="aggregation.method", remedy=remedy
+                )
+            )
         model = clustering.model(lambda: train_on_years(clustering, years, seed, Progress()))
         return clustering.run(years, model, seed, Progress())
 

@@ -10,6 +10,7 @@ from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.case_network import network_of
 from scengep.aggregation.time.gas_days import with_gas_year
 from scengep.aggregation.time.reduce import reduce_time
+from scengep.aggregation.time.steps import merge_steps, relaxed_case
 from scengep.aggregation.zones.clusters import check_clusters
 from scengep.aggregation.zones.merge import merge_zones
 from scengep.case.case import Case, Conditions, SeriesTable
@@ -25,16 +26,25 @@ class Reduction:
 
 
 def reduce(
-    case: Case, conditions: Sequence[Conditions], aggregation: Aggregation, *, keep_zones: bool = False
+    case: Case,
+    conditions: Sequence[Conditions],
+    aggregation: Aggregation,
+    *,
+    keep_zones: bool = False,
+    relaxes: bool = True,
 ) -> Reduction:
-    """`conditions` is read one scenario at a time. `keep_zones` gives the same periods on the original network."""
+    """`conditions` is read one scenario at a time. `keep_zones` gives the same periods on the original network.
+
+    Merged steps are plain means unless it `relaxes` the year, which only this package's own model can state.
+    """
     problems = check_clusters(network_of(case).network.zones, aggregation.zone_clusters)
-    if aggregation.boundaries[-1] != len(case.timeline) or len(aggregation.selections) not in (1, len(conditions)):
+    if aggregation.boundaries[-1] != len(case.timeline) or aggregation.scenario_count not in (1, len(conditions)):
         problems.append(Problem("the aggregation was made for another number of steps or scenarios"))
     if problems:
         raise InputError(problems)
 
-    merger = None
+    merger, relaxes = None, relaxes and bool(aggregation.steps)
+    case = relaxed_case(case) if relaxes else case
     tables = dict(case.tables)
     members: Mapping[str, tuple[str, ...]] = {
         name: (name,) for table in SIZED_TABLES for name in tables[table.name].index
@@ -48,7 +58,10 @@ def reduce(
     reduced = []
     for scenario in range(len(conditions)):
         year = conditions[scenario]
-        shorter = reduce_time(year, aggregation, scenario)
+        if relaxes:
+            shorter = merge_steps(case, year, np.array(aggregation.firsts(scenario)))
+        else:
+            shorter = reduce_time(year, aggregation, scenario)
         if aggregation.gas_days == "all":
             shorter = with_gas_year(shorter, year, aggregation, scenario)
         reduced.append(merger.conditions(shorter) if merger else shorter)

@@ -18,6 +18,8 @@ def aggregation_tables(
     `period` counts a scenario's representatives from 0. `hours` x `period_weight` sums to the hours of the year.
     `conditions` are needed where disruptions have moved a scenario's weights.
     """
+    if aggregation.steps:
+        return {"steps": _steps(aggregation, case, scenario_names)}
     cut = Cut(case.timeline, aggregation.boundaries)
     firsts = np.array(aggregation.boundaries[:-1])
     periods, maps = [], []
@@ -38,3 +40,12 @@ def aggregation_tables(
         periods.append(pd.DataFrame(columns))
         maps.append(pd.DataFrame({"scenario": name, "first_step": firsts, "period": selection.positions}))
     return {"periods": pd.concat(periods, ignore_index=True), "period_map": pd.concat(maps, ignore_index=True)}
+
+
+def _steps(aggregation: Aggregation, case: Case, scenario_names: Sequence[str]) -> pd.DataFrame:
+    frames, labels = [], np.array(case.time_labels or range(len(case.timeline))).astype(str)
+    for scenario, name in enumerate(scenario_names):
+        firsts = list(aggregation.firsts(scenario))
+        hours = np.add.reduceat(case.timeline.step_hours, firsts)
+        frames.append(pd.DataFrame({"scenario": name, "first_step": firsts, "time": labels[firsts], "hours": hours}))
+    return pd.concat(frames, ignore_index=True)

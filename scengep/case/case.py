@@ -14,6 +14,12 @@ DEMAND = "zones.demand_mw"  # the key of demand in `Conditions.series`; every ot
 GAS_DEMAND = "gas_nodes.demand_mmbtu_per_day"  # each day's, repeated in all its steps
 CO2_PRICE = "co2_price"  # one column, present only where the price changes within the year
 OUTAGE = "outage"  # the column, present only under disruptions, that holds the share of each asset that is out
+MARGINS = "margins"  # present only in a reduced model: what each hour adds to the use of each annual budget
+# One column each, present only where neighbouring steps are merged into a relaxation of the year:
+SHORTEST_HOURS = "shortest_hours"  # the shortest of the steps that were merged
+RAMP_HOURS = "ramp_hours"  # the time since the step before, from the middle of one to the middle of the other
+IS_SINGLE = "is_single"  # 1 for a step of the year itself
+FOLLOWS_SINGLE = "follows_single"  # 1 if the step before is one too
 RAMPED_TABLES = ("generators", "hydro", "converters")
 _ROUNDING = 1e-9
 

@@ -80,5 +80,9 @@ def _uncertainty(study: Study) -> Iterator[Knob]:
 def _aggregation(options: AggregationOptions) -> Iterator[Knob]:
     methods = get_args(AggregationOptions.model_fields["method"].annotation)
     yield Knob("aggregation.method", "Method", options.method, choices=methods)
-    for key, label, size in (("periods", "Periods", options.periods), ("zones", "Zones", options.zones)):
+    for key, label, size in (
+        ("steps", "Steps", options.steps),
+        ("periods", "Periods", options.periods),
+        ("zones", "Zones", options.zones),
+    ):
         yield Knob(f"aggregation.{key}", label, None if size == "all" else size)

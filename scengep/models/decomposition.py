@@ -99,6 +99,7 @@ class Decomposition:
     used_budgets: Callable[[int], Flags] | None = None  # scenario -> blocks x budgets, if not all use all
     tree: Tree | None = None  # only `stacked` and `interior` can follow one
     held: tuple[Floats, Floats] | None = None  # bounds on the plan, in place of all the first stage's own limits
+    most_penalties: Floats | float = inf  # for each annual budget: a price at which even a hard one may be exceeded
     compiled: dict[Any, Any] = field(default_factory=dict, repr=False)  # where solvers keep its compiled models
 
     def only(self, scenarios: Sequence[int]) -> "Decomposition":

@@ -5,14 +5,30 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from scengep.report.blocks import BLUE, ORANGE, RED, Block, Money, Tables, Trace, chart, has, labels, line, listing
+from scengep.report.blocks import (
+    BLUE,
+    ORANGE,
+    RED,
+    Block,
+    Money,
+    Tables,
+    Trace,
+    chart,
+    has,
+    labels,
+    line,
+    listing,
+    renamed,
+)
 
-_MOST_NAMED_ZONES = 40
+_MOST_NAMED_ZONES, _MOST_SCENARIOS = 40, 3
 
 
 def aggregation(tables: Tables) -> Iterator[Block]:
     if has(tables, "zones", "zone", "latitude", "longitude") and len(tables["zones"]) > 1:
         yield _map(tables)
+    if has(tables, "steps"):
+        yield _steps(tables["steps"])
     if has(tables, "periods", "first_step", "period_weight", "extreme"):
         periods, traces = tables["periods"], []
         for extreme, name, colour in ((False, "Typical", BLUE), (True, "Extreme", RED)):
@@ -24,6 +40,17 @@ def aggregation(tables: Tables) -> Iterator[Block]:
         yield chart("Chosen periods", traces, *axes, "Of all scenarios.", yaxis={"rangemode": "tozero"})
 
 
+def _steps(steps: pd.DataFrame) -> Block:
+    scenarios, traces = steps["scenario"].unique(), []
+    for name in scenarios[:_MOST_SCENARIOS]:
+        hours = steps.loc[steps["scenario"] == name, "hours"]
+        counts = np.bincount(((hours.cumsum() - hours) // 168).astype(int))[: max(int(hours.sum() // 168), 1)]
+        traces.append(line(np.arange(1, len(counts) + 1), counts, name, mode="lines+markers", marker={"size": 3}))
+    caption = "Steps are short where prices and net load change together."
+    caption += f" The first {_MOST_SCENARIOS} scenarios." * (len(scenarios) > _MOST_SCENARIOS)
+    return chart("Merged steps", traces, "Week", "Steps in the week", caption, yaxis={"rangemode": "tozero"})
+
+
 def adaptation(tables: Tables, money: Money) -> Iterator[Block]:
     if has(tables, "adaptive_rounds"):
         headings = {"claimed_cost": f"Claimed ({money.unit})", "estimated_cost": f"Estimated in full ({money.unit})"}
@@ -32,6 +59,14 @@ def adaptation(tables: Tables, money: Money) -> Iterator[Block]:
         frame["Plan"] = np.where(rounds["kept"], "kept", "")
         caption = "The estimate is one pass over the year, which charges a broken hard limit as lost load."
         yield listing("Rounds of adaptive aggregation", frame.reset_index(), caption, wide=False)
+    if has(tables, "rounds"):
+        rounds = tables["rounds"]
+        headings = {"claimed_cost": "Claimed", "bound": "Bound", "replayed_cost": "Replayed"}
+        frame = renamed(rounds, {"round": "Round", "steps": "Steps"})
+        frame = frame.join(renamed(rounds[list(headings)].astype(float) / money.scale, headings))
+        frame["Plan"] = np.select([rounds["kept"], ~rounds["keeps_limits"]], ["kept", "short"], "")
+        caption = f"In {money.unit}. A plan that is short of a hard limit was replayed with that limit at a price."
+        yield listing("Rounds on the reduced model", frame, caption, wide=False)
 
 
 def _links(

@@ -62,7 +62,8 @@ def verdict(summary: Mapping[str, Any], money: Money) -> str:
         sentences.append("The search was stopped before it ended.")
     if claim is not None and objective:
         error = f"{abs(claim / objective - 1):.1%} {'below' if claim < objective else 'above'}"
-        sentences.append(f"The reduced model claimed {money.text(claim)}, {error} the replay; that is not a bound.")
+        caution = "; that is not a bound" * (summary.get("bound") is None)
+        sentences.append(f"The reduced model claimed {money.text(claim)}, {error} the replay{caution}.")
     return " ".join([*sentences, "Nothing is proved about futures outside these scenarios."])
 
 

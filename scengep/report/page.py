@@ -41,7 +41,7 @@ def sections_of(result: Result) -> dict[str, Iterable[Block]]:
             "Discounted cost and risk": outcomes.risk(result, money),
             f"Operation in {year}": system.operation(last, money),
             f"Gas in {year}": gas(last),
-            "Network": aggregation(last),
+            "Network": (*aggregation(last), *adaptation({"rounds": tables.get("rounds", pd.DataFrame())}, money)),
         }
     elif summary["kind"] == "system":
         sections = {
@@ -49,7 +49,7 @@ def sections_of(result: Result) -> dict[str, Iterable[Block]]:
             "Cost and risk": (*outcomes.risk(result, money), *system.costs(tables, money)),
             "Operation": system.operation(tables, money),
             "Gas": gas(tables),
-            "Network and periods": (*aggregation(tables), *adaptation(tables, money)),
+            "Network and aggregation": (*aggregation(tables), *adaptation(tables, money)),
         }
     elif summary["kind"] == "portfolio":
         sections = {"What to build": portfolio.investments(tables, money), "Risk": outcomes.risk(result, money)}
@@ -86,6 +86,10 @@ def render_sweep(table: pd.DataFrame, keys: Sequence[str], planned: int) -> str:
     verdict = "Each run is solved only to its own gap, so a smaller difference between two runs means nothing."
     sections = {"Sensitivity": sensitivity(table, keys)}
     return _page(sections, title="Sweep", subtitle=subtitle, headlines=(), verdict=verdict, notes=())
+
+
+def render_training(sections: Mapping[str, Iterable[Block]], subtitle: str, notes: Sequence[str]) -> str:
+    return _page(sections, title="Price network", subtitle=subtitle, headlines=(), verdict="", notes=notes)
 
 
 def render_listing(block: Listing) -> str:

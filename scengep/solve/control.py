@@ -18,6 +18,7 @@ class Control:
     checkpoints: Path | None = None  # folder for checkpoints; None: keep none
     resume: bool = False  # start from the checkpoint found there
     needs_bound: bool = True  # false where the bound would prove nothing about the study
+    needs_vertex: bool = True  # false where only prices are read, so that an interior point will do
     fingerprint: str = ""  # identifies the problem, so that another problem's checkpoint is refused
     outdated_fingerprint: str = ""  # that of the same study before its model was corrected
     ranks: Communicator = field(default_factory=communicator)  # those that work together

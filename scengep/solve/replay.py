@@ -27,10 +27,11 @@ def replay(
         return
     scenarios, ranks = list(plans), control.ranks
     own = SolveOptions(gap=_replay_gap(model, options), workers=ranks.cores(options.workers))
+    alone = replace(Control.alone(), needs_vertex=control.needs_vertex)
     with control.progress.task("Replaying every step", len(scenarios)) as task:
         for first in range(0, len(scenarios), ranks.size):
             mine = scenarios[first : first + ranks.size][ranks.rank :][:1]
-            for found in ranks.gather_all(lambda: [_operate(model, each, plans[each], own) for each in mine]):  # noqa: B023
+            for found in ranks.gather_all(lambda: [_operate(model, each, plans[each], own, alone) for each in mine]):  # noqa: B023
                 yield found
                 task.advance()
 
@@ -47,7 +48,9 @@ def _replay_gap(model: Model, options: SolveOptions) -> float:
     return gap / 100 if size.has_integer_operations else min(gap, EXACT_GAP)
 
 
-def _operate(model: Model, scenario: int, plan: Floats, options: SolveOptions) -> Operation | InfeasibleError:
+def _operate(
+    model: Model, scenario: int, plan: Floats, options: SolveOptions, control: Control
+) -> Operation | InfeasibleError:
     def operation(leeway: float) -> Operation:
         held = replace(
             model,
@@ -56,7 +59,7 @@ def _operate(model: Model, scenario: int, plan: Floats, options: SolveOptions) -
             start=lambda _: Start(plan),
             relaxations=lambda: [each.holding(scenario, plan, leeway) for each in model.relaxations()],
         )
-        return solve(held, Risk(), options, Control.alone()).operations[0]
+        return solve(held, Risk(), options, control).operations[0]
 
     try:
         with suppress(InfeasibleError):

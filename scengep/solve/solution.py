@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from math import isfinite
 from typing import Any, Literal
 
+import numpy as np
+
 from scengep.errors import NoPlanError
 from scengep.values import Floats
 
@@ -60,9 +62,33 @@ class Operation:
     prices: Floats  # of `BlockModel.priced`, block after block
     budget_prices: Floats  # what one more unit of each annual budget would save
 
+    def by_year(self, weights: Floats) -> list["Operation"]:
+        """A pathway's years, with prices that are no longer discounted. Each has as many outputs and budgets."""
+
+        def part(values: Floats, year: int) -> Floats:
+            return np.split(values, len(weights))[year]
+
+        return [
+            replace(
+                self,
+                outputs={name: part(values, year) for name, values in self.outputs.items()},
+                prices=part(self.prices, year) / weight,
+                budget_prices=part(self.budget_prices, year) / weight,
+            )
+            for year, weight in enumerate(weights)
+        ]
+
     @property
     def gap(self) -> float:
         return relative_gap(self.cost, min(self.floor, self.cost))
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """Proved: if the annual budgets were looser by any amounts, no plan would beat `bound - duals @ amounts`."""
+
+    bound: float
+    duals: Floats  # scenarios x budgets
 
 
 @dataclass(frozen=True)
@@ -80,6 +106,7 @@ class Solution:
     scenario_weights: Floats | None = None  # risk-adjusted probabilities that go with the prices of the whole problem
     first_stage_prices: Mapping[tuple[Any, ...], float] = field(default_factory=dict)  # by node, block, name and index
     notes: tuple[str, ...] = ()
+    sensitivity: Sensitivity | None = None  # from `interior`, and from `stacked` without integers
 
     @property
     def gap(self) -> float | None:

@@ -1,5 +1,7 @@
 """The blocks stacked into one linear program for HiGHS: the extensive form, without Pyomo's cost of building it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from scengep.models.decomposition import Decomposition
@@ -14,7 +16,7 @@ from scengep.solve.lp.program import Builder
 from scengep.solve.operation import operations_of
 from scengep.solve.options import SolveOptions
 from scengep.solve.scipy_modules import sparse
-from scengep.solve.solution import Solution, failure
+from scengep.solve.solution import Sensitivity, Solution, failure
 from scengep.values import Floats
 
 _INTERIOR_POINT_COLUMNS = 4000  # from about here HiPO beats the simplex method on a program with a free plan
@@ -40,6 +42,9 @@ def solve_stacked(decomposition: Decomposition, risk: Risk, options: SolveOption
             raise no_plan(verdict, lambda: conflict_names(program, stacked.row_name, stacked.column_name))
         bound = stacked.money * found.bound
         solution = stacked.solution("stacked", priced.point, priced.duals, bound if program.has_integers else np.inf)
+        if not program.has_integers:
+            duals = -stacked.money * stacked.program.budgets_of(priced.duals[stacked.linking_rows])
+            solution = replace(solution, sensitivity=Sensitivity(bound, duals.clip(0.0)))
         return solution.concluded(bound, options.target_gap, found.verdict == "stopped")
 
     with control.progress.task("Solving the extensive form"):

@@ -33,7 +33,7 @@ def check_years(case: Case, options: AggregationOptions) -> list[Problem]:
     key = "aggregation.validation_years"
     if both := [year for year in options.validation_years if year in options.training_years]:
         problems.append(Problem(f"'{both[0]}' is also a training year, so it can validate nothing", key=key))
-    elif not _training_years(case, options):
+    elif not training_years_of(case, options):
         problems.append(Problem("no year is left to train on", key=key))
     return problems
 
@@ -42,7 +42,7 @@ def train(case: Case, options: AggregationOptions, seed: int, progress: Progress
     """Train on the case's recorded years, in all demand cases: for periods, and for zones if some are to merge."""
     view = network_of(case)
     # A study may already name the model that is about to be made.
-    options = options.model_copy(update={"model": None, "file": None, "zone_file": None})
+    options = options.model_copy(update={"model": None, "file": None, "zone_file": None, "steps": None})
     encoder = "nodes" if options.encoder == "nodes" else "graph"
     options = options.model_copy(update={"method": "adaptive", "encoder": encoder})
     clustering = Clustering(view.network, case.timeline, options, Path())
@@ -56,7 +56,7 @@ def train(case: Case, options: AggregationOptions, seed: int, progress: Progress
         return Years(lambda index: view.signals(case.conditions(*keys[index])), np.ones(len(keys)))
 
     parts = ["periods", "zones"] if has_choice(view.network.zones, clustering.zone_count) else ["periods"]
-    training, validation = recorded(_training_years(case, options)), recorded(options.validation_years)
+    training, validation = recorded(training_years_of(case, options)), recorded(options.validation_years)
     return _train(clustering, parts, training, validation, seed, progress)
 
 
@@ -68,7 +68,7 @@ def train_on_years(clustering: Clustering, years: Years, seed: int, progress: Pr
     return _train(clustering, parts, sampled, None, seed, progress)
 
 
-def _training_years(case: Case, options: AggregationOptions) -> Sequence[str]:
+def training_years_of(case: Case, options: AggregationOptions) -> Sequence[str]:
     return options.training_years or [year for year in case.weather_years if year not in options.validation_years]
 
 

@@ -16,13 +16,15 @@ _PRICES = ("fuels.price_per_mmbtu", CO2_PRICE)
 
 
 def reduce_time(conditions: Conditions, aggregation: Aggregation, scenario: int) -> Conditions:
-    """With every period kept, the year also keeps its chronology."""
+    """With every period kept, the year also keeps its chronology. Merged steps are plain means."""
+    if aggregation.steps:
+        return join_steps(conditions, aggregation.firsts(scenario))
     cut, selection = Cut(conditions.timeline, aggregation.boundaries), aggregation.selection(scenario)
     periods: Sequence[range] = aggregation.periods
     if not selection.is_complete:
         conditions = _keep_representatives(conditions, cut, selection)
         periods = conditions.timeline.cycles
-    return _join_steps(conditions, periods, aggregation.segments) if aggregation.segments else conditions
+    return _segmented(conditions, periods, aggregation.segments) if aggregation.segments else conditions
 
 
 def is_constant(values: Floats) -> bool:
@@ -83,8 +85,8 @@ def _price_factors(prices: Floats, cut: Cut, selection: Selection) -> Floats:
     return np.divide(wanted, found, out=np.ones_like(found), where=(found > 0) & (wanted > 0))
 
 
-def _join_steps(conditions: Conditions, periods: Sequence[range], segments: int) -> Conditions:
-    """Like neighbouring steps become one longer step, at their weighted mean, so yearly totals stay."""
+def _segmented(conditions: Conditions, periods: Sequence[range], segments: int) -> Conditions:
+    """Each period in so many segments of like neighbouring steps."""
     timeline = conditions.timeline
     is_disrupted = np.isin(np.arange(len(timeline)), conditions.disrupted_steps)
     points = _step_points(conditions.series, len(timeline))
@@ -93,8 +95,13 @@ def _join_steps(conditions: Conditions, periods: Sequence[range], segments: int)
     for period in periods:
         labels = join_neighbours(points[period], pairwise(range(len(period))), segments, timeline.step_hours[period])
         firsts += (period.start + np.flatnonzero(np.diff(labels, prepend=-1))).tolist()
-    if len(firsts) == len(timeline):
-        return conditions
+    return conditions if len(firsts) == len(timeline) else join_steps(conditions, firsts)
+
+
+def join_steps(conditions: Conditions, firsts: Sequence[int]) -> Conditions:
+    """The steps from each of `firsts` to the next become one, at their weighted mean, so yearly totals stay."""
+    timeline = conditions.timeline
+    is_disrupted = np.isin(np.arange(len(timeline)), conditions.disrupted_steps)
     joined = Cut(timeline, (*firsts, len(timeline)))
     shape = timeline.weight_hours + 1e-12 * timeline.step_hours
     series = {

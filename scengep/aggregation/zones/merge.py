@@ -10,6 +10,7 @@ import pandas as pd
 
 from scengep.aggregation.case_network import ZONE_LIMITED_TABLES, counts_towards
 from scengep.aggregation.time.reduce import is_constant
+from scengep.aggregation.time.steps import EFFICIENCY_SPREAD
 from scengep.case.case import DEMAND, OUTAGE, RAMPED_TABLES, Case, Conditions, complete_table
 from scengep.case.schema import LINES, SIZE_UNITS, SIZED_TABLES, Column, Table
 from scengep.values import Floats
@@ -31,6 +32,8 @@ class Merger:
                 series[key] = np.broadcast_to(_mixed(values[:1], mix), (len(values), mix.shape[1]))
             else:
                 series[key] = _mixed(values, mix)
+        for key in [key for key in series if key.endswith(EFFICIENCY_SPREAD)]:
+            series[key] = _mixed(series[key], self.mixes[key.removesuffix(EFFICIENCY_SPREAD)])
         for table in RAMPED_TABLES:
             if (key := f"{table}.{OUTAGE}") in series:
                 series[key] = _mixed(series[key], self.mixes[f"{table}.availability"])

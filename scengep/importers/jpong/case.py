@@ -125,8 +125,7 @@ def jpong_case(source: Path, power_only: bool) -> Imported:
         "model": {"kind": "system", "year": 2050},
         "scenarios": {"weather_years": years, "demand_cases": cases},
         "risk": {"weight": 0.5, "tail": 0.1},
-        "aggregation": {"method": "adaptive", "periods": 12, "period_hours": 24, "zones": min(6, len(zones))}
-        | ({} if power_only else {"gas_days": "representative"}),
+        "aggregation": {"method": "learned"},
     }
     return draft.finish(options, default_timeline(np.ones(len(next(iter(series.values())))), options), sections)
 

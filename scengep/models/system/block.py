@@ -1,10 +1,12 @@
 """The operations of a run of steps: every feature in turn, and what is reported of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pyomo.core as pyo
 
+from scengep.case.case import MARGINS
 from scengep.models.decomposition import BlockModel
 from scengep.models.system.balance import add_balance
 from scengep.models.system.capture import add_capture, add_store_limits, charge_for_pumping
@@ -29,6 +31,9 @@ def add_operations(ops: Operations, plan: Sequence[Any]) -> BlockModel:
     margins = [*add_reserve_margins(ops), *add_reserves(ops)]
     policies = [*add_policies(ops, gas.emissions), *add_store_limits(ops)]
 
+    uses = [budget.use for budget in ops.budgets]
+    _add_margins(ops)
+
     owners = [[(part, ops.total(rates)) for part, rates in entry.costs] for entry in ops.entries]
     owners.append([*((part, ops.total(rates)) for part, rates in ops.system_costs), *ops.yearly_costs])
     costs = [pyo.quicksum(cost for name, cost in owned if name == part) for owned in owners for part in COST_PARTS]
@@ -44,6 +49,7 @@ def add_operations(ops: Operations, plan: Sequence[Any]) -> BlockModel:
         "gas_emissions": [gas.emissions],
         "gas": gas_outputs(ops, gas),
         "policies": [amount for pair in policies for amount in pair],
+        "uses": uses,
         "shortfalls": [*map(ops.total, ops.shortfalls)],
         "output": _by_step([entry.output for entry in ops.entries]),
         "online": _by_step([plant.online for plant in committed]),
@@ -73,6 +79,13 @@ def add_operations(ops: Operations, plan: Sequence[Any]) -> BlockModel:
         coupling=_by_step(coupling),
         outputs=outputs,
     )
+
+
+def _add_margins(ops: Operations) -> None:
+    """A reduced model keeps clear of the annual budgets by what it is known to miss of their use."""
+    if MARGINS in ops.series.extremes.lowest:
+        margins = (ops.total(ops.series(MARGINS, place), ops.step_hours) for place in range(len(ops.budgets)))
+        ops.budgets = [replace(it, use=it.use + margin) for it, margin in zip(ops.budgets, margins, strict=True)]
 
 
 def _by_step(columns: Sequence[Hourly]) -> list[Any]:

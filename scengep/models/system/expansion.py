@@ -10,6 +10,7 @@ import pyomo.core as pyo
 
 from scengep.models.decomposition import Decomposition, FirstStage, Tree
 from scengep.models.program import ROOT, Program
+from scengep.models.system.assets import Totals
 from scengep.models.system.pathway import pathway_decomposition, pathway_program
 from scengep.models.system.program import System, system_decomposition, system_program
 from scengep.models.system.relaxations import relaxations
@@ -90,6 +91,15 @@ class Expansion:
         capacities = self.systems[0].investment.capacities_of(plan)
         changes = {(0, place): capacities[it.key] - it.existing for place, it in enumerate(self.systems[0].sizes)}
         return Builds(*({key: max(sign * change, 0.0) for key, change in changes.items()} for sign in (1, -1)))
+
+    def capacities(self, plan: Floats) -> list[Totals]:
+        """In each year."""
+        builds = self.builds_of(plan)
+        return [self.horizon.capacities(builds, year) for year in range(len(self.systems))]
+
+    def only(self, scenarios: Sequence[int]) -> "Expansion":
+        """These scenarios, which count equally and share one plan."""
+        return Expansion(tuple(system.only(scenarios) for system in self.systems), self.years, self.weights)
 
     def plans(self, decisions: Mapping[str, Floats]) -> dict[int, Floats]:
         """Each scenario's. Decisions for all years at the root hold along every route."""

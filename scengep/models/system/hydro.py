@@ -22,7 +22,9 @@ def _add_plant(ops: Operations, plant: Entry) -> None:
     gain = ops.hourly(lambda t: inflow[t] * capacity - output[t] / data.discharge_efficiency - spill[t])
     before, _ = add_level(ops, plant, lambda t: gain[t], capacity, hours_per_capacity=hours)
     if data.output_within_level:
-        ops.require(block, "output_within_level", lambda t: ops.step_hours[t] * output[t] <= before[t])
+        ops.require(
+            block, "output_within_level", lambda t: ops.is_single[t] * ops.step_hours[t] * output[t] <= before[t]
+        )
     if ops.span(plant, "min_output") != (0, 0):
         ops.elastic += ops.require(block, "river_flow", lambda t: output[t] + spill[t] >= min_output[t] * capacity)
     add_ramps(ops, plant, output)

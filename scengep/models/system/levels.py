@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import accumulate
-from math import isnan
+from math import isnan, log
 from typing import Any
 
 import pyomo.core as pyo
@@ -18,6 +18,7 @@ def add_level(
     *,
     hours_per_capacity: float = 1.0,
     shares: tuple[Hourly, Hourly] | None = None,
+    flows: tuple[Hourly, Hourly] | None = None,
 ) -> tuple[Hourly, Hourly]:
     """Track a level that rises at `gain_mw` and stays within `shares` of `hours_per_capacity` x `capacity`.
 
@@ -43,10 +44,30 @@ def add_level(
             stored=True,
         )
         plant.level = level
-    ops.require(plant.block, "level_balance", lambda t: level[t] == kept[t] * before[t] + hours[t] * gain_mw(t))
+    left = ops.hourly(lambda t: kept[t] * before[t])
+    if loss and ops.has_merged_steps:
+        left = _left_in_merged_steps(ops, plant, before, capacity, flows)
+    ops.require(plant.block, "level_balance", lambda t: level[t] == left[t] + hours[t] * gain_mw(t))
     if hasattr(data, "holding_cost_per_mwh_hour"):
         ops.charge(plant, "variable", "holding_cost_per_mwh_hour", plant.level)
     return before, fullest_before
+
+
+def _left_in_merged_steps(
+    ops: Operations, plant: Entry, before: Hourly, capacity: Any, flows: tuple[Hourly, Hourly] | None
+) -> Hourly:
+    """What self-discharge leaves of the level. It depends on when the store is used, so every case is allowed.
+
+    `flows` are what leaves the store, and the most that can enter and leave. Without them it may empty at once.
+    """
+    kept, hours, shortest = 1 - plant.asset.data.self_discharge_per_hour, ops.step_hours, ops.shortest_hours
+    if flows:
+        spared = ops.hourly(lambda t: (1 - kept ** (hours[t] - shortest[t])) * hours[t])
+        lost = ops.variable(plant.block, "lost", high=lambda t: spared[t] * flows[1][t])
+        return ops.hourly(lambda t: kept ** hours[t] * before[t] + spared[t] * flows[0][t] - lost[t])
+    rate = -log(max(kept, 1e-300))
+    lost = ops.variable(plant.block, "lost", high=lambda t: rate * (hours[t] - shortest[t]) * capacity)
+    return ops.hourly(lambda t: kept ** shortest[t] * before[t] - lost[t])
 
 
 def _link_through_calendar(

@@ -6,6 +6,7 @@ from math import isnan
 
 import pyomo.core as pyo
 
+from scengep.aggregation.time.steps import EFFICIENCY_SPREAD
 from scengep.models.system.generators import free_output
 from scengep.models.system.operations import Entry, Hourly, Operations
 
@@ -45,12 +46,21 @@ def _add_line(ops: Operations, line: Entry) -> None:
 def _add_converter(ops: Operations, converter: Entry) -> None:
     data = converter.asset.data
     converter.output = flow = free_output(ops, converter)
-    efficiency, second_efficiency = ops.profile(converter, "efficiency"), ops.profile(converter, "second_efficiency")
     converter.injections.append((data.from_zone, ops.hourly(lambda t: -flow[t])))
-    converter.injections.append((data.to_zone, ops.hourly(lambda t: efficiency[t] * flow[t])))
+    converter.injections.append((data.to_zone, _converted(ops, converter, "efficiency")))
     if data.second_zone:
-        converter.injections.append((data.second_zone, ops.hourly(lambda t: second_efficiency[t] * flow[t])))
+        converter.injections.append((data.second_zone, _converted(ops, converter, "second_efficiency")))
     ops.charge(converter, "variable", "variable_cost_per_mwh", flow)
+
+
+def _converted(ops: Operations, converter: Entry, column: str) -> Hourly:
+    """In a merged step it may run at any efficiency that it has there."""
+    flow, efficiency, wider = converter.output, ops.profile(converter, column), column + EFFICIENCY_SPREAD
+    if f"converters.{wider}" not in ops.series.extremes.lowest or ops.span(converter, wider) == (0, 0):
+        return ops.hourly(lambda t: efficiency[t] * flow[t])
+    spread = ops.profile(converter, wider)
+    at_best = ops.variable(converter.block, f"at_best_{column}", high=lambda t: flow[t])
+    return ops.hourly(lambda t: efficiency[t] * flow[t] + spread[t] * at_best[t])
 
 
 def _add_voltage_law(ops: Operations, loop: list[tuple[Entry, int]]) -> None:

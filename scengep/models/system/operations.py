@@ -10,7 +10,7 @@ from typing import Any, Literal
 import pyomo.core as pyo
 from pyomo.core.expr import MonomialTermExpression
 
-from scengep.case.case import DEMAND, Case
+from scengep.case.case import DEMAND, FOLLOWS_SINGLE, IS_SINGLE, RAMP_HOURS, SHORTEST_HOURS, Case
 from scengep.models.decomposition import Budget, State
 from scengep.models.system.assets import Asset, Capacities
 from scengep.models.system.series import CO2_PRICE, POLICY_HOURS, STEP_HOURS, WEIGHT_HOURS, Series
@@ -79,6 +79,13 @@ class Operations:
         )
         self.step_hours, self.weight_hours = series(STEP_HOURS), series(WEIGHT_HOURS)
         self.policy_hours = series(POLICY_HOURS)
+        self.has_merged_steps = IS_SINGLE in series.extremes.lowest
+        self.shortest_hours, self.ramp_hours = (
+            series(key) if self.has_merged_steps else self.step_hours for key in (SHORTEST_HOURS, RAMP_HOURS)
+        )
+        self.is_single, self.follows_single = (
+            series(key) if self.has_merged_steps else [1] * len(self.steps) for key in (IS_SINGLE, FOLLOWS_SINGLE)
+        )
         self.zones = list(case.tables["zones"].index)
         self.demand = {zone: series(DEMAND, position) for position, zone in enumerate(self.zones)}
         entries = [Entry(asset, block) for asset, block in zip(assets, self._asset_blocks(assets), strict=True)]

@@ -1,7 +1,7 @@
 """The system model as solvers see it: whole scenarios for mpi-sppy, or blocks for every other method."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise, starmap
 from math import ceil, inf
@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from scengep.aggregation.time.gas_days import is_daily
-from scengep.case.case import DEMAND, Case, Conditions, Timeline
+from scengep.case.case import DEMAND, IS_SINGLE, Case, Conditions, Timeline
 from scengep.models.decomposition import Block, BlockModel, Decomposition
 from scengep.models.program import ROOT, Program, ScenarioModel, Stage
 from scengep.models.system.assets import Asset, Capacities, Size, assets_of, sizes_of
@@ -91,6 +91,11 @@ class System:
         return (
             len(tables["co2_caps"]) + len(tables["renewable_shares"]) + int((tables["co2_stores"]["max_t"] < inf).sum())
         )
+
+    def only(self, scenarios: Sequence[int]) -> "System":
+        """These scenarios, which count equally."""
+        conditions, names = [self.conditions[each] for each in scenarios], tuple(self.names[each] for each in scenarios)
+        return replace(self, conditions=conditions, names=names, probabilities=np.full(len(names), 1 / len(names)))
 
     def new_investment(self) -> Investment:
         return add_investment(pyo.ConcreteModel(), self.case, self.sizes, self.whole_units, self.peak_mw)
@@ -195,6 +200,10 @@ class BlockCutter:
             hours = float(timeline.step_hours[cycle].sum())
             wanted = hours / max(self.block_hours, hours / len(cycle))
             count = _block_count(last - first, wanted, ceil(self._memory * (last - first) / len(cycle)))
+            if whole.days and IS_SINGLE in self.system.extremes.lowest:
+                count = (
+                    last - first
+                )  # days differ in their steps, so longer blocks would each have a shape of their own
             runs = starmap(slice, pairwise(first + (last - first) * block // count for block in range(count + 1)))
             cut.append([])
             for run in runs:

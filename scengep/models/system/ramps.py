@@ -17,7 +17,7 @@ def add_ramps(ops: Operations, plant: Entry, output: Hourly) -> None:
     never_binding = (1 - min(ops.span(plant, "min_output")[0], 0)) / ops.series.extremes.lowest[STEP_HOURS][0]
     if min(up, down) >= never_binding:
         return
-    capacity, hours = ops.capacity(plant), ops.step_hours
+    capacity, hours = ops.capacity(plant), ops.ramp_hours
     before = ops.earlier(plant, output, capacity, initial="wrap" if ops.case.options.wrap_ramps else "free")
     forced = forced_change(ops, plant)
 

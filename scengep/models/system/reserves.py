@@ -112,6 +112,8 @@ def _limit_storage(ops: Operations, plant: Entry, direction: str, held: Held) ->
 
     def lasts(t: int) -> Any:
         needed = pyo.quicksum(product.sustain_hours * amounts[t] for product, amounts in held)
-        return needed <= sign * (level[t] - edge[t] * energy)
+        room = sign * (level[t] - edge[t] * energy)
+        # The level inside a merged step is not known, so it may be at its best.
+        return needed <= (ops.is_single[t] * room + (1 - ops.is_single[t]) * energy if ops.has_merged_steps else room)
 
     ops.require(plant.block, f"reserve_energy_{direction}", lasts)

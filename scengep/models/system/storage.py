@@ -48,13 +48,23 @@ def _add_plant(ops: Operations, plant: Entry) -> Hourly:
 def _add_reservoir(ops: Operations, plant: Entry, gain: Hourly) -> None:
     data, block, energy, hours = plant.asset.data, plant.block, ops.capacity(plant, "mwh"), ops.step_hours
     shares = ops.profile(plant, "min_level"), ops.profile(plant, "max_level")
-    emptiest, fullest = add_level(ops, plant, lambda t: gain[t], energy, shares=shares)
+    emptiest, fullest = add_level(ops, plant, lambda t: gain[t], energy, shares=shares, flows=_flows(ops, plant))
     if data.limited_by_level != "none":
-        released = ops.hourly(lambda t: hours[t] * plant.output[t] / data.discharge_efficiency)
+        released = ops.hourly(lambda t: ops.is_single[t] * hours[t] * plant.output[t] / data.discharge_efficiency)
         ops.require(block, "discharge_in_store", lambda t: released[t] <= emptiest[t])
     if data.limited_by_level == "both":
-        stored = ops.hourly(lambda t: hours[t] * data.charge_efficiency * plant.intake[t])
+        stored = ops.hourly(lambda t: ops.is_single[t] * hours[t] * data.charge_efficiency * plant.intake[t])
         ops.require(block, "room_to_charge", lambda t: stored[t] <= energy - fullest[t])
+
+
+def _flows(ops: Operations, plant: Entry) -> tuple[Hourly, Hourly] | None:
+    """What leaves the reservoir, and the most that can enter and leave it together."""
+    data, power = plant.asset.data, ops.capacity(plant)
+    if not (ops.has_merged_steps and data.self_discharge_per_hour):
+        return None
+    share = data.charge_efficiency * ops.span(plant, "charge_availability")[1] + 1 / data.discharge_efficiency
+    released = [flow / data.discharge_efficiency for flow in plant.output]
+    return released, [share * power + ops.span(plant, "inflow_mw")[1]] * len(ops.steps)
 
 
 def _add_store(ops: Operations, store: Entry) -> None:

@@ -15,7 +15,7 @@ from scengep.models.system.expansion import Expansion
 from scengep.models.system.program import system_decomposition
 from scengep.pipelines.system.inputs import Inputs
 from scengep.pipelines.system.model import size_of
-from scengep.pipelines.system.reduce import Reduced, solve_reduced
+from scengep.pipelines.system.reduce import Reduced, Reduction, solve_reduced
 from scengep.risk import Risk
 from scengep.solve.benders.dispatch import Dispatch, PricedDispatch
 from scengep.solve.choose import HUGE_COLUMNS, block_hours, choose_method
@@ -54,7 +54,7 @@ def adapt(inputs: Inputs, adapter: Adapter, control: Control) -> Reduced:
     has_units = system.investment.has_whole_units
     plan = system.investment.plan_of(relaxed.systems[0].investment.capacities_of(best.plan)) if has_units else best.plan
     if options.method in ("ef", "ph") or options.solver != "highs" or (has_units and options.gap is None):
-        found = solve_reduced(inputs.expansion, found.aggregations, risk, options, control, Start(plan, best.prices))
+        found = solve_reduced(inputs.expansion, found.reduction, risk, options, control, Start(plan, best.prices))
     elif has_units:
         found = replace(found, start=Start(plan, best.prices))
     return replace(found, rounds=table)
@@ -76,7 +76,15 @@ def _rounds(expansion: Expansion, adapter: Adapter, risk: Risk, options: SolveOp
                 else (Start(expansion.naive_plan()), _FIRST_GAP if most > 1 else _GAP)
             )
             try:
-                reduced = solve_reduced(expansion, [adapter.aggregation], risk, options, control.aside(), start, gap)
+                reduced = solve_reduced(
+                    expansion,
+                    Reduction((adapter.aggregation,)),
+                    risk,
+                    options,
+                    control.aside(),
+                    start,
+                    max(gap, options.target_gap),
+                )
             except NoPlanError:
                 if not rounds:
                     raise
@@ -110,7 +118,7 @@ class _Evaluator:
         self.periods = PricedDispatch(system_decomposition(alone, np.inf), control.ranks, options.workers)
 
     def operate(self, reduced: Reduced) -> Round:
-        assert reduced.claim and reduced.start and reduced.start.budget_prices is not None
+        assert reduced.start and reduced.start.budget_prices is not None
         plan, rows = reduced.start.plan, self.linking.budget_rows
         penalties = self.linking.highest_prices[rows]
         # A little above the price itself, at which two ways of operating may cost the same.

@@ -1,19 +1,21 @@
 """The commands on a system study."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from scengep.aggregation.aggregation import Aggregation
+from scengep.aggregation.reduce import reduce
 from scengep.aggregation.tables import aggregation_tables
 from scengep.files.atomic import atomic_folder
 from scengep.files.tables import write_table
 from scengep.models.program import Program
 from scengep.pipelines.common import given_solution, result_of
-from scengep.pipelines.system.adaptive import adapt
+from scengep.pipelines.system.choose import choose_reduction
 from scengep.pipelines.system.inputs import Inputs, check_fits, load
-from scengep.pipelines.system.plan import SystemPlanner, find_plan
-from scengep.pipelines.system.reduce import choose_aggregations
+from scengep.pipelines.system.plan import SystemPlanner, find_plan, solve_periods
 from scengep.pipelines.system.replay import Planned, replay_plan
 from scengep.pipelines.system.tables.plan import read_plan
 from scengep.pipelines.system.tables.prices import price_notes
@@ -41,30 +43,39 @@ def program(inputs: Inputs) -> Program:
 
 
 def train(inputs: Inputs, out: Path, control: Control) -> None:
-    from scengep.aggregation.learned import training
+    from scengep.pipelines.system.train import train_autoencoders, train_price_network
 
-    def train_and_save() -> None:
-        model = training.train(inputs.case, inputs.settings.aggregation, inputs.settings.seed, control.progress)
-        model.save(out)
-        for part, losses in model.losses.items():
-            least = min(validation for _, validation in losses)
-            control.progress.note(f"The autoencoder of {part}: validation loss {least:.4g} after {len(losses)} rounds.")
-
-    control.ranks.on_root(train_and_save)
+    (train_price_network if inputs.settings.aggregation.method == "learned" else train_autoencoders)(
+        inputs, out, control
+    )
 
 
-def aggregate(inputs: Inputs, out: Path, control: Control) -> None:
+def aggregate(inputs: Inputs, out: Path, control: Control, formats: Sequence[str] = ()) -> None:
+    """`formats` are those in which the reduced study is written too: "study" and "pypsa"."""
     inputs = inputs.in_year(len(inputs.case.years) - 1) if inputs.case.years else inputs
-    (choice,) = choose_aggregations(inputs, control)
-    aggregation = adapt(inputs, choice.adapter, control).aggregations[0] if choice.adapter else choice.aggregation
+    chosen = choose_reduction(inputs, control)
+    (aggregation,) = (solve_periods(inputs, chosen, control) if chosen.adapter else chosen).reduction.aggregations
 
     def write() -> None:
         with atomic_folder(out) as folder:
             aggregation.save(folder / "aggregation.json")
             for name, table in _aggregation_tables(inputs, aggregation).items():
                 write_table(table, folder / f"{name}.csv")
+            for note in (*aggregation.notes, *_write_reduced(inputs, aggregation, formats, folder)):
+                control.progress.note(f"Note: {note}")
 
     control.ranks.on_root(write)
+
+
+def _write_reduced(inputs: Inputs, aggregation: Aggregation, formats: Sequence[str], folder: Path) -> list[str]:
+    if not formats:
+        return []
+    from scengep.pipelines.system.export import write_reduced_networks, write_reduced_study
+
+    small = reduce(inputs.case, inputs.conditions, aggregation, relaxes=False)
+    system = replace(inputs.system(), case=small.case, conditions=small.conditions)
+    writers = {"study": write_reduced_study, "pypsa": write_reduced_networks}
+    return list(dict.fromkeys(note for each in formats for note in writers[each](system, inputs.settings, folder)))
 
 
 def _aggregation_tables(inputs: Inputs, aggregation: Aggregation | None) -> dict[str, pd.DataFrame]:
@@ -79,14 +90,15 @@ def _aggregation_tables(inputs: Inputs, aggregation: Aggregation | None) -> dict
 
 
 def _result(inputs: Inputs, planned: Planned, notes: list[str], control: Control) -> Result:
-    settings, scenarios, claim, figures = inputs.settings, inputs.scenarios, planned.claim, {}
+    settings, scenarios, reduced, figures = inputs.settings, inputs.scenarios, planned.reduced, {}
     labels = {"weather_year": scenarios.weather_years, "demand_case": scenarios.demand_cases}
     tables = planned.tables.finished({name: values for name, values in labels.items() if any(values)}, settings.risk)
-    if claim:
-        figures = {"surrogate_objective": claim.objective, "surrogate_bound": claim.bound}
-        tables["outcomes"]["claimed_cost"] = claim.outcomes
+    if reduced:
+        figures = {"surrogate_objective": reduced.claim.objective, "surrogate_bound": reduced.claim.bound}
+        tables["outcomes"]["claimed_cost"] = reduced.claim.outcomes
+        tables |= {} if reduced.rounds is None else {"adaptive_rounds": reduced.rounds}
     if planned.rounds is not None:
-        tables["adaptive_rounds"] = planned.rounds
+        tables["rounds"] = planned.rounds
     notes = [*notes, *planned.notes, *result_warnings(tables)]
     if (loosest := tables["outcomes"]["replay_gap"].max()) > 3 * max(
         settings.solve.target_gap, settings.solve.replay_gap
@@ -97,7 +109,9 @@ def _result(inputs: Inputs, planned: Planned, notes: list[str], control: Control
     notes += price_notes(set(tables["asset_risk"]["prices"]), settings.risk.weight * (len(scenarios) > 1))
     if planned.tables.hourly_outputs == "worst":
         notes.append('Hourly tables hold the most expensive scenario only; `model.hourly_outputs = "all"` keeps all.')
-    tables |= _aggregation_tables(inputs, planned.aggregation)
+    tables |= _aggregation_tables(
+        inputs, reduced.reduction.aggregations[0] if reduced and not inputs.case.years else None
+    )
     result = result_of(
         settings, scenarios, SystemPlanner(inputs, control), planned.solution, tables, notes, control, **figures
     )

@@ -22,6 +22,7 @@ from scengep.models.system.pathway import year_weights
 from scengep.models.system.program import System
 from scengep.pipelines.system.magnitudes import magnitude_problems
 from scengep.scenarios.dates import dates_of
+from scengep.scenarios.options import ScenarioOptions
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.scenarios.size import blank_scenarios
 from scengep.scenarios.system import conditions_of, scenarios_in_year, system_scenarios
@@ -73,6 +74,22 @@ class Inputs:
         tree = (paths, scenarios.stage_starts) if paths and len(paths) > 1 else (None, None)
         return Expansion(tuple(systems), years, year_weights(self.case, self.options), *tree)
 
+    def with_aggregation(self, options: AggregationOptions) -> "Inputs":
+        changed = replace(self, settings=self.settings.model_copy(update={"aggregation": options}))
+        vars(changed)["expansion"] = self.expansion  # with all that is compiled for it
+        return changed
+
+    def on_history(self, weather_years: Sequence[str]) -> "Inputs":
+        """With these recorded years, in the study's demand cases, as its scenarios."""
+        own = self.settings.scenarios
+        keys = {
+            "demand_cases": own.demand_cases,
+            "demand_paths": own.demand_paths,
+            "weather_years": tuple(filter(None, weather_years)),
+        }
+        options = ScenarioOptions.model_validate({key: value for key, value in keys.items() if value})
+        return replace(self, scenarios=system_scenarios(self.case, options, self.settings.seed, self.folder))
+
     def in_year(self, place: int) -> "Inputs":
         """One year of a pathway."""
         scenarios = scenarios_in_year(self.case, self.scenarios, place)
@@ -117,9 +134,8 @@ class _OnDemand(Sequence[Conditions]):
 def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
     options = cast(SystemOptions, settings.model)
     case = _with_scaled_caps(read_case(settings.case, folder).with_commitment(options.commitment), options)
-    problems: list[Problem] = check_aggregation(case, settings.aggregation, folder)
-    if (problems or case.years) and not settings.aggregation.model_fields_set:  # the default was not asked for
-        settings, problems = settings.model_copy(update={"aggregation": AggregationOptions(method="none")}), []
+    is_asked_for = bool(settings.aggregation.model_fields_set)
+    problems: list[Problem] = check_aggregation(case, settings.aggregation, folder) if is_asked_for else []
     problems += _pathway_problems(case, settings)
     try:
         if to_solve and not problems and (blank := blank_scenarios(settings.scenarios)):
@@ -145,7 +161,12 @@ def check_fits(inputs: Inputs) -> None:
     smaller = "use fewer scenarios, as with `scenarios.reduce_to`, or an aggregation such as `kmedoids` with no gap"
     if not aggregation.enabled:
         return check_size(variables, method, smaller)
-    if aggregation.method == "adaptive" or settings.solve.gap is not None:
+    if not aggregation.model_fields_set:
+        return check_size(variables, "benders", smaller)
+    if aggregation.merges_steps:
+        share = aggregation.step_count(len(case.timeline)) / len(case.timeline)
+        return check_size(round(share * variables), method, "use fewer scenarios or steps")
+    if aggregation.method in ("adaptive", "learned") or settings.solve.gap is not None:
         check_size(variables, "benders", smaller)
     periods, zones = len(case.timeline.boundaries(aggregation.period_hours)) - 1, len(case.tables["zones"])
     share = aggregation.period_count(periods) / periods * aggregation.zone_count(zones) / zones
@@ -172,10 +193,11 @@ def _pathway_problems(case: Case, settings: StudyFile) -> list[Problem]:
         remedy = "List investment years in years.csv, or remove this key."
         keys = given & {"discount_rate", "end_years"}
         return [Problem("this is for pathways", key=f"model.{key}", remedy=remedy) for key in sorted(keys)]
+    adapts = aggregation.model_fields_set and aggregation.method == "adaptive" and not aggregation.merges_steps
     merges = aggregation.enabled and (aggregation.zones != "all" or aggregation.zone_file)
     faults = (
         ("model.year", "year" in given, "a pathway's years are those of years.csv", "Remove it."),
-        ("aggregation.method", aggregation.method == "adaptive", "a pathway cannot adapt", "Use `histogram`, for one."),
+        ("aggregation.method", adapts, "a pathway's periods cannot adapt", "Use `steps`, or `histogram`."),
         ("aggregation.zones", merges, "a pathway's zones cannot be merged", "Remove it."),
     )
     return [Problem(message, key=key, remedy=remedy) for key, applies, message, remedy in faults if applies]

@@ -4,14 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scengep.aggregation.choose import check_aggregation
+from scengep.aggregation.options import AggregationOptions
+from scengep.aggregation.time.steps import relaxed_case
 from scengep.analysis.planner import Evaluation
 from scengep.errors import NoPlanError
 from scengep.models.decomposition import Start
 from scengep.pipelines.system.adaptive import adapt
+from scengep.pipelines.system.choose import Chosen, choose_reduction
 from scengep.pipelines.system.inputs import Inputs
 from scengep.pipelines.system.model import model_of, size_of
-from scengep.pipelines.system.reduce import Reduced, choose_aggregations, solve_reduced
+from scengep.pipelines.system.reduce import Reduced, solve_reduced
 from scengep.pipelines.system.replay import InoperableError, Planned, replay_plan, report_solution
+from scengep.pipelines.system.round_checkpoint import SavedRounds
+from scengep.pipelines.system.rounds import Rounds
+from scengep.pipelines.system.steps import StepChooser
 from scengep.risk import Risk, Sense
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.scenarios.system import MeanScenario, system_scenarios
@@ -22,48 +29,98 @@ from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
 from scengep.solve.solution import Operation, Solution
 
-_QUICK_SECONDS = 120.0  # a study that should take no longer on one core is aggregated only if it asks for that
+_QUICK_SECONDS = 240.0  # a study that should take no longer on one core is aggregated only if it asks for that
+_LEAST_STEPS, _LEAST_GAP = 1460, 0.003  # with fewer steps in a cycle, or a closer gap, merging steps saves too little
 _REPAIR_GAP = 0.02  # for the slow methods, where the full problem is solved only to get a feasible plan
 
 
 def find_plan(inputs: Inputs, control: Control) -> Planned:
-    settings, size = inputs.settings, size_of(inputs.expansion)
-    is_quick = size.columns <= STACKED_COLUMNS or choose_method(size, settings.solve, control).seconds <= _QUICK_SECONDS
-    if not settings.aggregation.enabled or (is_quick and not settings.aggregation.model_fields_set):
-        return _solve_in_full(inputs, settings.solve, control)
+    inputs = with_default_aggregation(inputs, control)
+    options, chosen = inputs.settings.solve, None
+    if not inputs.settings.aggregation.enabled:
+        return _solve_in_full(inputs, options, control)
     try:
-        reduced = reduce_and_solve(inputs, control)
+        saved = SavedRounds.load(control)
+        chooser = StepChooser(inputs.expansion, inputs.settings.aggregation, None)
+        chosen = Chosen(saved.reduction, None, chooser) if saved else choose_reduction(inputs, control)
+        return plan_on(inputs, chosen, control, saved)
     except NoPlanError:
-        if control.ranks.on_root(lambda: control.should_stop):
+        if control.ranks.on_root(lambda: control.should_stop) or (chosen and not chosen.reduces):
             raise
         note = "The reduced model has no optimum, which says nothing of the study. The full problem was solved."
-        return replace(_solve_in_full(inputs, settings.solve, control), notes=(note,))
+        return replace(_solve_in_full(inputs, options, control), notes=(note,))
 
-    gap, notes, planned = settings.solve.gap, reduced.notes, None
-    if reduced.claim is None:
-        planned = _solve_in_full(inputs, settings.solve, control)
-    elif gap is None:
+
+def plan_on(inputs: Inputs, chosen: Chosen, control: Control, saved: SavedRounds | None = None) -> Planned:
+    """Solve the reduced model and replay its plan. Where that is not enough, go on with the full problem."""
+    options, reduction, notes = inputs.settings.solve, chosen.reduction, chosen.reduction.notes
+    if not chosen.reduces:
+        planned = _solve_in_full(inputs, options, control)
+        return replace(planned, reduced=Reduced(reduction, {}, None, planned.solution, None), notes=notes)
+    reduced = None if chosen.chooser else solve_periods(inputs, chosen, control)
+    gap, rounds = options.gap, None
+    if chosen.chooser or gap is None:
+        rounds = Rounds(_for_rounds(inputs, chosen), chosen.chooser, _most_rounds(inputs, chosen), control)
         try:
-            planned = replay_plan(inputs, replace(reduced.claim, decisions=reduced.decisions, bound=None), control)
+            rounds.resume(saved) if saved else rounds.save(reduction)
+            planned = rounds.run(reduction, reduced)
+            if rounds.inputs is not inputs:
+                held = replace(planned.solution, sensitivity=None)
+                planned = replace(replay_plan(inputs, held, control), reduced=planned.reduced, rounds=planned.rounds)
+            if gap is None or planned.solution.status != "feasible" or inputs.settings.aggregation.rounds:
+                return replace(planned, notes=notes)
+            reduced = planned.reduced
         except InoperableError as error:
-            notes = (*notes, f"The reduced model's plan was repaired at full resolution. {error}")
-            is_slow = choose_method(size, for_follow_up(settings.solve, None), control).method in ("benders", "slblr")
-            gap = _REPAIR_GAP if is_slow else None
-    planned = planned or _solve_in_full(inputs, for_follow_up(settings.solve, gap), control, reduced.start)
-    aggregation = None if inputs.case.years else reduced.aggregations[0]
-    return replace(
-        planned, claim=reduced.claim or planned.solution, aggregation=aggregation, rounds=reduced.rounds, notes=notes
+            notes, reduced = (
+                (*notes, f"The reduced model's plan was repaired at full resolution. {error}"),
+                rounds.latest,
+            )
+            method = choose_method(size_of(inputs.expansion), for_follow_up(options, None), control).method
+            gap = _REPAIR_GAP if gap is None and method in ("benders", "slblr") else gap
+    planned = _solve_in_full(inputs, for_follow_up(options, gap), control, reduced.start if reduced else None)
+    return replace(planned, reduced=reduced, notes=notes)
+
+
+def solve_periods(inputs: Inputs, chosen: Chosen, control: Control) -> Reduced:
+    if chosen.adapter and not inputs.case.years:
+        return adapt(inputs, chosen.adapter, control)
+    return solve_reduced(inputs.expansion, chosen.reduction, inputs.settings.risk, inputs.settings.solve, control)
+
+
+def is_quick(inputs: Inputs, control: Control) -> bool:
+    """Collective. Whether the full problem should take a few minutes at most."""
+    size = size_of(inputs.expansion)
+    return (
+        size.columns <= STACKED_COLUMNS or choose_method(size, inputs.settings.solve, control).seconds <= _QUICK_SECONDS
     )
 
 
-def reduce_and_solve(inputs: Inputs, control: Control) -> Reduced:
-    choices = choose_aggregations(inputs, control)
-    if choices[0].adapter:
-        return adapt(inputs, choices[0].adapter, control)
-    aggregations = tuple(each.aggregation for each in choices)
-    if not any(each.reduces for each in aggregations):
-        return Reduced(aggregations, {}, None, None)
-    return solve_reduced(inputs.expansion, aggregations, inputs.settings.risk, inputs.settings.solve, control)
+def with_default_aggregation(inputs: Inputs, control: Control) -> Inputs:
+    settings, size = inputs.settings, size_of(inputs.expansion)
+    if settings.aggregation.model_fields_set:
+        return inputs
+    is_small = is_quick(inputs, control)
+    if not is_small and size.longest_cycle >= _LEAST_STEPS:
+        options = AggregationOptions(
+            method="learned" if settings.solve.gap is None or settings.solve.gap >= _LEAST_GAP else "none"
+        )
+    elif is_small or inputs.case.years or check_aggregation(inputs.case, settings.aggregation, inputs.folder):
+        options = AggregationOptions(method="none")
+    else:
+        return inputs
+    return inputs.with_aggregation(options)
+
+
+def _for_rounds(inputs: Inputs, chosen: Chosen) -> Inputs:
+    """Rounds on merged steps leave units partly on. Only the plan that they end with is scheduled."""
+    is_relaxed = chosen.chooser and size_of(inputs.expansion).has_integer_operations
+    return replace(inputs, case=relaxed_case(inputs.case)) if is_relaxed else inputs
+
+
+def _most_rounds(inputs: Inputs, chosen: Chosen) -> int | None:
+    if not chosen.chooser and size_of(inputs.expansion).has_integer_operations:
+        return 1
+    return None if chosen.adapter else inputs.settings.aggregation.rounds
 
 
 def _solve_in_full(inputs: Inputs, options: SolveOptions, control: Control, start: Start | None = None) -> Planned:

@@ -1,16 +1,16 @@
 """From a plan to how it runs in every step of every scenario, and to the tables of that."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scengep.aggregation.aggregation import Aggregation
 from scengep.errors import NoPlanError
 from scengep.pipelines.system.inputs import Inputs
 from scengep.pipelines.system.model import model_of
+from scengep.pipelines.system.reduce import Reduced
 from scengep.pipelines.system.tables.study import StudyTables
 from scengep.solve.choose import STACKED_COLUMNS
 from scengep.solve.control import Control
@@ -18,6 +18,7 @@ from scengep.solve.methods import EXACT_GAP, solve
 from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
 from scengep.solve.solution import InfeasibleError, Operation, Solution
+from scengep.values import Floats
 
 _LEAST_WEIGHT = 0.05  # of an even weight in the objective, which hardly cares how a lighter scenario is operated
 
@@ -30,19 +31,20 @@ class InoperableError(NoPlanError):
 class Planned:
     solution: Solution  # on the full problem: its outcomes are those of the tables
     tables: StudyTables
-    claim: Solution | None = None  # the reduced model's own
-    aggregation: Aggregation | None = None
-    rounds: pd.DataFrame | None = None  # of an aggregation that adapts to the plan
+    reduced: Reduced | None = None  # where a reduced model came first
+    rounds: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
 
 
-def replay_plan(inputs: Inputs, found: Solution, control: Control) -> Planned:
+def held_solution(found: Solution, decisions: Mapping[str, Floats]) -> Solution:
+    """These decisions, with nothing that another model claimed or proved of them."""
+    return Solution(found.method, found.status, decisions, found.outcomes, found.objective, None, notes=found.notes)
+
+
+def replay_plan(inputs: Inputs, held: Solution, control: Control) -> Planned:
     """For decisions that were not found on the full problem. Raises InoperableError."""
-    held = Solution(
-        found.method, found.status, found.decisions, found.outcomes, found.objective, found.bound, notes=found.notes
-    )
-    plans = inputs.expansion.plans(found.decisions)
-    return _tabulate(inputs, held, replay(model_of(inputs.expansion), plans, inputs.settings.solve, control))
+    plans = inputs.expansion.plans(held.decisions)
+    return tabulate(inputs, held, replay(model_of(inputs.expansion), plans, inputs.settings.solve, control))
 
 
 def report_solution(inputs: Inputs, found: Solution, control: Control) -> Planned:
@@ -78,7 +80,7 @@ def report_solution(inputs: Inputs, found: Solution, control: Control) -> Planne
         "scenario_weights": priced.scenario_weights,
         "first_stage_prices": priced.first_stage_prices,
     }
-    return _tabulate(inputs, replace(found, operations=(), **prices), operations())
+    return tabulate(inputs, replace(found, operations=(), **prices), operations())
 
 
 def _is_as_good(operation: Operation, other: Operation, options: SolveOptions) -> bool:
@@ -103,7 +105,7 @@ def _with_exact_prices(inputs: Inputs, found: Solution, control: Control) -> Sol
         return found
 
 
-def _tabulate(inputs: Inputs, found: Solution, operations: Iterable[Operation | InfeasibleError]) -> Planned:
+def tabulate(inputs: Inputs, found: Solution, operations: Iterable[Operation | InfeasibleError]) -> Planned:
     """The tables of a plan, and its solution restated from them."""
     settings, tables = inputs.settings, StudyTables(inputs.expansion, found, inputs.options)
     for scenario, operation in enumerate(operations):

@@ -46,6 +46,8 @@ class SubproblemPool:
         ]
         facts = [each for found in ranks.gather(facts) for each in found]
         states, budgets, _ = max(facts, key=lambda each: len(each[0]))
+        penalties = np.minimum([each.penalty for each in budgets], decomposition.most_penalties).tolist()
+        budgets = [replace(each, penalty=penalty) for each, penalty in zip(budgets, penalties, strict=True)]
         used = decomposition.used_budgets
         self.linking = Linking(layouts, states, budgets, np.vstack([*map(used, range(len(layouts)))]) if used else True)
         self.has_integers = any(each[2] for each in facts)

@@ -87,7 +87,7 @@ class Subproblem:
         scale = 2.0 ** np.round(np.log2(np.abs(own.cost).max(initial=0.0) / _LARGEST_COST or 1.0))
         matrix = sparse.csr_array((entries[pattern.data], pattern.indices, pattern.indptr), pattern.shape)
         kept = row_lower[presolve.kept_rows], row_upper[presolve.kept_rows]
-        bounds = np.append(least, elastic), np.append(most, elastic + np.inf)
+        bounds: tuple[Any, Any] = np.append(least, elastic), np.append(most, elastic + np.inf)
         program = LinearProgram(cost / scale, *bounds, matrix, *kept, presolve.is_integer)
         found = LpResult("infeasible") if is_crossed else self._solved(program, integer_gap)
         if found.verdict == "infeasible" and not presolve.all_elastic:

@@ -55,6 +55,10 @@ class InteriorPoint:
         self.cost = 0.0  # of the iterate, which need not be feasible
         self.is_finishing = False  # it has left the way to the optimum, for a feasible point
         self._may_project = True
+        columns = sum(
+            program.ranks.gather(sum(len(it.scenarios) * len(it.compiled.variables) for it in program.groups))
+        )
+        self._ray_interval = settings.checking_interval if columns > settings.large_columns else 1
         self._plans: deque[tuple[float, Floats]] = deque(maxlen=self.settings.patience)  # with their mu
 
     @property
@@ -93,12 +97,13 @@ class InteriorPoint:
                 return "cut off"
             if self.is_finishing and self.proof and (self.incumbent or not needs_point):
                 return "stopped"
+            is_stalled = len(recent) == recent.maxlen and not _has_progressed(recent, settings.progress)
             if step and len(recent) > settings.divergence_window:
-                if self._is_infeasible(recent, step):
+                if (is_stalled or self.iterations % self._ray_interval == 0) and self._is_infeasible(recent, step):
                     return "infeasible"
                 if self._has_ray(recent, step):
                     return self._settle_ray(control)
-            if len(recent) == recent.maxlen and not _has_progressed(recent, settings.progress):
+            if is_stalled:
                 break
 
             step = self._step(recent, allowed, is_proved)

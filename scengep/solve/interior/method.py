@@ -4,10 +4,12 @@ import time
 from dataclasses import replace
 from math import inf
 
+import numpy as np
+
 from scengep.models.decomposition import Decomposition
 from scengep.risk import Risk
 from scengep.solve.blocks import BlockProgram, block_program
-from scengep.solve.certificate import priced_bound
+from scengep.solve.certificate import priced_bound, risk_adjusted
 from scengep.solve.control import Control
 from scengep.solve.interior.branching import BranchAndBound
 from scengep.solve.interior.driver import InteriorPoint
@@ -18,7 +20,7 @@ from scengep.solve.lp.conflict import no_plan
 from scengep.solve.monitor import Monitor
 from scengep.solve.operation import operations_of
 from scengep.solve.options import SolveOptions
-from scengep.solve.solution import InfeasibleError, Solution, failure
+from scengep.solve.solution import InfeasibleError, Sensitivity, Solution, failure
 from scengep.solve.threads import one_blas_thread
 from scengep.values import Floats
 
@@ -76,16 +78,27 @@ class _Run:
 
     def _solution(self, solver: InteriorPoint, gap: float, is_stopped: bool) -> Solution:
         """Cleaning up the best point may use what is left of the gap."""
-        assert solver.proof
+        assert solver.proof and solver.incumbent
         program, bound, cuts = solver.program, self.bound, solver.proof.cuts
         is_out_of_time = is_stopped and self.monitor.iterations < self.most_iterations
-        found = solver.finished(bound + gap * abs(solver.objective), may_iterate=not solver.is_finishing)
+        found = solver.incumbent
+        if self.control.needs_vertex:
+            found = solver.finished(bound + gap * abs(solver.objective), may_iterate=not solver.is_finishing)
         plan, prices = found.point.plan, original_prices(solver.iterate, solver.proof.dual)
         operations = operations_of(program, found.point, found.costs, prices, cuts.floors(program, plan))
         solution = program.solution("interior", plan, operations, cuts.weights, priced_bound(program, solver.cuts())[1])
         self.monitor.record(min(bound, solution.objective), solution.objective)
-        solution = replace(solution, history=tuple(self.monitor.history))
+        solution = replace(solution, history=tuple(self.monitor.history), sensitivity=self._sensitivity())
         return solution.concluded(bound, self.options.target_gap, is_out_of_time)
+
+    def _sensitivity(self) -> Sensitivity | None:
+        """That of the linear relaxation. The checker rescales each scenario's prices with its weight."""
+        program, proof = self.program, self.solver.proof
+        if not proof or proof.bound == -inf or not (proof.cuts.weights > 0).all():
+            return None
+        own = -program.budgets_of(original_prices(self.solver.iterate, proof.dual).linking)
+        factors = risk_adjusted(program, proof.cuts.weights) / proof.cuts.weights
+        return Sensitivity(proof.bound, factors[:, None] * np.vstack(program.ranks.gather(own)).clip(0.0))
 
     def _watch(self) -> bool:
         monitor, is_relaxed = self.monitor, self.program.first_stage.has_integers and not self.branching

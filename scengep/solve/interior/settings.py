@@ -70,6 +70,8 @@ class Settings:
     largest: float = 1e40
     """It also fails if the cost or the complementarity grows to this multiple of the first mu."""
     divergence_window: int = 4
+    large_columns: int = 200_000
+    """From this size, a ray of prices is looked for only at the checking interval, as that takes a step's time."""
     stalled_residual: float = 0.8
     """Rays are looked for if in so many iterations the infeasibility keeps this share, or a negative cost falls."""
     iterations_to_stop: int = 8

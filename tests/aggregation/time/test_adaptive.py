@@ -5,7 +5,7 @@ import scengep
 from scengep.aggregation.time.matching import match
 from scengep.progress import Progress
 from scengep.study import run_stage
-from tests.systems import make_case, study_of
+from tests.systems import study_of, windy_case
 
 
 def test_matching_finds_the_few_points_that_cancel():
@@ -28,33 +28,7 @@ def test_matched_shares_sum_to_one_and_keep_their_least(seed):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """Sixty days of wind and gas under a hard cap. Only the line to the far zone is ever full."""
-    rng, steps = np.random.default_rng(0), 240
-    wind = np.repeat(rng.beta(1.2, 1.8, 60), 4) * rng.uniform(0.7, 1, steps)
-    load = np.repeat(rng.lognormal(0, 0.15, 60), 4) * np.tile([30, 40, 45, 50], 60)
-    gas = {"investment_cost_per_mw_year": 7e4, "variable_cost_per_mwh": 45, "co2_t_per_mwh": 0.4}
-    case = make_case(
-        {"z": load, "near": load, "far": load / 4},
-        {"wind": wind},
-        step_hours=6.0,
-        weight=8760 / 1440,
-        zones={
-            "z": {"latitude": 0, "longitude": 0},
-            "near": {"latitude": 0, "longitude": 1},
-            "far": {"latitude": 0, "longitude": 1.1},
-        },
-        generators={
-            "gas": gas,
-            "capture": {"investment_cost_per_mw_year": 3e5, "variable_cost_per_mwh": 55, "co2_t_per_mwh": 0.04},
-            "wind": {"zone": "far", "investment_cost_per_mw_year": 1.1e5, "availability": "wind"},
-        },
-        lines={
-            "wide": {"from_zone": "z", "to_zone": "near", "existing_mw": 1000},
-            "narrow": {"from_zone": "near", "to_zone": "far", "existing_mw": 20, "investment_cost_per_mw_year": 4e4},
-        },
-        co2_caps={"cap": {"max_t": 9e4}},
-    )
-    study_of(case, folder := tmp_path_factory.mktemp("adaptive") / "study")
+    study_of(windy_case(), folder := tmp_path_factory.mktemp("adaptive") / "study")
     return folder
 
 

@@ -1,8 +1,7 @@
 """The result tables of a study. Those of a pathway are each year's one below the other, with discounted totals."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
@@ -39,18 +38,10 @@ class StudyTables:
         self.hourly_outputs = next(iter(self.parts.values())).hourly_outputs
 
     def add(self, scenario: int, operation: Operation) -> None:
-        for key, own in zip(enumerate(self.expansion.routes[scenario]), self._by_year(operation), strict=True):
-            self.costs[scenario] += self.expansion.weights[key[0]] * self.parts[key].add(scenario, own)
-
-    def _by_year(self, whole: Operation) -> Iterator[Operation]:
-        """With prices that are no longer discounted."""
-        years, edges = len(self.expansion.systems), np.cumsum([each.budget_count for each in self.expansion.systems])
-        for year, (weight, budget_prices) in enumerate(
-            zip(self.expansion.weights, np.split(whole.budget_prices, edges), strict=False)
+        for key, own in zip(
+            enumerate(self.expansion.routes[scenario]), operation.by_year(self.expansion.weights), strict=True
         ):
-            outputs = {name: np.split(values, years)[year] for name, values in whole.outputs.items()}
-            prices = np.split(whole.prices, years)[year] / weight
-            yield replace(whole, outputs=outputs, prices=prices, budget_prices=budget_prices / weight)
+            self.costs[scenario] += self.expansion.weights[key[0]] * self.parts[key].add(scenario, own)
 
     def finished(self, labels: dict[str, Sequence[str]], risk: Risk) -> dict[str, pd.DataFrame]:
         expansion, frames, first = self.expansion, defaultdict(list), self.expansion.systems[0]
