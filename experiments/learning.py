@@ -148,10 +148,7 @@ def predicted(case, steps, kind):
     inputs, started = load(case, keys).inputs, time.process_time()
     seen, seconds = labels(case, steps)
     seconds -= time.process_time() - started
-    if kind == "boosted trees":
-        predict = boosted_trees(seen)
-    else:
-        predict = trained(inputs, seen, [], Control()).prices
+    predict = boosted_trees(seen) if kind == "boosted trees" else trained(inputs, seen, [], Control()).prices
     return on_steps(inputs, predict) | {"seconds": seconds}
 
 

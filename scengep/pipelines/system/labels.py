@@ -20,7 +20,7 @@ from scengep.solve.replay import replay
 from scengep.solve.solution import Operation
 from scengep.values import Floats
 
-_LABEL_GAP = 0.01  # of the operating cost; the prices are then smooth, and near enough
+_LABEL_GAP = 0.003  # the prices are then smooth, and near enough
 _SIZES = (0.9, 1.15)  # the plans run from too small to too large by these factors
 _SPREAD = 0.1  # of each technology's capacity round that, and of each asset's
 _PRICE_FACTORS = (0.5, 4.0)  # the range of the most that a budget may cost, as a factor on the reduced model's price
@@ -69,8 +69,8 @@ def scaled(system: System, plan: Totals, factor: float) -> Totals:
     return {key: size * (factor if is_scaled[key] else 1.0) for key, size in plan.items()}
 
 
-def peak_demand(system: System, scenario: int) -> float:
-    return float(system.conditions[scenario].series[DEMAND].sum(axis=1).max())
+def mean_demand(system: System, scenario: int) -> float:
+    return float(system.conditions[scenario].series[DEMAND].sum(axis=1).mean())
 
 
 def _varied(system: System, plan: Totals, size: float, random: np.random.Generator) -> Totals:
@@ -81,12 +81,13 @@ def _varied(system: System, plan: Totals, size: float, random: np.random.Generat
 
 
 def _held(case: Case, plan: Totals) -> Case:
-    """The plan as plant in place. Commitment is relaxed."""
+    """The plan as plant in place, which still pays its annuity. Commitment is relaxed."""
     tables = dict(case.with_commitment("relaxed").tables)
     for table in SIZED_TABLES:
         frame = tables[table.name].assign(can_retire=False)
         for unit in table.units:
             frame[f"existing_{unit}"] = np.array([plan[name, unit] for name in frame.index], float)
+            frame[f"fixed_cost_per_{unit}_year"] += frame[f"investment_cost_per_{unit}_year"].fillna(0.0)
             frame[[f"min_{unit}", f"max_{unit}", f"investment_cost_per_{unit}_year"]] = 0.0, inf, nan
         tables[table.name] = frame
     tables["storage"] = tables["storage"].assign(min_duration_hours=0.0, max_duration_hours=inf)

@@ -8,7 +8,7 @@ from scengep.aggregation.case_network import network_of
 from scengep.aggregation.learned.price_model import Example, PriceModel, train_prices
 from scengep.files.spelling import listing
 from scengep.pipelines.system.inputs import Inputs
-from scengep.pipelines.system.labels import operate_years, peak_demand, scaled
+from scengep.pipelines.system.labels import operate_years, mean_demand, scaled
 from scengep.pipelines.system.margins import Budgets
 from scengep.pipelines.system.steps import Trial
 from scengep.solve.control import Control
@@ -44,7 +44,7 @@ def examples(inputs: Inputs, trial: Trial, count: int, control: Control, stream:
     for number in range(count):
         year, scenario = -1 - number % len(capacities), sample[number % len(sample)]
         system, own = expansion.systems[year], np.split(prices, len(capacities))[year] / expansion.weights[year]
-        share = peak_demand(system, scenario) / (max(peak_demand(system, each) for each in sample) or 1.0)
+        share = mean_demand(system, scenario) / (max(mean_demand(system, each) for each in sample) or 1.0)
         years.append((system, scenario, scaled(system, capacities[year], float(np.clip(share, 0.3, 1.0))), own))
     return operate_years(years, inputs.settings.seed + stream, inputs.settings.solve, control)
 

@@ -184,7 +184,7 @@ class Rounds:
         reduction, chooser = reduced.reduction, self.chooser
         margins = 0 * found.excesses if reduction.margins is None else reduction.margins
         margins = self.budgets.corrected(margins, found.excesses, SETTINGS.excess_factors[not chooser])
-        if not chooser:
+        if not chooser or not (chooser.options.merges_steps or self.gap is not None):  # or saved steps, which stay
             return replace(reduction, margins=margins) if found.excesses.any() else None
 
         existing, earlier = len(self.inputs.case.timeline), reduction.aggregations

@@ -112,7 +112,7 @@ def first_plan(
         steps = max(round(share * count), min(_LEAST_STEPS, count))
         aggregations, _ = control.ranks.on_root(lambda: chooser.choose(steps, latest))  # noqa: B023
         reduced = solve_reduced(
-            few, Reduction(aggregations), risk, own, replace(control.aside(), needs_vertex=False), gap=_FIRST_GAP
+            few, Reduction(aggregations), risk, own, control.aside(), gap=_FIRST_GAP
         )
         latest = Trial.of(few, reduced)
     plan, count = expansion.plan_of(few.builds_of(latest.plans[0])), len(expansion.routes)

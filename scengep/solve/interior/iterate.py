@@ -165,7 +165,7 @@ class Iterate:
 
         # Each product of slack and dual starts at about what a variable of the usual size costs.
         counts = np.array([sum(each.count_bounds() for each in self.blocks.values()), blocks], float)
-        (pairs, blocks), spent = self.ranks.total(counts), np.abs(cost[:-1]) @ sizes
+        (pairs, blocks), spent = self.ranks.total(counts), max(np.abs(cost[:-1]) @ sizes, abs(stage.offset))
         found = [each.usual_costs() for each in self.blocks.values()]
         known = np.concatenate(self.ranks.gather(np.concatenate([np.empty(0), *found])))
         middle = float(np.median(known)) / len(program.probabilities) if len(known) else 0.0

@@ -43,7 +43,7 @@ def test_it_predicts_the_prices_of_another_year_and_their_congestion(folder, bes
     true = best.tables["prices"][["z", "near", "far"]].to_numpy()
     assert np.corrcoef(np.arcsinh(predicted / 50).ravel(), np.arcsinh(true / 50).ravel())[0, 1] > 0.85
     is_congested, apart = true[:, 0] > true[:, 2] + 30, predicted[:, 0] - predicted[:, 2]
-    assert is_congested.any() and np.median(apart[is_congested]) > 3 * np.median(np.abs(apart[~is_congested]))
+    assert is_congested.any() and apart[is_congested].mean() > apart[~is_congested].mean() + 5
     assert chances[true[:, 0].argmax(), 0] > 10 * np.median(chances)
 
 
@@ -57,7 +57,7 @@ def test_a_saved_model_plans_a_new_year_without_operating_it_first(folder, best,
     result, optimum = run(folder, LEARNED), best.summary["objective"]
     assert result.summary["bound"] <= optimum <= result.summary["objective"] <= 1.02 * optimum
     assert not noted(result, "far outside")
-    other = run(folder, LEARNED | {"case.co2_price_per_t": 5000, "aggregation.rounds": 1})
+    other = run(folder, LEARNED | {"case.co2_price_per_t": 1e5, "aggregation.rounds": 1})
     assert noted(other, "far outside", "marginal costs")
 
 

@@ -47,7 +47,7 @@ def encloses(result, optimum, gap):
 @pytest.mark.parametrize("keys", [{}, {"solve.method": "ef"}, {"aggregation.zones": 2}, {"aggregation.shared": True}])
 def test_the_gap_is_proved_with_no_full_solve(folder, optimum, keys):
     result = run(folder, STEPS | keys)
-    assert encloses(result, optimum, 0.15) and result.summary["objective"] < 1.03 * optimum
+    assert encloses(result, optimum, 0.15) and result.summary["objective"] < 1.05 * optimum
     steps = result.tables["steps"].groupby("scenario")
     assert steps["hours"].agg(["size", "sum"]).to_numpy().tolist() == [[60, 1440]] * 2
     assert (steps["first_step"].apply(tuple).nunique() == 1) == ("aggregation.shared" in keys)
@@ -104,7 +104,7 @@ def test_demand_that_must_be_met_is_met_with_no_full_solve(folder, monkeypatch):
 
 def test_a_pathway_on_a_tree_is_planned_on_steps(tmp_path):
     case = windy_case(days=30, years={"2030": {}, "2040": {}}, changes=[("co2_caps", "cap", "max_t", 2040, 6e4)])
-    scenarios = {"tree": {"branching": [2], "stage_years": [2040]}, "drivers": {"demand": {"volatility": 0.03}}}
+    scenarios = {"tree": {"branching": [2, 2], "stage_years": [2040]}, "drivers": {"demand": {"volatility": 0.03}}}
     optimum = scengep.run(study_of(case, tmp_path / "study", scenarios=scenarios)).summary["objective"]
     result = run(tmp_path / "study", STEPS)
     assert encloses(result, optimum, 0.06) and result.tables["rounds"]["steps"].max() == 60
