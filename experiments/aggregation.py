@@ -95,7 +95,7 @@ def typical_days(conditions, setting, days):
     varying = [(key, k) for key, values in conditions.series.items() for k in np.flatnonzero(np.ptp(values, axis=0))]
     frame = pd.DataFrame({f"{key} {k}": conditions.series[key][:, k] for key, k in varying})
     frame = frame.assign(load=conditions.series[DEMAND].sum(axis=1))
-    frame.index = pd.date_range("2001-01-01", periods=len(frame), freq=pd.Timedelta(hours=step))
+    frame.index = pd.date_range("2001-01-01", periods=len(frame), freq=pd.Timedelta(hours=round(step)))
     has_peak, options = "peak" in setting, {}
     if has_peak:
         options["extremes"] = tsam.ExtremeConfig(method="append", max_value=["load"])

@@ -181,10 +181,11 @@ def tsam_segments(case, steps):
 
 
 def table(cases=("2003", "italy-5", "nigeria-4h", "rts-gmlc")):
-    """A twelfth of the steps, or 30 days."""
+    """730 steps, or 30 days."""
     row("Case", "Method", "Regret", "Bound", "Seconds")
     for case in cases:
-        steps, days = len(load(case).inputs.case.timeline) // 12, {"aggregation.periods": 30}
+        step = load(case).inputs.case.timeline.step_hours[0]
+        steps, days = 730, {"aggregation.periods": 30, "aggregation.period_hours": step * round(24 / step)}
         methods = {
             **{kind: (predicted, steps, kind) for kind in ("graph network", "no edges", "boosted trees")},
             "residual load": (run, {"aggregation.method": "adaptive", "aggregation.steps": steps}),

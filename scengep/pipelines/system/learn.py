@@ -8,7 +8,7 @@ from scengep.aggregation.case_network import network_of
 from scengep.aggregation.learned.price_model import Example, PriceModel, train_prices
 from scengep.files.spelling import listing
 from scengep.pipelines.system.inputs import Inputs
-from scengep.pipelines.system.labels import operate_years, mean_demand, scaled
+from scengep.pipelines.system.labels import mean_demand, operate_years, scaled
 from scengep.pipelines.system.margins import Budgets
 from scengep.pipelines.system.steps import Trial
 from scengep.solve.control import Control
@@ -38,7 +38,8 @@ def price_model(inputs: Inputs, trial: Trial, control: Control) -> tuple[PriceMo
 def examples(inputs: Inputs, trial: Trial, count: int, control: Control, stream: int = 0) -> list[Example]:
     """Collective. Years and scenarios in turn, each under a plan that is scaled to its demand and then varied."""
     expansion, scenarios = inputs.expansion, len(inputs.scenarios)
-    prices = np.maximum(trial.budget_prices[0], Budgets.of(expansion).usual_prices(None) / 4)
+    budgets = Budgets.of(expansion)
+    prices = np.where(budgets.sizes > 0, np.maximum(trial.budget_prices[0], budgets.usual_prices(None) / 4), np.inf)
     sample = np.unique(np.linspace(0, scenarios - 1, count).round().astype(int)).tolist()
     capacities, years = expansion.capacities(trial.plans[0]), []
     for number in range(count):

@@ -38,9 +38,12 @@ class Budgets:
         return cls(*np.array(rows, float).reshape(-1, 5).T)
 
     def soft_prices(self, prices: Floats | None) -> Floats:
-        """At which a replay may exceed each. Infinite for one whose own penalty is lower, and so is no cliff."""
+        """At which a replay may exceed each. Infinite where its own penalty is lower, and so is no cliff.
+
+        A budget of nothing has no room for a margin. It stays hard, so that what a plan lacks shows as shortage.
+        """
         soft = _SOFT_FACTOR * self.usual_prices(prices)
-        return np.where(soft < self.penalties, soft, inf)
+        return np.where((soft < self.penalties) & (self.sizes > 0), soft, inf)
 
     def usual_prices(self, prices: Floats | None) -> Floats:
         return np.maximum(0.0 if prices is None else prices.max(axis=0), _USUAL_PRICE * self.shortage_prices)
@@ -56,7 +59,8 @@ class Budgets:
         return margins * np.isfinite(self.soft_prices(prices))
 
     def corrected(self, margins: Floats, excesses: Floats, factor: float) -> Floats:
-        return margins + (factor * excesses + _CUSHION * self.sizes) * (excesses > 0)
+        wider = margins + (factor * excesses + _CUSHION * self.sizes) * (excesses > 0)
+        return np.minimum(wider, (margins + self.sizes) / 2)
 
 
 def _budgets(system: System) -> list[tuple[float, float, float]]:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scengep.case.case import DEMAND
 from scengep.errors import NoPlanError
+from scengep.models.system.program import System
 from scengep.pipelines.system.inputs import Inputs
 from scengep.pipelines.system.margins import Budgets
 from scengep.pipelines.system.model import model_of
@@ -40,6 +42,8 @@ class Settings:
     """How many times its excess is added to a budget's margin: on steps, which also improve, and on periods."""
     shortage_factor: float = 2.0
     """The same for demand that must be met."""
+    shortage_cushion: float = 0.005
+    """So much of the demand is added too wherever its price was near that of shortage, or the shortage would move."""
     small_excess: float = 0.002
     """An excess that would cost under this share even as shortage is made good by operating the plan again."""
 
@@ -57,7 +61,9 @@ class _Replay:
     costs: Floats  # with those at their prices
     budget_prices: Floats
     prices: dict[tuple[int, int], Floats] = field(default_factory=dict)  # by year and scenario
-    shortages: dict[tuple[int, int], Floats] = field(default_factory=dict)  # of demand that must be met
+    shortages: dict[tuple[int, int], Floats] = field(
+        default_factory=dict
+    )  # as extra demand that would make up for them
 
     @property
     def keeps_limits(self) -> bool:
@@ -119,11 +125,11 @@ class Rounds:
         try:
             found = solve_reduced(self.expansion, reduction, *given, start, gap)
         except NoPlanError:
+            if reduction.margins is not None and reduction.margins.any() and self.chooser and not self._must_stop():
+                return self._solve(replace(reduction, margins=None))
             if self.latest or self.best:
                 return None
-            if reduction.margins is None or not reduction.margins.any():
-                raise
-            return self._solve(Reduction(reduction.aggregations))
+            raise
         if self.chooser and found.bound == -inf and (self.bound == -inf or self.gap is not None):
             plain, options = Reduction(reduction.aggregations), for_follow_up(self.options, gap)
             bound = solve_reduced(
@@ -166,7 +172,7 @@ class Rounds:
                     prices = nodal_prices(system.case, system.timelines[scenario], own)
                     found.prices |= {(year, scenario): prices.astype(np.float32)} if self.chooser else {}
                     if self.must_meet_demand and not is_last and own.outputs["unserved"].max() > _NOISE_MW:
-                        found.shortages[year, scenario] = own.outputs["unserved"].reshape(prices.shape)
+                        found.shortages[year, scenario] = _extra_demand(self.soft.systems[year], scenario, own, prices)
                 uses = [
                     it.outputs["uses"].reshape(-1, max(len(penalties) // len(years), 1)).sum(axis=0) for it in years
                 ]
@@ -195,7 +201,7 @@ class Rounds:
         ):
             return None
         if len(self.replays) > 1:  # the first correction is left to the steps, so that it can raise the bound
-            extra |= {key: extra.get(key, 0.0) + SETTINGS.shortage_factor * it for key, it in found.shortages.items()}
+            extra |= {key: extra.get(key, 0.0) + it for key, it in found.shortages.items()}
         trial = replace(Trial.of(self.expansion, reduced), plans=self.replays[-1].plans)
         with self.control.progress.task("Choosing the steps again"):
             chosen, _ = self.control.ranks.on_root(
@@ -228,3 +234,9 @@ class Rounds:
         table = pd.DataFrame(self.rows, columns=_COLUMNS).astype({"bound": float, "replayed_cost": float})
         table["kept"] = table["claimed_cost"] == self.best.reduced.claim.objective
         return replace(self.best, solution=solution, rounds=table if self.chooser or len(table) > 1 else None)
+
+
+def _extra_demand(system: System, scenario: int, operation: Operation, prices: Floats) -> Floats:
+    is_scarce = prices > system.highest_energy_price / 4
+    cushion = SETTINGS.shortage_cushion * system.conditions[scenario].series[DEMAND].clip(0.0) * is_scarce
+    return SETTINGS.shortage_factor * operation.outputs["unserved"].reshape(prices.shape) + cushion

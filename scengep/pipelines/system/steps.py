@@ -111,9 +111,7 @@ def first_plan(
     for share in _FIRST_SHARES[bool(trial) :]:
         steps = max(round(share * count), min(_LEAST_STEPS, count))
         aggregations, _ = control.ranks.on_root(lambda: chooser.choose(steps, latest))  # noqa: B023
-        reduced = solve_reduced(
-            few, Reduction(aggregations), risk, own, control.aside(), gap=_FIRST_GAP
-        )
+        reduced = solve_reduced(few, Reduction(aggregations), risk, own, control.aside(), gap=_FIRST_GAP)
         latest = Trial.of(few, reduced)
     plan, count = expansion.plan_of(few.builds_of(latest.plans[0])), len(expansion.routes)
     return Trial(dict.fromkeys(range(count), plan), np.tile(latest.budget_prices[0], (count, 1)))
