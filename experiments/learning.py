@@ -43,7 +43,7 @@ SOURCES = {
     **{name: ("pypsa", f"pypsa-public/year/{name}.nc") for name in ("italy-5", "nigeria-4h", "france-50")},
     "rts-gmlc": ("rts-gmlc", "rts-gmlc"),
 }
-KNOWN = OPTIMA | {"2003": 16.55675e9}
+KNOWN = OPTIMA | {"2003": 16.55675e9, "2007": 16.128e9, "2008": 15.598e9, "2009": 16.012e9, "2010": 15.187e9}
 DEFAULTS = {"aggregation.method": "learned", "aggregation.periods": None, "aggregation.zones": "all"}
 LIGHT = {"solve.workers": 1, "solve.replay_gap": 2e-4, "model.hourly_outputs": "none"}
 
@@ -137,9 +137,14 @@ def boosted_trees(seen):
 
     x, y = (np.concatenate(each) for each in zip(*((table(it.order), it.prices) for it in seen), strict=True))
     sample = np.random.default_rng(0).permutation(y.size)[:200_000]
-    trees = HistGradientBoostingRegressor(loss="poisson", max_iter=150, random_state=0)
-    trees.fit(x.reshape(y.size, -1)[sample], y.ravel()[sample].clip(0))
-    return lambda order: trees.predict((x := table(order)).reshape(-1, x.shape[2])).reshape(x.shape[:2])
+    trees = HistGradientBoostingRegressor(loss="poisson", max_iter=150, l2_regularization=10.0, random_state=0)
+    trees.fit(x.reshape(y.size, -1)[sample], y.ravel()[sample].clip(*np.array([0.05, 300]) * np.median(y[y > 0])))
+
+    def predict(order):
+        own = table(order)
+        return trees.predict(own.reshape(-1, own.shape[2])).reshape(own.shape[:2]).clip(max=y.max())
+
+    return predict
 
 
 def predicted(case, steps, kind):
@@ -181,7 +186,7 @@ def tsam_segments(case, steps):
 
 
 def table(cases=("2003", "italy-5", "nigeria-4h", "rts-gmlc")):
-    """730 steps, or 30 days."""
+    """730 steps, or 30 days. Rounds on days are stopped after a minute."""
     row("Case", "Method", "Regret", "Bound", "Seconds")
     for case in cases:
         step = load(case).inputs.case.timeline.step_hours[0]
@@ -189,7 +194,7 @@ def table(cases=("2003", "italy-5", "nigeria-4h", "rts-gmlc")):
         methods = {
             **{kind: (predicted, steps, kind) for kind in ("graph network", "no edges", "boosted trees")},
             "residual load": (run, {"aggregation.method": "adaptive", "aggregation.steps": steps}),
-            **{name: (run, {"aggregation.method": name} | days) for name in ("adaptive", "autoencoder")},
+            **{name: (run, {"aggregation.method": name, "solve.time_limit": 60} | days) for name in ("adaptive", "autoencoder")},
             **{"tsam days": (tsam_days, 30), "tsam segments": (tsam_segments, steps)},
         }
         for name, (method, *arguments) in methods.items():

@@ -18,7 +18,7 @@ MOST_NESTING = 20  # of the sections and lists of a study file
 LARGEST_NUMBER = 1e15  # HiGHS refuses a coefficient from here on
 
 # Lower than was ever measured, so that no run is refused that could have ended.
-_BYTES_PER_VARIABLE = {"ef": 700, "ph": 700, "slblr": 400, "stacked": 400, "interior": 100, "benders": 20}
+_BYTES_PER_VARIABLE = {"ef": 700, "ph": 700, "slblr": 400, "stacked": 400, "interior": 100, "benders": 15}
 _SHARED_BY_RANKS = ("ph", "interior", "benders")
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

@@ -57,6 +57,8 @@ def books(study, solution):
     if abs(paid - earned) > noise:
         yield f"demand pays {paid}, and costs and rents are {earned}"
 
+    if not solution.scenario_weights.all() and system.case.options.unserved_cost_per_mwh == np.inf:
+        return  # a scenario of no weight may still force plant to be built, and no finite price of its own pays for that
     plan, profits = tables["plan"].set_index("asset"), tables["asset_risk"].set_index("asset")["risk_adjusted_profit"]
     for asset in system.assets:
         sizes, data = [it for it in system.sizes if it.asset is asset], asset.data

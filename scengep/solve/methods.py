@@ -32,13 +32,17 @@ def solve(model: Model, risk: Risk, options: SolveOptions, control: Control, tit
     choice = choose_method(model.size, options, control)
     if title or options.method == "auto":
         control.progress.note(f"{title or 'Method'}: `{choice.method}`, because {choice.reason}")
-    try:
-        return solve_by(choice.method, model, risk, options, control)
-    except NumericalError as error:
-        if (other := choose_method(model.size, options, control, without=choice.method).method) == choice.method:
-            raise
-        control.progress.note(note := f"{error} `{other}` took over.")
-        return replace(solve_by(other, model, risk, options, control), notes=(note,))
+    tried, notes = [choice.method], list[str]()
+    while True:
+        try:
+            return replace(solve_by(tried[-1], model, risk, options, control), notes=tuple(notes))
+        except NumericalError as error:
+            options = options.model_copy(update={"method": "auto"})
+            if (other := choose_method(model.size, options, control, without=tried[-1]).method) in tried:
+                raise
+            tried.append(other)
+            notes.append(f"{error} `{other}` took over.")
+            control.progress.note(notes[-1])
 
 
 def solve_by(method: str, model: Model, risk: Risk, options: SolveOptions, control: Control) -> Solution:

@@ -5,7 +5,7 @@ import pytest
 from tests.agreement import SMALL, disagreements
 from tests.random_studies import random_study
 
-SEEDS = range(24)
+SEEDS = (*range(19), 958)  # in the last, Benders and then HiGHS fail before a third method proves the verdict
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -74,7 +74,7 @@ def choose_firsts(valuation: Valuation, hours: Floats, count: int, kept: Ints) -
         prices, loads, _, costs = np.split(np.abs(np.diff(means, axis=0)), edges, axis=1)
         slopes = means[:, edges[1] : edges[2]]
         rates = np.vecdot(loads, prices + loads * (slopes[1:] + slopes[:-1]) / 2) + costs.sum(axis=1)
-        losses = (rates + 1e-12) * weights[1:] * weights[:-1] / (weights[1:] + weights[:-1])
+        losses = (np.nan_to_num(rates, posinf=0.0) + 1e-12) * weights[1:] * weights[:-1] / (weights[1:] + weights[:-1])
         is_joined = _cheapest_pairs(
             np.where(np.isin(firsts[1:], kept), np.inf, losses), max(int(_MERGED_AT_ONCE * left), 1)
         )

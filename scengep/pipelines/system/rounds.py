@@ -1,29 +1,23 @@
 """Rounds of solving a reduced model and replaying its plan, each corrected by what the last replay showed."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from math import inf, isfinite
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from scengep.case.case import DEMAND
 from scengep.errors import NoPlanError
-from scengep.models.system.program import System
 from scengep.pipelines.system.inputs import Inputs
 from scengep.pipelines.system.margins import Budgets
-from scengep.pipelines.system.model import model_of
 from scengep.pipelines.system.reduce import Reduced, Reduction, solve_reduced
 from scengep.pipelines.system.replay import InoperableError, Planned, held_solution, replay_plan, tabulate
 from scengep.pipelines.system.round_checkpoint import SavedRounds
-from scengep.pipelines.system.soft_limits import forbids_shortage, nodal_prices, soft_model, with_priced_shortage
+from scengep.pipelines.system.soft_limits import forbids_shortage, with_priced_shortage
+from scengep.pipelines.system.soft_replay import SoftReplay
 from scengep.pipelines.system.steps import StepChooser, Trial
 from scengep.solve.choose import for_follow_up
 from scengep.solve.control import Control
-from scengep.solve.replay import replay
-from scengep.solve.solution import InfeasibleError, Operation, Solution, relative_gap
-from scengep.values import Floats
+from scengep.solve.solution import Solution, relative_gap
 
 
 @dataclass(frozen=True)
@@ -40,34 +34,10 @@ class Settings:
     """With more than this share of the year's steps, the full problem is solved instead."""
     excess_factors: tuple[float, float] = (1.0, 1.5)
     """How many times its excess is added to a budget's margin: on steps, which also improve, and on periods."""
-    shortage_factor: float = 2.0
-    """The same for demand that must be met."""
-    shortage_cushion: float = 0.005
-    """So much of the demand is added too wherever its price was near that of shortage, or the shortage would move."""
-    small_excess: float = 0.002
-    """An excess that would cost under this share even as shortage is made good by operating the plan again."""
 
 
 SETTINGS = Settings()
-_NOISE_MW = 1e-6
 _COLUMNS = ["round", "steps", "claimed_cost", "bound", "replayed_cost", "keeps_limits"]
-
-
-@dataclass
-class _Replay:
-    """What operating a plan with its hard limits at a price showed."""
-
-    excesses: Floats  # scenarios x budgets
-    costs: Floats  # with those at their prices
-    budget_prices: Floats
-    prices: dict[tuple[int, int], Floats] = field(default_factory=dict)  # by year and scenario
-    shortages: dict[tuple[int, int], Floats] = field(
-        default_factory=dict
-    )  # as extra demand that would make up for them
-
-    @property
-    def keeps_limits(self) -> bool:
-        return not (self.excesses.any() or self.shortages)
 
 
 class Rounds:
@@ -77,8 +47,7 @@ class Rounds:
         self.inputs, self.expansion, self.chooser, self.control = inputs, inputs.expansion, chooser, control
         self.options, self.budgets = inputs.settings.solve, Budgets.of(inputs.expansion)
         self.gap = self.options.gap if chooser else None
-        self.must_meet_demand = forbids_shortage(inputs.case)
-        self.most = most or (inf if self.gap is not None else SETTINGS.rounds * (1 + self.must_meet_demand))
+        self.most = most or (inf if self.gap is not None else SETTINGS.rounds * (1 + forbids_shortage(inputs.case)))
         self.soft = replace(self.expansion, systems=tuple(map(with_priced_shortage, self.expansion.systems)))
         self.rows: list[list[Any]] = []
         self.replays: list[Trial] = []
@@ -120,12 +89,14 @@ class Rounds:
     def _solve(self, reduction: Reduction) -> Reduced | None:
         """None if a later round has no plan. Margins that cannot be kept say nothing of the study."""
         gap = min(SETTINGS.steps_gap, (self.gap or inf) / 5 + 1e-7) if self.chooser else None
-        given = self.inputs.settings.risk, self.options, self.control.inside(f"round-{len(self.rows) + 1}")
+        has_margins = reduction.margins is not None and reduction.margins.any()
+        folder = f"round-{len(self.rows) + 1}{'-with-margins' * bool(has_margins)}"
+        given = self.inputs.settings.risk, self.options, self.control.inside(folder)
         start = self.latest.start if self.latest else None
         try:
             found = solve_reduced(self.expansion, reduction, *given, start, gap)
         except NoPlanError:
-            if reduction.margins is not None and reduction.margins.any() and self.chooser and not self._must_stop():
+            if has_margins and self.chooser and not self._must_stop():
                 return self._solve(replace(reduction, margins=None))
             if self.latest or self.best:
                 return None
@@ -138,12 +109,11 @@ class Rounds:
             found = replace(found, bound=bound)
         return found
 
-    def _replay(self, reduced: Reduced, is_last: bool) -> _Replay | None:
+    def _replay(self, reduced: Reduced, is_last: bool) -> SoftReplay | None:
         """Keeps the plan if it is the best so far. None if it cannot be operated even with its limits at a price."""
-        plans, shape = self.expansion.plans(reduced.decisions), (len(self.expansion.routes), len(self.budgets.limits))
-        found = _Replay(np.zeros(shape), np.zeros(shape[0]), np.zeros(shape))
+        found = SoftReplay(self.expansion, None if is_last else self.soft, self.budgets, reduced)
         try:
-            planned = tabulate(self.inputs, self._held(reduced), self._operations(reduced, plans, found, is_last))
+            planned = tabulate(self.inputs, self._held(reduced), found.operations(self.options, self.control))
         except InoperableError:
             planned = None
         if planned and found.keeps_limits:
@@ -154,38 +124,12 @@ class Rounds:
         self.rows.append(
             [len(self.rows) + 1, steps, reduced.claim.objective, *figures, bool(planned) and found.keeps_limits]
         )
-        self.replays.append(Trial(plans, found.budget_prices, found.prices))
+        self.replays += [Trial(found.plans, found.budget_prices, found.prices)] if self.chooser else []
         if not (is_last or found.keeps_limits) and planned:
             self.control.progress.note("The plan falls short of a hard limit, so the reduced model is corrected.")
         return found if planned else None
 
-    def _operations(
-        self, reduced: Reduced, plans: dict[int, Floats], found: _Replay, is_last: bool
-    ) -> Iterator[Operation | InfeasibleError]:
-        hard, budgets, weights = model_of(self.expansion), self.budgets, self.expansion.weights
-        penalties = np.full(len(budgets.limits), inf) if is_last else budgets.soft_prices(reduced.budget_prices)
-        model = hard if is_last else soft_model(self.soft, penalties)
-        for scenario, operation in enumerate(replay(model, plans, self.options, self.control)):
-            if isinstance(operation, Operation):
-                years, found.budget_prices[scenario] = operation.by_year(weights), operation.budget_prices
-                for year, (system, own) in enumerate(zip(self.expansion.systems, years, strict=True)):
-                    prices = nodal_prices(system.case, system.timelines[scenario], own)
-                    found.prices |= {(year, scenario): prices.astype(np.float32)} if self.chooser else {}
-                    if self.must_meet_demand and not is_last and own.outputs["unserved"].max() > _NOISE_MW:
-                        found.shortages[year, scenario] = _extra_demand(self.soft.systems[year], scenario, own, prices)
-                uses = [
-                    it.outputs["uses"].reshape(-1, max(len(penalties) // len(years), 1)).sum(axis=0) for it in years
-                ]
-                excess = budgets.excesses(np.concatenate(uses)[: len(penalties)], np.isfinite(penalties))
-                if found.keeps_limits and 0 < excess @ budgets.shortage_prices < SETTINGS.small_excess * abs(
-                    operation.cost
-                ):
-                    (again,) = replay(hard, {scenario: plans[scenario]}, self.options, self.control.aside())
-                    operation, excess = (again, 0 * excess) if isinstance(again, Operation) else (operation, excess)
-                found.excesses[scenario], found.costs[scenario] = excess, operation.cost
-            yield operation
-
-    def _corrected(self, reduced: Reduced, found: _Replay) -> Reduction | None:
+    def _corrected(self, reduced: Reduced, found: SoftReplay) -> Reduction | None:
         """None if nothing is left to correct."""
         reduction, chooser = reduced.reduction, self.chooser
         margins = 0 * found.excesses if reduction.margins is None else reduction.margins
@@ -195,13 +139,12 @@ class Rounds:
 
         existing, earlier = len(self.inputs.case.timeline), reduction.aggregations
         count, extra = chooser.options.step_count(existing), dict(reduction.extra_demand)
-        if (
-            self.gap is not None
-            and (count := round(SETTINGS.growth * self.rows[-1][1])) > SETTINGS.most_share * existing
-        ):
-            return None
+        if self.gap is not None:
+            count = max(round(SETTINGS.growth * self.rows[-1][1]), self.rows[-1][1] + 1)
+            if count > SETTINGS.most_share * existing:
+                return None
         if len(self.replays) > 1:  # the first correction is left to the steps, so that it can raise the bound
-            extra |= {key: extra.get(key, 0.0) + it for key, it in found.shortages.items()}
+            extra |= {key: extra.get(key, 0.0) + it for key, it in found.extra_demand.items()}
         trial = replace(Trial.of(self.expansion, reduced), plans=self.replays[-1].plans)
         with self.control.progress.task("Choosing the steps again"):
             chosen, _ = self.control.ranks.on_root(
@@ -234,9 +177,3 @@ class Rounds:
         table = pd.DataFrame(self.rows, columns=_COLUMNS).astype({"bound": float, "replayed_cost": float})
         table["kept"] = table["claimed_cost"] == self.best.reduced.claim.objective
         return replace(self.best, solution=solution, rounds=table if self.chooser or len(table) > 1 else None)
-
-
-def _extra_demand(system: System, scenario: int, operation: Operation, prices: Floats) -> Floats:
-    is_scarce = prices > system.highest_energy_price / 4
-    cushion = SETTINGS.shortage_cushion * system.conditions[scenario].series[DEMAND].clip(0.0) * is_scarce
-    return SETTINGS.shortage_factor * operation.outputs["unserved"].reshape(prices.shape) + cushion
