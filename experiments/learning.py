@@ -194,7 +194,10 @@ def table(cases=("2003", "italy-5", "nigeria-4h", "rts-gmlc")):
         methods = {
             **{kind: (predicted, steps, kind) for kind in ("graph network", "no edges", "boosted trees")},
             "residual load": (run, {"aggregation.method": "adaptive", "aggregation.steps": steps}),
-            **{name: (run, {"aggregation.method": name, "solve.time_limit": 60} | days) for name in ("adaptive", "autoencoder")},
+            **{
+                name: (run, {"aggregation.method": name, "solve.time_limit": 60} | days)
+                for name in ("adaptive", "autoencoder")
+            },
             **{"tsam days": (tsam_days, 30), "tsam segments": (tsam_segments, steps)},
         }
         for name, (method, *arguments) in methods.items():

@@ -58,7 +58,7 @@ def books(study, solution):
         yield f"demand pays {paid}, and costs and rents are {earned}"
 
     if not solution.scenario_weights.all() and system.case.options.unserved_cost_per_mwh == np.inf:
-        return  # a scenario of no weight may still force plant to be built, and no finite price of its own pays for that
+        return  # a scenario of no weight may still force plant to be built, and no finite price of its own pays for it
     plan, profits = tables["plan"].set_index("asset"), tables["asset_risk"].set_index("asset")["risk_adjusted_profit"]
     for asset in system.assets:
         sizes, data = [it for it in system.sizes if it.asset is asset], asset.data

@@ -19,7 +19,7 @@ from scengep.errors import InputError, Problem
 
 
 @dataclass(frozen=True)
-class Reduction:
+class ReducedCase:
     case: Case  # tables and options only: its series are in `conditions`
     conditions: list[Conditions]  # one for each scenario
     members: Mapping[str, tuple[str, ...]]  # the original assets of each asset; a link inside a cluster is in none
@@ -32,7 +32,7 @@ def reduce(
     *,
     keep_zones: bool = False,
     relaxes: bool = True,
-) -> Reduction:
+) -> ReducedCase:
     """`conditions` is read one scenario at a time. `keep_zones` gives the same periods on the original network.
 
     Merged steps are plain means unless it `relaxes` the year, which only this package's own model can state.
@@ -66,7 +66,7 @@ def reduce(
             shorter = with_gas_year(shorter, year, aggregation, scenario)
         reduced.append(merger.conditions(shorter) if merger else shorter)
     bare = replace(case, tables=tables, demand=SeriesTable(), profiles=SeriesTable(), gas_demand=SeriesTable())
-    return Reduction(bare, reduced, members)
+    return ReducedCase(bare, reduced, members)
 
 
 def _without_initial_level(frame: pd.DataFrame) -> pd.DataFrame:

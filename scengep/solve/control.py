@@ -17,7 +17,7 @@ class Control:
     interrupted: Event = field(default_factory=Event)  # set by Ctrl-C
     checkpoints: Path | None = None  # folder for checkpoints; None: keep none
     resume: bool = False  # start from the checkpoint found there
-    needs_bound: bool = True  # false where the bound would prove nothing about the study
+    needs_bound: bool = True  # false where the bound of the linear relaxation will do, so that there is no branching
     needs_vertex: bool = True  # false where only prices are read, so that an interior point will do
     fingerprint: str = ""  # identifies the problem, so that another problem's checkpoint is refused
     outdated_fingerprint: str = ""  # that of the same study before its model was corrected

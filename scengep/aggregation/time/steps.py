@@ -34,7 +34,7 @@ EFFICIENCY_SPREAD = "_spread"  # after such a key: how far above its lowest valu
 def required_firsts(case: Case, year: Conditions) -> Ints:
     """The steps of the year that must begin a merged step."""
     timeline, steps = year.timeline, len(year.timeline)
-    begins = np.zeros(steps + 1, bool)
+    begins = np.full(steps + 1, _pipes_start_fuel(case))
     for values in _steady_series(case, year):
         if values.size and not is_constant(values):
             begins[1:steps] |= (values[1:] != values[:-1]).any(axis=1)
@@ -59,6 +59,8 @@ def merge_steps(case: Case, year: Conditions, firsts: Ints) -> Conditions:
     for key, values in year.series.items():
         if key.endswith(_HOLDING) and values.any():
             series[key] = series[key] * is_single[:, None]
+        elif not is_constant(values) and key.endswith((".min_level", ".max_level")):
+            series[key] = values[np.array(cut.boundaries[1:]) - 1]  # they limit the level at the step's end
         elif not is_constant(values) and (_is_price(key) or key in _EFFICIENCIES):
             lowest, highest = (each.reduceat(values, firsts) for each in (np.minimum, np.maximum))
             series[key] = np.where(_signs(case, year, key)[1], lowest, highest) if _is_price(key) else lowest
@@ -132,3 +134,10 @@ def _pays_for_switching(case: Case) -> bool:
         plants["commitment"] != "none", ["start_cost_per_mw", "stop_cost_per_mw", "start_fuel_mmbtu_per_mw"]
     ]
     return bool(costs.any(axis=None))
+
+
+def _pipes_start_fuel(case: Case) -> bool:
+    """Part of a start counts in the next merged step, where its CO2 would need room in the pipeline too."""
+    plants = case.tables["generators"]
+    is_captured = (plants["commitment"] != "none") & (plants["start_fuel_mmbtu_per_mw"] * plants["capture_share"] > 0)
+    return bool(plants["zone"][is_captured].isin(case.tables["co2_pipelines"]["zone"]).any())

@@ -9,6 +9,7 @@ import pyomo.core as pyo
 from scengep.aggregation.time.steps import EFFICIENCY_SPREAD
 from scengep.models.system.generators import free_output
 from scengep.models.system.operations import Entry, Hourly, Operations
+from scengep.models.system.series import smaller
 
 
 def add_network(ops: Operations) -> None:
@@ -59,7 +60,8 @@ def _converted(ops: Operations, converter: Entry, column: str) -> Hourly:
     if f"converters.{wider}" not in ops.series.extremes.lowest or ops.span(converter, wider) == (0, 0):
         return ops.hourly(lambda t: efficiency[t] * flow[t])
     spread = ops.profile(converter, wider)
-    at_best = ops.variable(converter.block, f"at_best_{column}", high=lambda t: flow[t])
+    backward = [smaller(least, 0.0) * ops.capacity(converter) for least in ops.profile(converter, "min_output")]
+    at_best = ops.variable(converter.block, f"at_best_{column}", high=lambda t: flow[t] - backward[t])
     return ops.hourly(lambda t: efficiency[t] * flow[t] + spread[t] * at_best[t])
 
 

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import inf
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from scengep.aggregation.choose import check_aggregation
 from scengep.aggregation.options import AggregationOptions
@@ -200,4 +202,14 @@ def _pathway_problems(case: Case, settings: StudyFile) -> list[Problem]:
         ("aggregation.method", adapts, "a pathway's periods cannot adapt", "Use `steps`, or `histogram`."),
         ("aggregation.zones", merges, "a pathway's zones cannot be merged", "Remove it."),
     )
-    return [Problem(message, key=key, remedy=remedy) for key, applies, message, remedy in faults if applies]
+    problems = [Problem(message, key=key, remedy=remedy) for key, applies, message, remedy in faults if applies]
+    is_limited = pd.DataFrame([case.in_year(year).tables["co2_stores"]["max_t"] < inf for year in case.years])
+    return problems + [
+        Problem(
+            f"'{name}' has a limit in some years only",
+            "co2_stores",
+            column="max_t",
+            remedy="Give it a large one in the others.",
+        )
+        for name in is_limited.columns[is_limited.nunique() > 1]
+    ]

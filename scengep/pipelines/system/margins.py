@@ -38,7 +38,7 @@ class Budgets:
         return cls(*np.array(rows, float).reshape(-1, 5).T)
 
     def soft_prices(self, prices: Floats | None) -> Floats:
-        """At which a replay may exceed each. Infinite where its own penalty is lower, and so is no cliff.
+        """At which a replay may exceed each. Infinite where its own penalty is lower than that.
 
         A budget of nothing has no room for a margin. It stays hard, so that what a plan lacks shows as shortage.
         """

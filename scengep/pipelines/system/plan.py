@@ -58,27 +58,43 @@ def plan_on(inputs: Inputs, chosen: Chosen, control: Control, saved: SavedRounds
         planned = _solve_in_full(inputs, options, control)
         return replace(planned, reduced=Reduced(reduction, {}, None, planned.solution, None), notes=notes)
     reduced = None if chosen.chooser else solve_periods(inputs, chosen, control)
-    gap, rounds = options.gap, None
-    if chosen.chooser or gap is None:
-        rounds = Rounds(_for_rounds(inputs, chosen), chosen.chooser, _most_rounds(inputs, chosen), control)
-        try:
-            rounds.resume(saved) if saved else rounds.save(reduction)
-            planned = rounds.run(reduction, reduced)
-            if rounds.inputs is not inputs:
-                held = replace(planned.solution, sensitivity=None)
-                planned = replace(replay_plan(inputs, held, control), reduced=planned.reduced, rounds=planned.rounds)
-            if gap is None or planned.solution.status != "feasible" or inputs.settings.aggregation.rounds:
-                return replace(planned, notes=notes)
-            reduced = planned.reduced
-        except InoperableError as error:
-            notes, reduced = (
-                (*notes, f"The reduced model's plan was repaired at full resolution. {error}"),
-                rounds.latest,
+    if not chosen.chooser and options.gap is not None:
+        return replace(_improved(inputs, None, reduced, options.gap, control), notes=notes)
+    rounds = Rounds(_for_rounds(inputs, chosen), chosen.chooser, _most_rounds(inputs, chosen), control)
+    try:
+        rounds.resume(saved) if saved else rounds.save(reduction)
+        planned = rounds.run(reduction, reduced)
+        if rounds.inputs is not inputs:
+            planned = replace(
+                replay_plan(inputs, planned.solution, control), reduced=planned.reduced, rounds=planned.rounds
             )
-            method = choose_method(size_of(inputs.expansion), for_follow_up(options, None), control).method
-            gap = _REPAIR_GAP if gap is None and method in ("benders", "slblr") else gap
-    planned = _solve_in_full(inputs, for_follow_up(options, gap), control, reduced.start if reduced else None)
-    return replace(planned, reduced=reduced, notes=notes)
+    except InoperableError as error:
+        method = choose_method(size_of(inputs.expansion), for_follow_up(options, None), control).method
+        gap = _REPAIR_GAP if options.gap is None and method in ("benders", "slblr") else options.gap
+        note = f"The reduced model's plan was repaired at full resolution. {error}"
+        return replace(_improved(inputs, None, rounds.latest, gap, control), notes=(*notes, note))
+    if options.gap is not None and planned.solution.status == "feasible" and not inputs.settings.aggregation.rounds:
+        planned = _improved(inputs, planned, planned.reduced, options.gap, control)
+    return replace(planned, notes=notes)
+
+
+def _improved(
+    inputs: Inputs, known: Planned | None, reduced: Reduced | None, gap: float | None, control: Control
+) -> Planned:
+    """Solve the full problem from the reduced model's plan. Neither a known plan nor its bound is lost to a worse."""
+    options, start = for_follow_up(inputs.settings.solve, gap), reduced.start if reduced else None
+    try:
+        found = replace(_solve_in_full(inputs, options, control, start), reduced=reduced)
+    except NoPlanError:
+        if known is None:
+            raise
+        found = known
+    if known is None:
+        return found
+    best = min(found, known, key=lambda each: each.solution.objective)
+    bound = max((it.solution.bound for it in (found, known) if it.solution.bound is not None), default=None)
+    solution = best.solution.concluded(bound, options.target_gap, control.ranks.on_root(lambda: control.should_stop))
+    return replace(best, solution=solution, rounds=known.rounds)
 
 
 def solve_periods(inputs: Inputs, chosen: Chosen, control: Control) -> Reduced:

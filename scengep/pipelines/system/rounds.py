@@ -1,9 +1,11 @@
 """Rounds of solving a reduced model and replaying its plan, each corrected by what the last replay showed."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf, isfinite
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from scengep.errors import NoPlanError
@@ -37,6 +39,7 @@ class Settings:
 
 
 SETTINGS = Settings()
+_DISPROVED = "The reduced model's bound lay above the cost of a plan, so it was dropped. Please report this fault."
 _COLUMNS = ["round", "steps", "claimed_cost", "bound", "replayed_cost", "keeps_limits"]
 
 
@@ -88,7 +91,7 @@ class Rounds:
 
     def _solve(self, reduction: Reduction) -> Reduced | None:
         """None if a later round has no plan. Margins that cannot be kept say nothing of the study."""
-        gap = min(SETTINGS.steps_gap, (self.gap or inf) / 5 + 1e-7) if self.chooser else None
+        gap = min(SETTINGS.steps_gap, (inf if self.gap is None else self.gap) / 5 + 1e-7) if self.chooser else None
         has_margins = reduction.margins is not None and reduction.margins.any()
         folder = f"round-{len(self.rows) + 1}{'-with-margins' * bool(has_margins)}"
         given = self.inputs.settings.risk, self.options, self.control.inside(folder)
@@ -103,10 +106,11 @@ class Rounds:
             raise
         if self.chooser and found.bound == -inf and (self.bound == -inf or self.gap is not None):
             plain, options = Reduction(reduction.aggregations), for_follow_up(self.options, gap)
-            bound = solve_reduced(
-                self.expansion, plain, given[0], options, self.control.aside(), found.start, gap
-            ).bound
-            found = replace(found, bound=bound)
+            with suppress(NoPlanError):  # as when the time is up
+                bound = solve_reduced(
+                    self.expansion, plain, given[0], options, self.control.aside(), found.start, gap
+                ).bound
+                found = replace(found, bound=bound)
         return found
 
     def _replay(self, reduced: Reduced, is_last: bool) -> SoftReplay | None:
@@ -175,5 +179,8 @@ class Rounds:
         assert self.best and self.best.reduced
         solution = self.best.solution.concluded(self.bound, self.options.target_gap, self._must_stop())
         table = pd.DataFrame(self.rows, columns=_COLUMNS).astype({"bound": float, "replayed_cost": float})
-        table["kept"] = table["claimed_cost"] == self.best.reduced.claim.objective
+        if solution.bound is None and isfinite(self.bound):
+            solution, table["bound"] = replace(solution, notes=(*solution.notes, _DISPROVED)), np.nan
+        is_its = table["keeps_limits"] & (table["claimed_cost"] == self.best.reduced.claim.objective)
+        table["kept"] = table.index == (table["replayed_cost"][is_its].idxmin() if is_its.any() else len(table) - 1)
         return replace(self.best, solution=solution, rounds=table if self.chooser or len(table) > 1 else None)

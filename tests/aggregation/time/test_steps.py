@@ -112,6 +112,59 @@ def test_a_cluster_pays_for_the_starts_between_merged_steps():
     assert solve_with("stacked", merged(system, lambda _: [0, 3, 6])).objective == pytest.approx(7 * 50)
 
 
+BATTERY = {"existing_mw": 10, "investment_cost_per_mwh_year": 1000, "max_level": "room"}
+CAPTURE = {"existing_mw": 100, "commitment": "relaxed", "min_output": 0.5, "fuel": "gas", "capture_share": 1.0}
+CAPTURE |= {"heat_rate_mmbtu_per_mwh": 7, "start_fuel_mmbtu_per_mw": 4}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "firsts"),
+    [
+        (
+            {
+                "demand": [0, 0, 5, 5],
+                "profiles": {"sun": [1, 1, 0, 0], "room": [0, 1, 1, 1]},
+                "generators": {"sun": {"existing_mw": 10, "availability": "sun"}},
+                "storage": {"battery": BATTERY},
+            },
+            [0, 2],
+        ),
+        (
+            {
+                "demand": [0, 50, 100, 100, 100, 0],
+                "generators": {"unit": CAPTURE},
+                "fuels": {"gas": {"price_per_mmbtu": 1, "co2_t_per_mmbtu": 0.05}},
+                "co2_stores": {"site": {}},
+                "co2_pipelines": {"pipe": {"co2_store": "site", "investment_cost_per_t_per_hour_year": 1e3}},
+            },
+            [0, 1, 3],
+        ),
+    ],
+    ids=["a level limit that binds at the end of a step", "a pipeline that the CO2 of a start just fills"],
+)
+def test_limits_that_bind_exactly_keep_the_bound(arguments, firsts):
+    system = system_of(make_case(**arguments))
+    optimum = solve_exactly(system)[0].objective
+    assert solve_with("stacked", merged(system, lambda _: firsts)).objective == pytest.approx(optimum)
+
+
+def test_a_converter_can_still_run_backwards_in_a_scenario_that_allows_it():
+    def case(least):
+        converters = {
+            "link": {"from_zone": "z", "to_zone": "y", "existing_mw": 9, "efficiency": "e", "min_output": "least"}
+        }
+        plants = {"g": {"zone": "y", "existing_mw": 99, "variable_cost_per_mwh": 1}}
+        return make_case(
+            {"z": [5, 5], "y": [0, 0]},
+            {"e": [0.8, 0.9], "least": [least] * 2},
+            generators=plants,
+            converters=converters,
+        )
+
+    system = system_of(case(0), case(-1))
+    assert solve_with("stacked", merged(system, lambda _: [0])).objective <= solve_exactly(system)[0].objective + 1e-6
+
+
 def test_what_cannot_be_averaged_ends_a_step():
     def firsts(demand=(5,) * 6, **more):
         case = make_case(list(demand), {"price": [1, 1, 2, 2, 2, 3]}, **more)

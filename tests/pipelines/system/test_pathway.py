@@ -129,6 +129,16 @@ def test_faulty_changes_are_named_by_row_and_column(tmp_path):
     assert places == [(1, "2060"), (2, "name"), (3, "column"), (4, "2040")]
 
 
+def test_a_store_that_is_limited_in_some_years_only_is_refused(tmp_path):
+    with pytest.raises(scengep.InputError, match="'site' has a limit in some years only"):
+        pathway(
+            tmp_path,
+            generators={"new": NEW},
+            co2_stores={"site": {}},
+            changes=[("co2_stores", "site", "max_t", 2040, 5.0)],
+        )
+
+
 def test_prices_belong_to_their_own_year_and_scenario(tmp_path):
     plants = {name: {"existing_mw": 12, "variable_cost_per_mwh": cost} for name, cost in (("a", 5), ("b", 50))}
     keys = {"scenarios.demand_paths": {"flat": {}, "rising": {"growth": 0.03}}}

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -80,6 +81,15 @@ def test_a_gap_is_met_by_more_steps_and_a_stopped_run_goes_on_from_its_round(fol
     resumed = run(folder, keys, tmp_path / "out", resume=True)
     assert resumed.summary["status"] == "optimal" and encloses(resumed, optimum, 0.03)
     assert resumed.tables["rounds"]["steps"].tolist()[:2] == rounds["steps"].tolist()[:2]
+
+
+@pytest.mark.parametrize("method", ["auto", "benders"])
+def test_a_full_solve_that_is_stopped_loses_neither_the_plan_nor_the_bound(folder, optimum, method, monkeypatch):
+    solve_in_full, interrupted = plan._solve_in_full, threading.Event()
+    monkeypatch.setattr(plan, "_solve_in_full", lambda *given: interrupted.set() or solve_in_full(*given))
+    keys = STEPS | {"aggregation.steps": 48, "solve.gap": 1e-6, "solve.method": method}
+    result = run(folder, keys, interrupted=interrupted)
+    assert interrupted.is_set() and encloses(result, optimum, 0.1) and "rounds" in result.tables
 
 
 def test_a_gap_that_no_merging_allows_is_met_in_full(folder, optimum):
