@@ -15,7 +15,8 @@ DRAWS = {"scenarios.drivers.demand.volatility": 0.02, "model.hourly_outputs": "n
 RUNS = {
     "benders": (("pypsa", "pypsa/ne3.nc"), (1, 4), {"solve.max_iterations": 4}),
     "interior": (("pypsa", "pypsa/ne3.nc"), (1, 4), {"solve.gap": 0.01}),
-    **{name: (("pypsa", "pypsa/ne3.nc"), (1, 2), {"solve.time_limit": 25}) for name in ("stacked", "ef", "ph")},
+    **{name: (("pypsa", "pypsa/ne3.nc"), (1, 2), {"solve.time_limit": 25}) for name in ("stacked", "ph")},
+    "ef": (("pypsa", "pypsa/ne3.nc"), (2,), {"solve.time_limit": 25}),
     "slblr": (("rts-gmlc", "rts-gmlc", "--weeks=1"), (1,), {}),
 }
 
@@ -24,7 +25,7 @@ if __name__ == "__main__":
     for method in sys.argv[1:] or RUNS:
         (source, counts, own), variables, peaks = RUNS[method], [0], [0.2]  # GB, of a process that solves nothing
         for count in counts:
-            keys = {"solve.method": method, **own, **(DRAWS | {"scenarios.count": count} if len(counts) > 1 else {})}
+            keys = {"solve.method": method, **own, **(DRAWS | {"scenarios.count": count} if counts != (1,) else {})}
             variables.append(size_of(load(imported(*source), keys).inputs.expansion).columns)
             peaks.append((run := scengep(f"memory-{method}", "run", imported(*source), keys=keys, limit=600)).gigabytes)
         growth = 1e9 * (peaks[-1] - peaks[-2]) / (variables[-1] - variables[-2])

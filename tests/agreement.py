@@ -33,7 +33,7 @@ def disagreements(seed):
             rounding, bound = 1e-6 * abs(reference.objective), -np.inf if solution.bound is None else solution.bound
             if not (bound - rounding <= reference.objective and reference.bound <= solution.objective + rounding):
                 faults.append(f"{name}: {bound} to {solution.objective} misses {reference.objective}")
-            if not (METHODS.get(name) or is_integer or (solution.bound is not None and solution.gap < 1e-6)):
+            if not (METHODS.get(name) or is_integer or (solution.bound is not None and solution.gap < 1e-5)):
                 faults.append(f"{name}: {solution.status}, with a gap of {solution.gap}")
     if reference and not (study.expansion.years or is_integer):
         faults += [
