@@ -149,6 +149,9 @@ def priced_bound(program: FirstStageProgram, cuts: Sequence[Cut]) -> tuple[float
         cuts := [replace(it, slope=it.slope + noise) for it in cuts if np.isfinite([it.constant, *it.slope]).all()]
     ):
         return nothing
+    # The slope of a capacity that is held at zero can be of any size, and would swamp the others in HiGHS.
+    is_held = stage.lower == stage.upper
+    cuts = [Cut(it.constant + it.slope[is_held] @ stage.lower[is_held], it.slope * ~is_held) for it in cuts]
     master, heights, money, offset = _cutting_plane_model(program, cuts)
     found = solve_linear(master, options={"dual_feasibility_tolerance": 1e-10})
     if found.duals is None:

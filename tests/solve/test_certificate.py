@@ -56,6 +56,14 @@ def test_prices_that_are_a_little_too_high_are_mixed_with_none():
     assert bound(program, prices(0, -101, 3, 104), certificate.unpriced_cut(program)) == pytest.approx(2110 / 1.01)
 
 
+def test_a_huge_slope_of_a_held_capacity_takes_nothing_from_the_bound():
+    plants = {name: {"investment_cost_per_mw_year": 100} for name in "gh"}
+    system = system_of(make_case([1], generators=plants))
+    program = block_program(system_decomposition(system, np.inf), Risk(), Communicator(), 1)
+    held, cut = np.array([20.0, 0.0]), certificate.Cut(3000.0, np.array([-7.0, -1e30]))
+    assert certificate.lower_bound(program.within(held, held), [cut]) == pytest.approx(2860)
+
+
 def test_a_point_is_checked_row_by_row():
     program = one_plant()
     found = certificate.check(program, point(20, 10, 20))

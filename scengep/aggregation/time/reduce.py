@@ -27,7 +27,7 @@ def reduce_time(conditions: Conditions, aggregation: Aggregation, scenario: int)
     return _segmented(conditions, periods, aggregation.segments) if aggregation.segments else conditions
 
 
-def is_constant(values: Floats) -> bool:
+def is_constant(values: np.ndarray) -> bool:
     """Whether it is a broadcast view of one row, which must stay one to take no memory."""
     return values.strides[0] == 0
 

@@ -60,7 +60,7 @@ class SoftReplay:
 
     def _read(self, scenario: int, operation: Operation) -> Floats:
         """Note its prices and shortages. Returns its excess over each budget."""
-        years, uses = operation.by_year(self.expansion.weights), []
+        years, uses = operation.by_year(self.expansion.weights), list[float]()
         self.budget_prices[scenario] = operation.budget_prices
         for year, (system, own) in enumerate(zip(self.expansion.systems, years, strict=True)):
             prices = nodal_prices(system.case, system.timelines[scenario], own)

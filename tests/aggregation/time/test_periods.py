@@ -171,5 +171,5 @@ def test_every_fault_in_the_options_is_listed(tmp_path):
 
 
 def test_keys_that_the_method_would_ignore_are_refused_unless_it_is_switched_off(tmp_path):
-    assert check_aggregation(noisy(48), AggregationOptions(method="kmedoids", rounds=2), tmp_path)
+    assert check_aggregation(noisy(48), AggregationOptions(method="kmedoids", steps=2), tmp_path)
     assert not check_aggregation(noisy(48), AggregationOptions(periods=1, method="none"), tmp_path)
