@@ -82,7 +82,7 @@ def by_tsam(case, setting, days, keys=None, replayed=None):
         reduced = replace(system, conditions=[typical_days(each, setting, days) for each in system.conditions])
         expansion = Expansion((reduced,))
         solved = solve(model_of(expansion), study.settings.risk, study.settings.solve, Control())
-        write_table(plan_table(expansion.horizon, expansion.builds_of(solved.decisions[ROOT]), 0, None), plan_file)
+        write_table(plan_table(expansion.horizon, expansion.builds_of(solved.decisions[ROOT]), 0, None, 0), plan_file)
         return scengep.evaluate(load(case, replayed) if replayed else study, plan_file).summary | {
             "surrogate_objective": solved.objective
         }

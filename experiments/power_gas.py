@@ -66,7 +66,7 @@ def plan(name):
         expansion.plans(solve_periods(inputs, choose_reduction(inputs, Control()), Control()).decisions)[0]
     )
     (OUT / f"gas-{name}").mkdir(exist_ok=True)
-    plan_table(expansion.horizon, builds, 0, None).to_csv(OUT / f"gas-{name}" / "plan.csv", index=False)
+    plan_table(expansion.horizon, builds, 0, None, 0).to_csv(OUT / f"gas-{name}" / "plan.csv", index=False)
 
 
 def unseen(name):

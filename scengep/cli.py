@@ -85,7 +85,8 @@ def demo(
 
 @app.command()
 def init(
-    example: Annotated[str, typer.Argument(help="grid, power-gas, pathway, denmark or custom.")], folder: NewFolder
+    example: Annotated[str, typer.Argument(help="grid, power-gas, pathway, tree, denmark or custom.")],
+    folder: NewFolder,
 ) -> None:
     """Copy a starter study."""
     from scengep.examples import NAMES, write_example

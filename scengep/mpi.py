@@ -62,6 +62,13 @@ class Communicator:
             raise outcome
         return outcome
 
+    def first(self, count: int) -> "Communicator | None":
+        """The first so many ranks. None on the others."""
+        if count == self.size:
+            return self
+        comm = self.comm.Split(int(self.rank < count))
+        return Communicator(comm, self.rank, count) if self.rank < count else None
+
     def share(self, count: int) -> range:
         """This rank's run of `count` items."""
         return range(count * self.rank // self.size, count * (self.rank + 1) // self.size)

@@ -15,6 +15,12 @@ def loss_sign(sense: Sense) -> float:
     return 1.0 if sense == "minimize" else -1.0
 
 
+def conditional(probabilities: Floats) -> Floats:
+    """Given that one of these scenarios comes true. If none of them can, they count equally."""
+    weights = probabilities if probabilities.any() else np.ones(len(probabilities))
+    return weights / weights.sum()
+
+
 def tail_probabilities(outcomes: Floats, probabilities: Floats, tail: float, sense: Sense) -> Floats:
     """Each scenario's share of the worst `tail` of the distribution. The scenario on the edge counts in part."""
     worst_first = np.argsort(-loss_sign(sense) * outcomes, kind="stable")

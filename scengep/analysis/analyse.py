@@ -1,7 +1,7 @@
 """Answer the questions of the `[analysis]` section about one plan."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,29 +9,33 @@ import pandas as pd
 
 from scengep.analysis.distribution import describe, margin, mean_interval, objective_terms, share_interval
 from scengep.analysis.options import AnalysisOptions
-from scengep.analysis.planner import Planner
+from scengep.analysis.planner import Evaluation, Planner
 from scengep.errors import NoPlanError, Problem
+from scengep.models.program import ROOT
 from scengep.mpi import communicator
 from scengep.risk import Risk, cvar, loss_sign, value_at_risk
 from scengep.scenarios.operations import subset
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.solve.control import Control
-from scengep.solve.solution import Solution
+from scengep.solve.solution import InfeasibleError, Solution
+from scengep.values import Floats
 
 T = TypeVar("T")
 
 OUT_OF_SAMPLE_STREAM = 1  # the batches of the sampling gap take the streams after it
 
 
-def check_analysis(options: AnalysisOptions, scenarios: ScenarioSet) -> list[Problem]:
-    problems = []
-    for key in ("out_of_sample", "gap_batches"):
-        if getattr(options, key) == 1:
-            problems.append(Problem("a confidence interval needs at least 2", key=f"analysis.{key}"))
-        elif getattr(options, key) and scenarios.paths:
-            message = "a tree's plan does not say what to do in a future that is not in the tree"
-            problems.append(Problem(message, key=f"analysis.{key}", remedy="Set it to 0."))
-    return problems
+def check_analysis(options: AnalysisOptions, scenarios: ScenarioSet, is_from_file: bool = False) -> list[Problem]:
+    counts = {key: getattr(options, key) for key in ("out_of_sample", "gap_batches")}
+    faults = [(key, "a confidence interval needs at least 2", None) for key, count in counts.items() if count == 1]
+    if scenarios.paths and options.gap_batches:
+        faults.append(("gap_batches", "the sampling gap is for two stages, not for a tree", "Set it to 0."))
+    if scenarios.paths and options.out_of_sample and is_from_file:
+        remedy = "Set it to 0, or state the tree in [scenarios.tree]."
+        faults.append(("out_of_sample", "a tree from a table does not say what lies ahead of a fresh path", remedy))
+    if options.value_of_waiting and not scenarios.paths:
+        faults.append(("value_of_waiting", "without a tree no decision waits", "Add [scenarios.tree], or remove this."))
+    return [Problem(message, key=f"analysis.{key}", remedy=remedy) for key, message, remedy in faults]
 
 
 def analyse(
@@ -50,10 +54,12 @@ def analyse(
     """
     analysis = _Analysis(planner, scenarios, solution, risk, options, control, solution if was_optimised else None)
     figures = describe(solution.outcomes, scenarios.probabilities, options.quantiles, planner.sense)
+    asks_for_waiting = bool(scenarios.paths) and (options.value_of_waiting or options.value_of_information)
     for name, answer in (
         ("out_of_sample", options.out_of_sample and analysis.out_of_sample),
         ("frontier", options.frontier and analysis.frontier),
         ("value_of_information", options.value_of_information and analysis.value_of_information),
+        ("value_of_waiting", asks_for_waiting and analysis.value_of_waiting),
         ("sampling_gap", options.gap_batches and analysis.sampling_gap),
     ):
         try:
@@ -88,8 +94,12 @@ class _Analysis:
         sense, confidence, count = self.planner.sense, self.options.confidence, self.options.out_of_sample
         self._check_time()
         fresh = self._draw(count, OUT_OF_SAMPLE_STREAM)
-        with self.control.progress.task(f"Evaluating {count:,} fresh scenarios"):
-            found = self.planner.evaluate(self.solution, fresh)
+        if fresh.paths:
+            paths = [self._follow(fresh, row) for row in self._each("Planning along fresh paths", range(count))]
+            found = Evaluation(*(np.concatenate(part) for part in zip(*map(astuple, paths), strict=True)))
+        else:
+            with self.control.progress.task(f"Evaluating {count:,} fresh scenarios"):
+                found = self.planner.evaluate(self.solution, fresh)
         self.tables["out_of_sample"] = pd.DataFrame(
             {
                 "scenario": fresh.names,
@@ -119,6 +129,33 @@ class _Analysis:
             terms = objective_terms(outcomes, threshold, Risk(weight=weight, tail=self.risk.tail), sense)
             figures |= {name: float(terms.mean()), f"{name}_interval": mean_interval(terms, confidence)}
         return figures | {"value_at_risk": threshold} | describe(outcomes, equal, self.options.quantiles, sense)
+
+    def _follow(self, fresh: ScenarioSet, row: int) -> Evaluation:
+        """Keep the root's decisions, and take each later stage's from the tree that then lies ahead."""
+        assert fresh.paths
+        decided = {ROOT: self.solution.decisions[ROOT]}
+        for stage, node in enumerate(fresh.paths[row][1:], 1):
+            ahead = self.planner.draw(len(fresh), OUT_OF_SAMPLE_STREAM, (row, stage))
+            try:
+                decided[node] = self._solve(ahead, self.risk, decided).decisions[node]
+            except InfeasibleError:
+                return Evaluation(np.full(1, np.nan), np.zeros(1, bool))
+        return self.planner.evaluate(replace(self.solution, decisions=decided), subset(fresh, [row]))
+
+    def value_of_waiting(self) -> dict[str, Any]:
+        """What the tree's optimum gains over the best plan that takes all decisions at the start."""
+        self._check_time()
+        tree, sign = self._optimum(), loss_sign(self.planner.sense)
+        with self.control.progress.task("Planning without waiting"):
+            try:
+                single = self._solve(replace(self.scenarios, paths=None, stage_starts=None), self.risk)
+            except InfeasibleError:
+                raise NoPlanError("No one plan suits all futures, so waiting has no finite value.") from None
+        figures = {"two_stage_objective": single.objective, "value": sign * (single.objective - tree.objective)}
+        if single.bound is None or tree.bound is None:
+            return figures | {"proved_range": None}
+        ends = sign * (single.bound - tree.objective), sign * (single.objective - tree.bound)
+        return figures | {"proved_range": [max(each, 0.0) for each in ends]}
 
     def frontier(self) -> list[dict[str, float]]:
         probabilities, points = self.scenarios.probabilities, []
@@ -199,8 +236,8 @@ class _Analysis:
         self.optimum = self.optimum or self._solve(self.scenarios, self.risk)
         return self.optimum
 
-    def _solve(self, scenarios: ScenarioSet, risk: Risk) -> Solution:
-        solution = self.planner.solve(scenarios, risk)
+    def _solve(self, scenarios: ScenarioSet, risk: Risk, decided: Mapping[str, Floats] | None = None) -> Solution:
+        solution = self.planner.solve(scenarios, risk, decided)
         if solution.status != "optimal":
             self.notes.append("Some solves of the analysis stopped short of the gap asked for.")
         return solution

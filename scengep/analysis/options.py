@@ -19,8 +19,10 @@ class AnalysisOptions(Options):
     """Risk weights at which to solve again, tracing the mean against CVaR."""
     value_of_information: bool = False
     """Find the value of perfect information (EVPI) and of the stochastic solution (VSS)."""
+    value_of_waiting: bool = False
+    """On a tree: find what it gains over one plan for all futures. `value_of_information` includes this."""
     out_of_sample: int = Field(default=0, ge=0, le=MOST_SCENARIOS)
-    """Fresh scenarios on which to evaluate the plan."""
+    """Fresh scenarios on which to evaluate the plan. On a tree, each later stage is planned again along each."""
     gap_batches: int = Field(default=0, ge=0)
     """Fresh samples to solve, for a confidence interval on what the plan loses by resting on a sample."""
     gap_batch_size: int | None = Field(default=None, ge=2, le=MOST_SCENARIOS)

@@ -1,5 +1,6 @@
 """What the analyses need from a model family."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -7,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scengep.risk import Risk, Sense
-from scengep.scenarios.scenario_set import ScenarioSet
+from scengep.scenarios.scenario_set import Ahead, ScenarioSet
 from scengep.solve.solution import Solution
 from scengep.values import Floats
 
@@ -26,14 +27,17 @@ class Planner(Protocol):
     @property
     def sense(self) -> Sense: ...
 
-    def solve(self, scenarios: ScenarioSet, risk: Risk) -> Solution:
-        """The best plan for these scenarios. Raises NoPlanError if there is none."""
+    def solve(self, scenarios: ScenarioSet, risk: Risk, decided: Mapping[str, Floats] | None = None) -> Solution:
+        """The best plan for these scenarios, once the nodes in `decided` have. Raises NoPlanError if there is none."""
 
     def evaluate(self, solution: Solution, scenarios: ScenarioSet) -> Evaluation:
         """Hold that solution's decisions fixed in these scenarios."""
 
-    def draw(self, count: int, stream: int) -> ScenarioSet:
-        """Fresh scenarios, independent of the study's and of every other stream's. Streams count from 1."""
+    def draw(self, count: int, stream: int, ahead_of: Ahead = None) -> ScenarioSet:
+        """Fresh scenarios, independent of the study's and of every other stream's. Streams count from 1.
+
+        `ahead_of` asks for the tree that lies ahead of one of them.
+        """
 
     def mean(self, scenarios: ScenarioSet) -> ScenarioSet:
         """The one scenario in which everything uncertain takes its expected value."""

@@ -14,6 +14,7 @@ DEMAND = "zones.demand_mw"  # the key of demand in `Conditions.series`; every ot
 GAS_DEMAND = "gas_nodes.demand_mmbtu_per_day"  # each day's, repeated in all its steps
 CO2_PRICE = "co2_price"  # one column, present only where the price changes within the year
 OUTAGE = "outage"  # the column, present only under disruptions, that holds the share of each asset that is out
+CAP_SCALE = "co2_caps.scale"  # present only where scenarios differ in their caps; the same in every step
 MARGINS = "margins"  # present only in a reduced model: what each hour adds to the use of each annual budget
 # One column each, present only where neighbouring steps are merged into a relaxation of the year:
 SHORTEST_HOURS = "shortest_hours"  # the shortest of the steps that were merged

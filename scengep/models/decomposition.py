@@ -11,7 +11,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from scengep.values import Flags, Floats
+from scengep.risk import conditional
+from scengep.values import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,25 @@ class Tree:
 
     paths: tuple[tuple[str, ...], ...]  # each scenario's node in each stage
     edges: tuple[int, ...]  # the position of each stage's first variable, and then the number of variables
+    stages: tuple[int, ...] = (0,)  # the one that decides each year
+    decided: Mapping[str, Floats] = field(default_factory=dict)  # at these nodes, whether or not their rows allow it
+
+
+@dataclass(frozen=True)
+class Years:
+    """A pathway's years. They share nothing but the plan, and have equally many annual budgets, year after year."""
+
+    layout: Callable[[int, int], Sequence[int]]  # scenario, year
+    blocks: Callable[[int, int], Sequence[Block]]
+    labels: Ints  # scenarios x years: equal within a year where scenarios have the same node and the same series
+
+    @property
+    def count(self) -> int:
+        return self.labels.shape[1]
+
+    @property
+    def are_shared(self) -> bool:
+        return any(len(np.unique(labels)) < len(labels) for labels in self.labels.T)
 
 
 @dataclass(frozen=True)
@@ -97,24 +117,46 @@ class Decomposition:
     budget_price: float = inf  # the most that a unit of an annual budget is first taken to be worth
     shrink: Callable[[Floats, float], Floats] | None = None  # (plan, most slack) -> a plan nearby that needs none
     used_budgets: Callable[[int], Flags] | None = None  # scenario -> blocks x budgets, if not all use all
-    tree: Tree | None = None  # only `stacked` and `interior` can follow one
+    tree: Tree | None = None  # Benders and SLBLR cannot follow one
+    years: Years | None = None
+    cost_changes: Floats | None = None  # scenarios x variables, added to the first stage's costs; as for a tree
     held: tuple[Floats, Floats] | None = None  # bounds on the plan, in place of all the first stage's own limits
     most_penalties: Floats | float = inf  # for each annual budget: a price at which even a hard one may be exceeded
     compiled: dict[Any, Any] = field(default_factory=dict, repr=False)  # where solvers keep its compiled models
 
-    def only(self, scenarios: Sequence[int]) -> "Decomposition":
-        """The same in these scenarios, which count equally. What is compiled is shared."""
-        used = self.used_budgets
+    def given(self, scenarios: Sequence[int]) -> "Decomposition":
+        """The same once one of these scenarios is known to come true."""
+        used, years, tree, rows = self.used_budgets, self.years, self.tree, list(scenarios)
+
+        def of_year(find: Callable[[int, int], Any]) -> Callable[[int, int], Any]:
+            return lambda place, year: find(rows[place], year)
+
         return replace(
             self,
-            names=tuple(self.names[each] for each in scenarios),
-            probabilities=np.full(len(scenarios), 1 / len(scenarios)),
-            layout=lambda place: self.layout(scenarios[place]),
-            blocks=lambda place: self.blocks(scenarios[place]),
-            used_budgets=(lambda place: used(scenarios[place])) if used else None,
-            tree=None,
+            names=tuple(self.names[each] for each in rows),
+            probabilities=conditional(self.probabilities[rows]),
+            layout=lambda place: self.layout(rows[place]),
+            blocks=lambda place: self.blocks(rows[place]),
+            used_budgets=(lambda place: used(rows[place])) if used else None,
+            tree=replace(tree, paths=tuple(tree.paths[each] for each in rows)) if tree else None,
+            years=Years(of_year(years.layout), of_year(years.blocks), years.labels[rows]) if years else None,
+            cost_changes=None if self.cost_changes is None else self.cost_changes[rows],
         )
 
-    def holding(self, scenario: int, plan: Floats, leeway: float = 0.0) -> "Decomposition":
-        """The operation of a plan in one scenario, whether or not the first stage allows that plan."""
-        return replace(self.only([scenario]), held=(plan - leeway * np.abs(plan), plan + leeway * np.abs(plan)))
+    def only(self, scenarios: Sequence[int]) -> "Decomposition":
+        """The same in these scenarios, which count equally and share one plan. What is compiled is shared."""
+        return replace(self.given(scenarios), probabilities=np.full(len(scenarios), 1 / len(scenarios)), tree=None)
+
+    def holding(self, scenario: int, plan: Floats, leeway: float = 0.0, year: int | None = None) -> "Decomposition":
+        """The operation of a plan in one scenario, or one year of it, whether or not the first stage allows it."""
+        held = replace(self.only([scenario]), held=(plan - leeway * np.abs(plan), plan + leeway * np.abs(plan)))
+        if year is None or (years := held.years) is None or (used := held.used_budgets) is None:
+            return held
+        first, stop = (sum(sum(years.layout(0, each)) for each in range(end)) for end in (year, year + 1))
+        return replace(
+            held,
+            layout=lambda _: years.layout(0, year),
+            blocks=lambda _: years.blocks(0, year),
+            used_budgets=lambda _: used(0)[first:stop],
+            years=None,
+        )

@@ -1,5 +1,6 @@
 """A study of the user's own Pyomo model, from end to end."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import inf
 from pathlib import Path
@@ -54,10 +55,10 @@ class CustomPlanner(YearlyPlanner):
     def sense(self) -> Sense:
         return self.inputs.model.options.sense
 
-    def solve(self, scenarios: ScenarioSet, risk: Risk) -> Solution:
+    def solve(self, scenarios: ScenarioSet, risk: Risk, decided: Mapping[str, Floats] | None = None) -> Solution:
         options = self.inputs.settings.solve
         options = options if len(scenarios) > 1 else options.model_copy(update={"method": "auto"})
-        return _solve(self.inputs.model.program(scenarios), risk, options, self.control.aside())
+        return _solve(self.inputs.model.program(scenarios).after(decided or {}), risk, options, self.control.aside())
 
     def evaluate(self, solution: Solution, scenarios: ScenarioSet) -> Evaluation:
         outcomes = _outcomes(self.inputs, scenarios, dict(solution.decisions))

@@ -8,7 +8,7 @@ from scengep.analysis.analyse import check_analysis
 from scengep.errors import InputError, Problem
 from scengep.models.stages import scenarios_by_node, stages_of
 from scengep.scenarios.operations import mean_scenario
-from scengep.scenarios.scenario_set import ScenarioSet
+from scengep.scenarios.scenario_set import Ahead, ScenarioSet
 from scengep.scenarios.yearly import yearly_scenarios
 from scengep.study_file import StudyFile
 from scengep.values import Floats
@@ -24,15 +24,15 @@ class ScenarioSource:
     years: Sequence[int]
     targets: Sequence[str]
 
-    def draw(self, count: int | None = None, stream: int = 0) -> ScenarioSet:
+    def draw(self, count: int | None = None, stream: int = 0, ahead_of: Ahead = None) -> ScenarioSet:
         """The study's own scenarios, or `count` fresh ones."""
         given = self.baselines, self.years, self.settings.scenarios, self.settings.seed, self.folder
-        return yearly_scenarios(*given, targets=self.targets, fresh=count, stream=stream)
+        return yearly_scenarios(*given, targets=self.targets, fresh=count, stream=stream, ahead_of=ahead_of)
 
     def checked(self) -> ScenarioSet:
         """The study's scenarios, once it is clear that its analyses can be run on them."""
         scenarios, analysis = self.draw(), self.settings.analysis
-        if problems := check_analysis(analysis, scenarios):
+        if problems := check_analysis(analysis, scenarios, bool(self.settings.scenarios.file)):
             raise InputError(problems)
         if analysis.out_of_sample or analysis.gap_batches:
             self.draw(2, 1)
@@ -45,8 +45,8 @@ class YearlyPlanner:
 
     source: ScenarioSource
 
-    def draw(self, count: int, stream: int) -> ScenarioSet:
-        return self.source.draw(count, stream)
+    def draw(self, count: int, stream: int, ahead_of: Ahead = None) -> ScenarioSet:
+        return self.source.draw(count, stream, ahead_of)
 
     def mean(self, scenarios: ScenarioSet) -> ScenarioSet:
         return mean_scenario(scenarios)

@@ -53,6 +53,10 @@ def _label(family: str, money: str, is_factor: bool) -> tuple[str, str]:
         "capture": ("Capture factor", "share of the market price"),
         "availability": ("Availability", "share"),
         "co2_price": ("CO2 price", f"{money}/t"),
+        "co2_cap": ("CO2 cap", "factor on the case's cap"),
+        "investment_cost": ("Investment cost", "factor on the case's cost")
+        if is_factor
+        else (family, "the model's unit"),
         "demand": ("Demand", factor if is_factor else "MWh"),
         "fuel_price": ("Fuel price", factor if is_factor else f"{money}/MWh"),
     }.get(family, (family, "the model's unit"))

@@ -86,7 +86,7 @@ def risk(result: Result, money: Money) -> Iterator[Block]:
         axes = f"CVaR ({money.unit})", f"Expected {name} ({money.unit})"
         yield chart("What caution costs", [trace], *axes, "The best plan at each risk weight.")
     if rows := [row for row in _analysis_rows(analysis, name, money) if row]:
-        yield listing("Analysis", pd.DataFrame(rows, columns=["Figure", "Value", "Confidence interval"]), wide=False)
+        yield listing("Analysis", pd.DataFrame(rows, columns=["Figure", "Value", "Interval"]), wide=False)
 
 
 def _distribution(title: str, frame: pd.DataFrame, name: str, figures: Mapping[str, Any], money: Money) -> Chart:
@@ -123,6 +123,10 @@ def _analysis_rows(analysis: Mapping[str, Any], name: str, money: Money) -> Iter
     yield row("Chance of a loss", analysis, "chance_of_loss", share=True)
     yield row("Value of perfect information (EVPI)", information, "evpi")
     yield row("Value of the stochastic solution (VSS)", information, "vss")
+    if waiting := analysis.get("value_of_waiting"):
+        ends = " to ".join(number(end / money.scale) for end in waiting["proved_range"] or ())
+        yield "Objective without waiting", money.text(waiting["two_stage_objective"]), ""
+        yield "Value of waiting", money.text(waiting["value"]), ends and f"{ends} (proved)"
     yield row(f"Fresh scenarios: expected {name}", fresh, "expected")
     yield row("Fresh scenarios: CVaR", fresh, "cvar")
     yield row("Fresh scenarios: plan breaks a limit", fresh, "infeasible_share", share=True)

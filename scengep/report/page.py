@@ -15,6 +15,7 @@ from scengep.report.blocks import Block, Listing, Money, Tables, has, listing
 from scengep.report.comparison import sensitivity
 from scengep.report.futures import futures, scenario_list
 from scengep.report.gas import gas
+from scengep.report.tree import tree
 from scengep.result import Result
 
 _TEMPLATES = Environment(
@@ -57,6 +58,8 @@ def sections_of(result: Result) -> dict[str, Iterable[Block]]:
         decisions = [listing("Plan", tables["plan"].dropna(axis=1, how="all"))] if has(tables, "plan") else []
         sections = {"Decisions": decisions, "Risk": outcomes.risk(result, money)}
     reduced = summary.get("surrogate_objective") is not None and summary.get("bound") is None
+    first = next(iter(sections))
+    sections[first] = (*tree(tables), *sections[first])
     sections["Scenarios"] = futures(tables, summary["kind"], money.base)
     return sections | {"Search": outcomes.convergence(tables, reduced, money)}
 

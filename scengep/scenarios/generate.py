@@ -13,8 +13,8 @@ from scengep.scenarios.drivers import draw_factors, mixing_weights, resolve_proc
 from scengep.scenarios.operations import join, subset
 from scengep.scenarios.options import PROBABILITY_TOLERANCE, Driver, Hazard, ScenarioOptions
 from scengep.scenarios.reduction import reduce_scenarios
-from scengep.scenarios.sampling import Sampler
-from scengep.scenarios.scenario_set import ScenarioSet
+from scengep.scenarios.sampling import Branching, Past, Sampler
+from scengep.scenarios.scenario_set import Ahead, ScenarioSet
 from scengep.scenarios.setting import MONTH_DAYS, Findings, Setting
 from scengep.scenarios.size import check_draws
 from scengep.scenarios.stress import stress_cases
@@ -83,7 +83,8 @@ def study_scenarios(
         recipe = _prepare(options, setting, findings)
         sampler = Sampler(seed, stream, 0, options.sampling)
         if recipe.leaves:
-            scenarios = _tree(recipe, recipe.leaves, sampler, findings)
+            cases, probabilities = _demand_cases(recipe, recipe.leaves, sampler, findings)
+            scenarios = _tree(recipe, replace(recipe.leaves, probabilities=probabilities), cases, sampler)
         else:
             scenarios, protected = _two_stage(recipe, sampler, findings), len(recipe.stress)
     scenarios = finish(scenarios)
@@ -103,25 +104,50 @@ def study_scenarios(
     return replace(scenarios, notes=tuple(dict.fromkeys(findings.notes)))
 
 
-def fresh_scenarios(options: ScenarioOptions, setting: Setting, sampler: Sampler, findings: Findings) -> ScenarioSet:
-    """Independent, equally likely two-stage draws from the study's whole distribution, stress cases included."""
+def fresh_scenarios(
+    options: ScenarioOptions, setting: Setting, sampler: Sampler, findings: Findings, ahead_of: Ahead = None
+) -> ScenarioSet:
+    """Independent, equally likely draws from the study's whole distribution, stress cases included.
+
+    On a tree, each passes the nodes of a leaf that is drawn too. `ahead_of` asks for the tree that lies ahead of one.
+    """
     check_draws(options, setting, sampler.count, findings)
     recipe = _prepare(options, setting, findings)
+    if recipe.leaves and ahead_of:
+        return _conditional_tree(recipe, recipe.leaves, sampler, *ahead_of)
     if options.file:
         if not recipe.is_random:
             remedy = "State the random drivers too, or evaluate the plan with another `scenarios.file`."
             findings.refuse("file", "fresh scenarios cannot be drawn from a table", remedy)
         findings.raise_problems()
         findings.notes.append(f"Fresh scenarios come from the study's generators, not from {options.file}.")
-    factors = {}
-    if recipe.leaves:
-        leaf = sampler.choose("leaf", recipe.leaves.probabilities)[:, 0]
-        factors = {name: factor[leaf] for name, factor in recipe.leaves.factors.items()}
-    chosen = sampler.choose("combination", list(recipe.combinations.values()))[:, 0]
-    draws = _draw(recipe, sampler, chosen, factors)
+    leaves = recipe.leaves
+    leaf = _fresh_leaves(leaves, sampler) if leaves else np.empty(0, np.intp)
+    factors = {name: factor[leaf] for name, factor in leaves.factors.items()} if leaves else {}
+    draws = _draw(recipe, sampler, _fresh_combinations(recipe, sampler), factors)
+    if leaves and not options.file:
+        paths = tuple(leaves.paths[each] for each in leaf)
+        return replace(draws, paths=paths, stage_starts=leaves.stage_starts, notes=tuple(findings.notes))
     kind = sampler.choose("stress", [recipe.share_of_draws, *recipe.stress.probabilities])[:, 0]
     mixed = subset(join(draws, recipe.stress), np.where(kind == 0, np.arange(len(draws)), len(draws) + kind - 1))
     return replace(mixed, names=draws.names, probabilities=draws.probabilities, notes=tuple(findings.notes))
+
+
+def _conditional_tree(recipe: Recipe, leaves: Leaves, fresh: Sampler, row: int, stage: int) -> ScenarioSet:
+    """It has a fresh path's past, and then the branches and shocks of the study's own tree below that path's node."""
+    node = leaves.paths[_fresh_leaves(leaves, fresh)[row]][stage]
+    cases = np.full(len(leaves.names), _fresh_combinations(recipe, fresh)[row] % len(recipe.demand))
+    past = Past(fresh, row, leaves.levels[stage].start)
+    tree = _tree(recipe, leaves, cases, Sampler(fresh.seed, 0, 0, recipe.options.sampling, past=past))
+    return subset(tree, (place for place, path in enumerate(tree.paths or ()) if path[stage] == node))
+
+
+def _fresh_leaves(leaves: Leaves, sampler: Sampler) -> Ints:
+    return sampler.choose("leaf", leaves.probabilities)[:, 0]
+
+
+def _fresh_combinations(recipe: Recipe, sampler: Sampler) -> Ints:
+    return sampler.choose("combination", list(recipe.combinations.values()))[:, 0]
 
 
 def _prepare(options: ScenarioOptions, setting: Setting, findings: Findings) -> Recipe:
@@ -196,30 +222,46 @@ def _names(draws: ScenarioSet, numbered: bool) -> tuple[str, ...]:
     return names if len(set(names)) == len(names) else _names(draws, numbered=True)
 
 
-def _tree(recipe: Recipe, leaves: Leaves, sampler: Sampler, findings: Findings) -> ScenarioSet:
-    count = len(leaves.names)
-    if recipe.options.count not in (None, count):
+def _demand_cases(recipe: Recipe, leaves: Leaves, sampler: Sampler, findings: Findings) -> tuple[Ints, Floats]:
+    """Each leaf's, and its probability. A case shows from the first year, so it belongs to a branch of the root."""
+    count, stated = len(leaves.names), np.array(list(recipe.demand.values()))
+    if recipe.options.count not in (None, count * len(recipe.weather)):
         findings.notes.append(f"The tree's {count} leaves are the scenarios; `scenarios.count` is not used.")
-    # A demand case shows from the first year, so it belongs to a branch of the root.
-    first_branch = leaves.levels[0].nodes
-    stated = np.array(list(recipe.combinations.values()))
-    branch_probabilities = np.bincount(first_branch, leaves.probabilities)
-    if len(stated) == 1:
-        chosen, probabilities = np.zeros(count, np.intp), leaves.probabilities
-    else:
-        if recipe.options.tree and recipe.options.tree.nodes:
-            findings.refuse("demand_paths", "a written tree states demand itself", "Give its nodes `factors`.")
-        elif len(branch_probabilities) < len(stated):
-            findings.refuse("tree.branching", f"the root needs a branch for each of the {len(stated)} demand cases")
-        findings.raise_problems()
-        cases, shares = spread(stated, len(branch_probabilities), sampler, findings)
-        chosen = cases[first_branch]
-        probabilities = leaves.probabilities * (shares / branch_probabilities)[first_branch]
     if not (recipe.is_random or leaves.factors or len(stated) > 1):
         findings.notes.append("Nothing is random, so all branches of the tree are the same.")
-    draws = _draw(recipe, replace(sampler, count=count, levels=leaves.levels), chosen, leaves.factors)
-    starts = np.array([level.start for level in leaves.levels])
-    return replace(draws, names=leaves.names, probabilities=probabilities, paths=leaves.paths, stage_starts=starts)
+    if len(recipe.weather) > 1:
+        findings.notes.append(
+            f"Each of the tree's {count} leaves is operated in all {len(recipe.weather)} weather years. No node knows "
+            "which of them it will meet."
+        )
+    if len(stated) == 1:
+        return np.zeros(count, np.intp), leaves.probabilities
+    first_branch = leaves.levels[0].nodes
+    branch_probabilities = np.bincount(first_branch, leaves.probabilities)
+    if recipe.options.tree and recipe.options.tree.nodes:
+        key = "demand_paths" if recipe.options.demand_paths else "demand_cases"
+        findings.refuse(key, "a written tree states demand itself", "Keep one case, and give the nodes `factors`.")
+    elif len(branch_probabilities) < len(stated):
+        findings.refuse("tree.branching", f"the root needs a branch for each of the {len(stated)} demand cases")
+    findings.raise_problems()
+    cases, shares = spread(stated, len(branch_probabilities), sampler, findings)
+    return cases[first_branch], leaves.probabilities * (shares / branch_probabilities)[first_branch]
+
+
+def _tree(recipe: Recipe, leaves: Leaves, cases: Ints, sampler: Sampler) -> ScenarioSet:
+    """A scenario for each leaf in each weather year. Those of one leaf share all their nodes and draws."""
+    years = list(recipe.weather)
+    leaf, weather = np.divmod(np.arange(len(leaves.names) * len(years)), len(years))
+    levels = tuple(Branching(level.start, level.nodes[leaf]) for level in leaves.levels)
+    factors = {name: factor[leaf] for name, factor in leaves.factors.items()}
+    chosen = weather * len(recipe.demand) + cases[leaf]
+    return replace(
+        _draw(recipe, replace(sampler, count=len(leaf), levels=levels), chosen, factors),
+        names=tuple(f"{name}-{year}" if len(years) > 1 else name for name in leaves.names for year in years),
+        probabilities=np.outer(leaves.probabilities, list(recipe.weather.values())).ravel(),
+        paths=tuple(leaves.paths[each] for each in leaf),
+        stage_starts=leaves.stage_starts,
+    )
 
 
 def _draw(recipe: Recipe, sampler: Sampler, chosen: Ints, branch_factors: Mapping[str, Floats]) -> ScenarioSet:

@@ -19,12 +19,22 @@ class Branching:
 
 
 @dataclass(frozen=True)
+class Past:
+    """What has happened: the first `steps` numbers of one row of another sampler."""
+
+    sampler: "Sampler"
+    row: int
+    steps: int
+
+
+@dataclass(frozen=True)
 class Sampler:
     seed: int
     stream: int
     count: int
     method: Sampling = "random"
     levels: tuple[Branching, ...] = ()
+    past: Past | None = None  # with which every row of a tree begins
 
     def normal(self, name: str, steps: int) -> Floats:
         """Standard normal numbers, scenarios x steps."""
@@ -46,12 +56,15 @@ class Sampler:
         if not self.levels:
             return self._rows(name, self.count, steps, normal)
         ends = [*(level.start for level in self.levels[1:]), steps]
-        return np.hstack(
+        numbers = np.hstack(
             [
                 self._rows(f"{name}/level {depth}", level.nodes.max() + 1, end - level.start, normal)[level.nodes]
                 for depth, (level, end) in enumerate(zip(self.levels, ends, strict=True))
             ]
         )
+        if past := self.past:
+            numbers[:, : past.steps] = past.sampler._draw(name, steps, normal)[past.row, : past.steps]
+        return numbers
 
     def _rows(self, name: str, rows: int, steps: int, normal: bool) -> Floats:
         generator = self.generator(name)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from scengep.values import Floats, Ints
 
+Ahead = tuple[int, int] | None  # a fresh path, and the stage that is about to begin on it
+
 
 @dataclass(frozen=True)
 class Disruption:

@@ -50,7 +50,10 @@ class Setting:
         family, baseline = driver.partition(":")[0], self.baselines[driver]
         if family == "availability":
             return 0.0, max(1.0, baseline.max())
-        return (min(0.0, baseline.min()) if family in ("demand", "fuel_price", "co2_price") else -np.inf), np.inf
+        is_signless = family in ("demand", "fuel_price", "co2_price") or (
+            self.daily_load is not None and family in ("co2_cap", "investment_cost")
+        )
+        return (min(0.0, baseline.min()) if is_signless else -np.inf), np.inf
 
 
 @dataclass

@@ -8,18 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from scengep.case.case import CO2_PRICE, DEMAND, GAS_DEMAND, OUTAGE, RAMPED_TABLES, Case, Conditions
+from scengep.case.case import CAP_SCALE, CO2_PRICE, DEMAND, GAS_DEMAND, OUTAGE, RAMPED_TABLES, Case, Conditions
+from scengep.case.schema import SIZED_TABLES
 from scengep.scenarios.dates import dates_of, day_starts, month_shares, position_of
 from scengep.scenarios.generate import fresh_scenarios, study_scenarios
 from scengep.scenarios.operations import subset, without_blanks
 from scengep.scenarios.options import ScenarioOptions
 from scengep.scenarios.outages import lay_out
 from scengep.scenarios.sampling import Sampler
-from scengep.scenarios.scenario_set import Disruption, ScenarioSet
+from scengep.scenarios.scenario_set import Ahead, Disruption, ScenarioSet
 from scengep.scenarios.setting import FUEL, MONTHS, Findings, Setting, Weather
 from scengep.values import Floats
 
 _FUEL_PRICES = "fuels.price_per_mmbtu"
+_CAP, _COST = "co2_cap:", "investment_cost:"
 _STEPS_PER_OUTAGE, _SAMPLED = 1000, 200  # with fewer steps, so many scenarios are tried for outages that do not fit
 _DERATED = {  # least outputs fall with availability, or a must-run plant could not be disrupted
     "generators": ("availability", "min_output"),
@@ -41,7 +43,13 @@ class MeanScenario(ScenarioSet):
 
 
 def system_scenarios(
-    case: Case, options: ScenarioOptions, seed: int, folder: Path, fresh: int | None = None, stream: int = 0
+    case: Case,
+    options: ScenarioOptions,
+    seed: int,
+    folder: Path,
+    fresh: int | None = None,
+    stream: int = 0,
+    ahead_of: Ahead = None,
 ) -> ScenarioSet:
     """The study's scenarios, or `fresh` independent draws from a `stream`. Constant drivers are left out."""
     findings = Findings()
@@ -61,7 +69,7 @@ def system_scenarios(
         )
 
     if fresh is not None:
-        return finish(fresh_scenarios(options, setting, Sampler(seed, stream, fresh), findings))
+        return finish(fresh_scenarios(options, setting, Sampler(seed, stream, fresh), findings, ahead_of))
     found = study_scenarios(options, setting, seed, 0, findings, finish, lambda drawn: _features(case, drawn))
     return replace(found, notes=(*found.notes, *_month_notes(case, options, found), *_outage_notes(case, found)))
 
@@ -99,6 +107,10 @@ def conditions_of(case: Case, scenarios: ScenarioSet, index: int) -> Conditions:
     if drivers.keys() & fuels:
         factors = np.column_stack([drivers.get(name, np.ones(len(MONTHS))) for name in fuels])
         series[_FUEL_PRICES] = series[_FUEL_PRICES] * by_step(factors)
+    caps = [_CAP + name for name in case.tables["co2_caps"].index]
+    if drivers.keys() & caps:
+        scales = [drivers[name][0] if name in drivers else 1.0 for name in caps]
+        series[CAP_SCALE] = np.broadcast_to(scales, (len(case.timeline), len(caps)))
     co2_price = float(drivers["co2_price"][0]) if "co2_price" in drivers else conditions.co2_price_per_t
     if "co2_price" in drivers and np.ptp(scenarios.drivers["co2_price"], axis=1).any():
         series[CO2_PRICE] = by_step(drivers["co2_price"])[:, None]
@@ -106,6 +118,17 @@ def conditions_of(case: Case, scenarios: ScenarioSet, index: int) -> Conditions:
     conditions = replace(conditions, series=series, co2_price_per_t=co2_price)
     events = scenarios.disruptions[index] if scenarios.disruptions else ()
     return _disrupted(case, conditions, events) if events else conditions
+
+
+def investment_factors(scenarios: ScenarioSet, technologies: Sequence[str]) -> Floats | None:
+    """Scenarios x technologies, in one year of a pathway. None if no cost is uncertain."""
+    if isinstance(scenarios, MeanScenario):
+        factors = investment_factors(scenarios.of, technologies)
+        return None if factors is None else (scenarios.of.probabilities @ factors)[None]
+    if not any(name.startswith(_COST) for name in scenarios.drivers):
+        return None
+    none = np.ones((len(scenarios), 1))
+    return np.column_stack([scenarios.drivers.get(_COST + name, none)[:, 0] for name in technologies])
 
 
 def _disrupted(case: Case, conditions: Conditions, events: Sequence[Disruption]) -> Conditions:
@@ -202,6 +225,7 @@ def _setting(case: Case, options: ScenarioOptions, folder: Path) -> Setting:
     fuels = case.tables["fuels"].index
     levels = {f"fuel_price:{fuel}": 1.0 for fuel in fuels} | {"co2_price": case.options.co2_price_per_t, "demand": 1.0}
     levels |= {"gas_demand": 1.0} if case.has_gas else {}
+    levels |= dict.fromkeys(_policy_and_cost_drivers(case, options), 1.0)
     baselines = {name: np.full(len(case.years or MONTHS), level) for name, level in levels.items()}
     if case.years:
         baselines["co2_price"] = np.array([case.in_year(year).options.co2_price_per_t for year in case.years])
@@ -235,6 +259,21 @@ def _setting(case: Case, options: ScenarioOptions, folder: Path) -> Setting:
         daily_load=daily_load,
         day_starts=days,
     )
+
+
+def _policy_and_cost_drivers(case: Case, options: ScenarioOptions) -> list[str]:
+    """A pathway has them if it names one, so that a bare wildcard does not take them in."""
+    branches = [*options.stress.values(), *(options.tree.nodes.values() if options.tree else ())]
+    named = [*options.drivers, *(it for each in branches for it in (*each.factors, *getattr(each, "values", ())))]
+    if not case.years or not (options.file or any(name.startswith(("co2_cap", "invest")) for name in named)):
+        return []
+    frames = (case.in_year(year).tables[table.name] for year in case.years for table in SIZED_TABLES)
+    technologies = (
+        technology or asset
+        for frame in frames
+        for asset, technology in frame["technology"][frame.filter(like="investment_cost").notna().any(axis=1)].items()
+    )
+    return [*(_CAP + name for name in case.tables["co2_caps"].index), *(_COST + name for name in technologies)]
 
 
 def _refuse_other_keys(case: Case, options: ScenarioOptions, findings: Findings) -> None:

@@ -14,7 +14,7 @@ from scengep.limits import MOST_SCENARIOS
 from scengep.scenarios.options import Tree
 from scengep.scenarios.sampling import Branching
 from scengep.scenarios.setting import Findings, Setting
-from scengep.values import Floats
+from scengep.values import Floats, Ints
 
 ROOT = "ROOT"
 
@@ -26,6 +26,10 @@ class Leaves:
     paths: tuple[tuple[str, ...], ...]
     levels: tuple[Branching, ...]
     factors: dict[str, Floats]  # leaves x years
+
+    @property
+    def stage_starts(self) -> Ints:
+        return np.array([level.start for level in self.levels])
 
 
 def grow(tree: Tree, setting: Setting, findings: Findings) -> Leaves | None:

@@ -11,7 +11,7 @@ from scengep.scenarios.generate import fresh_scenarios, study_scenarios
 from scengep.scenarios.operations import without_blanks
 from scengep.scenarios.options import ScenarioOptions
 from scengep.scenarios.sampling import Sampler
-from scengep.scenarios.scenario_set import ScenarioSet
+from scengep.scenarios.scenario_set import Ahead, ScenarioSet
 from scengep.scenarios.setting import Findings, Setting
 from scengep.values import Floats
 
@@ -26,10 +26,11 @@ def yearly_scenarios(
     targets: Sequence[str] = (),
     fresh: int | None = None,
     stream: int = 0,
+    ahead_of: Ahead = None,
 ) -> ScenarioSet:
     """Paths of every driver in `baselines`. Disruptions of `targets` are folded into `availability:<target>`.
 
-    `fresh` asks for that many independent two-stage draws instead; each `stream` gives different ones.
+    `fresh` asks for that many independent draws instead; each `stream` gives different ones.
     """
     paths = {name: np.broadcast_to(np.asarray(path, float), len(years)) for name, path in baselines.items()}
     if options.disruptions:
@@ -52,7 +53,7 @@ def yearly_scenarios(
         return without_blanks(_fold_disruptions(scenarios, setting))
 
     if fresh is not None:
-        return finish(fresh_scenarios(options, setting, Sampler(seed, stream, fresh), findings))
+        return finish(fresh_scenarios(options, setting, Sampler(seed, stream, fresh), findings, ahead_of))
     return study_scenarios(options, setting, seed, stream, findings, finish, lambda scenarios: scenarios.drivers)
 
 

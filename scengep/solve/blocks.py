@@ -1,8 +1,8 @@
 """A decomposition as one block-angular linear program, which is never assembled.
 
 Each block has its own columns and rows. Blocks share the plan, and meet in linking rows: one for each state that is
-handed from a block to the next, and one for each annual budget of each scenario. A rank holds the blocks of its own
-scenarios only.
+handed from a block to the next, and one for each annual budget of each subproblem. A subproblem is the operation of
+one scenario or, where a pathway's scenarios share years, of one distinct year. A rank holds only its own subproblems.
 """
 
 from collections import defaultdict
@@ -69,8 +69,8 @@ class BlockGroup:
     compiled: CompiledBlock
     numbers: Floats  # formulas x blocks
     places: Ints  # the position in the whole plan of each of the model's plan variables
-    scenarios: Ints  # of each block, counted among this rank's
-    positions: Ints  # of each block within its scenario
+    subproblems: Ints  # of each block, counted among this rank's
+    positions: Ints  # of each block within its subproblem
     serials: Ints  # of each block within its `Cycles`
     linking: Ints  # linking terms x blocks: the linking row that each enters
 
@@ -99,7 +99,7 @@ class Cycles:
     """Cycles of equally many blocks of the same shapes. Their blocks are counted cycle after cycle."""
 
     groups: tuple[BlockGroup, ...]
-    scenarios: Ints  # of each cycle
+    subproblems: Ints  # of each cycle
     length: int
     states: int
     first_row: int  # their linking rows run from here, block by block, for the states that each block starts from
@@ -113,25 +113,26 @@ Values = Callable[[BlockGroup, slice], Floats]  # columns x blocks, or rows x bl
 class BlockProgram(FirstStageProgram):
     ranks: Communicator
     cores: int
-    own: range  # this rank's scenarios
+    own: range  # this rank's subproblems
     cycles: tuple[Cycles, ...]
     budget_names: tuple[str, ...]
     penalties: Floats  # for exceeding each annual budget
-    linking_lower: Floats  # the annual budgets come first, scenario by scenario
+    linking_lower: Floats  # the annual budgets come first, subproblem by subproblem
     linking_upper: Floats
-    linking_scenarios: Ints
+    linking_subproblems: Ints
 
     @property
     def groups(self) -> Iterator[BlockGroup]:
         return (group for cycles in self.cycles for group in cycles.groups)
 
     def budgets_of(self, linking: np.ndarray) -> np.ndarray:
-        """The annual budgets' part of a vector over linking rows, as a view: own scenarios x budgets."""
+        """The annual budgets' part of a vector over linking rows, as a view: own subproblems x budgets."""
         return linking[: len(self.own) * len(self.penalties)].reshape(len(self.own), len(self.penalties))
 
     def label(self, group: BlockGroup, place: int) -> str:
-        scenario = self.decomposition.names[self.own[group.scenarios[place]]]
-        return f"block {group.positions[place] + 1} of scenario {scenario}"
+        scenario, year = np.argwhere(self.subproblems_of == self.own[group.subproblems[place]])[0]
+        within = f"year {year + 1} of " * self.is_split
+        return f"block {group.positions[place] + 1} of {within}scenario {self.decomposition.names[scenario]}"
 
     def map_chunks(self, work: Callable[[BlockGroup, slice], T]) -> Iterator[tuple[Chunk, T]]:
         """Work through this rank's blocks, a few at a time and on all its cores."""
@@ -139,34 +140,44 @@ class BlockProgram(FirstStageProgram):
         for group in self.groups:
             height = max(len(group.compiled.constraints), len(group.compiled.variables), 1)
             size = max(_CHUNK_NUMBERS // height, 16)
-            chunks += [(group, slice(start, start + size)) for start in range(0, len(group.scenarios), size)]
+            chunks += [(group, slice(start, start + size)) for start in range(0, len(group.subproblems), size)]
         return zip(chunks, on_cores(lambda chunk: work(*chunk), chunks, self.cores), strict=True)
 
 
-def block_program(decomposition: Decomposition, risk: Risk, ranks: Communicator, cores: int) -> BlockProgram:
-    """Collective."""
-    stage, own, found = (
-        first_stage_program(decomposition, risk),
-        ranks.share(len(decomposition.names)),
-        defaultdict(list),
-    )
-    for number, scenario in enumerate(own):
-        blocks = decomposition.blocks(scenario)
-        for start, stop in pairwise(accumulate(decomposition.layout(scenario), initial=0)):
-            key = tuple(block.shape for block in blocks[start:stop]), stage.places[scenario].tobytes()
+def block_program(
+    decomposition: Decomposition, risk: Risk, ranks: Communicator, cores: int, splits: bool = False
+) -> BlockProgram:
+    """Collective. `splits` makes a subproblem of each distinct year of a pathway."""
+    stage, found, years = first_stage_program(decomposition, risk, splits), defaultdict(list), decomposition.years
+    own = ranks.share(len(stage.subproblem_places))
+    firsts = np.unique(stage.subproblems_of, return_index=True)[1]
+    parts = [divmod(int(firsts[each]), stage.subproblems_of.shape[1]) for each in own]
+    for number, (scenario, year) in enumerate(parts):
+        if splits and years:
+            blocks, layout = years.blocks(scenario, year), years.layout(scenario, year)
+        else:
+            blocks, layout = decomposition.blocks(scenario), decomposition.layout(scenario)
+        for start, stop in pairwise(accumulate(layout, initial=0)):
+            key = tuple(block.shape for block in blocks[start:stop]), stage.subproblem_places[own[number]].tobytes()
             found[key].append((number, start, blocks[start:stop]))
     budgets = compiled_block(decomposition, next(iter(found))[0][0]).budgets if found else ()
     facts = ranks.gather([(each.name, each.limit, each.penalty) for each in budgets])[-1]
-    limits = np.tile([limit for _, limit, _ in facts], len(own))
+    limits = np.tile(np.array([limit for _, limit, _ in facts], float), (len(own), 1))
+    for row, (scenario, year) in zip(limits, parts, strict=True):  # a budget of another year limits nothing
+        if splits and years:
+            row[np.arange(len(row)) * years.count // max(len(row), 1) != year] = np.inf
+        elif decomposition.used_budgets:
+            row[~decomposition.used_budgets(scenario).any(axis=0)] = np.inf
+    limits = limits.ravel()
     lower, upper = [np.full(len(limits), -np.inf)], [limits]
     owners, cycles = [np.repeat(np.arange(len(own)), len(facts))], []
     for members in found.values():
-        places = stage.places[own[members[0][0]]]
+        places = stage.subproblem_places[own[members[0][0]]]
         each, starts = _cycles(decomposition, members, places, sum(map(len, upper)), len(facts))
         cycles.append(each)
         lower.append(starts)
         upper.append(starts)
-        owners.append(np.repeat(each.scenarios, each.length * each.states))
+        owners.append(np.repeat(each.subproblems, each.length * each.states))
     return BlockProgram(
         **vars(stage),
         ranks=ranks,
@@ -177,7 +188,7 @@ def block_program(decomposition: Decomposition, risk: Risk, ranks: Communicator,
         penalties=np.minimum([penalty for _, _, penalty in facts], decomposition.most_penalties),
         linking_lower=np.concatenate([*lower, [-np.inf]]),
         linking_upper=np.concatenate([*upper, [np.inf]]),
-        linking_scenarios=np.concatenate([*owners, [0]]),
+        linking_subproblems=np.concatenate([*owners, [0]]),
     )
 
 
@@ -188,8 +199,8 @@ def _cycles(
     first_row: int,
     budgets: int,
 ) -> tuple[Cycles, Floats]:
-    """`members` are each cycle's scenario, first block and blocks. Also returns the linking rows' right side."""
-    scenarios, firsts = np.array([member[:2] for member in members]).T
+    """`members` are each cycle's subproblem, first block and blocks. Also returns the linking rows' right side."""
+    subproblems, firsts = np.array([member[:2] for member in members]).T
     shapes: list[Hashable] = [block.shape for block in members[0][2]]
     states, count, length = compiled_block(decomposition, shapes[0]).states, len(members), len(shapes)
     starts = first_row + np.arange(count * length * len(states)).reshape(count, length, len(states))
@@ -201,7 +212,7 @@ def _cycles(
             starts[:, 0, place] = UNLINKED
         elif state.initial != "wrap":
             given[:, 0, place] = state.initial
-    limits = np.broadcast_to(scenarios[:, None, None] * budgets + np.arange(budgets), (count, length, budgets))
+    limits = np.broadcast_to(subproblems[:, None, None] * budgets + np.arange(budgets), (count, length, budgets))
     linking = np.concatenate([starts, ends, limits], axis=2).reshape(count * length, -1)
     groups = []
     for shape in dict.fromkeys(shapes):
@@ -214,7 +225,7 @@ def _cycles(
         numbers = np.ascontiguousarray(compiled.formulas.evaluate(blocks).T)
         groups.append(
             BlockGroup(
-                compiled, numbers, places, scenarios[cycle], firsts[cycle] + position, serials, linking[serials].T
+                compiled, numbers, places, subproblems[cycle], firsts[cycle] + position, serials, linking[serials].T
             )
         )
-    return Cycles(tuple(groups), scenarios, length, len(states), first_row), given.ravel()
+    return Cycles(tuple(groups), subproblems, length, len(states), first_row), given.ravel()

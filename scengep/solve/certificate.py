@@ -23,11 +23,12 @@ from scengep.values import Floats
 
 @dataclass(frozen=True)
 class Prices:
-    """Row prices on one rank, for an objective that weighs each scenario's cost by `weights`."""
+    """Row prices on one rank, for an objective that weighs each subproblem's cost by `weights`."""
 
     rows: Values
     linking: Floats
-    weights: Floats  # of this rank's scenarios
+    weights: Floats  # of this rank's subproblems
+    scenario_weights: Floats | None = None  # all that those are the sums of, unless subproblems are scenarios
 
 
 @dataclass(frozen=True)
@@ -48,28 +49,42 @@ class Cut:
 
 @dataclass(frozen=True)
 class ScenarioCuts:
-    """Under any plan, each scenario's weight times its operating cost is at least its constant plus its slope there."""
+    """Under any plan, each subproblem's weight times its cost is at least its constant plus its slope there."""
 
     weights: Floats
     constants: Floats
-    slopes: Floats  # scenarios x variables of a path
+    slopes: Floats  # subproblems x variables of a path
     sizes: Floats  # the constants with every term taken as positive
+    scenario_weights: Floats
+
+    def factors(self, program: FirstStageProgram) -> Floats | None:
+        """What brings the weights to those of risk-adjusted probabilities. None if no factors can."""
+        wanted = program.by_subproblem(risk_adjusted(program, self.scenario_weights))
+        if (self.weights[wanted > 0] <= 0).any():
+            return None
+        return np.divide(wanted, self.weights, where=wanted > 0, out=0 * wanted)
 
     def joined(self, program: FirstStageProgram) -> Cut:
         """For the risk-weighted objective, which is the largest mean under any risk-adjusted probabilities."""
-        adjusted = risk_adjusted(program, self.weights)
-        if (self.weights[adjusted > 0] <= 0).any():
+        if (factors := self.factors(program)) is None:
             return Cut(-np.inf, program.first_stage.cost)
-        factors, stage = np.divide(adjusted, self.weights, where=adjusted > 0, out=0 * adjusted), program.first_stage
-        slopes = factors[:, None] * self.slopes + adjusted[:, None] * stage.cost[program.places]
-        constant = factors[adjusted > 0] @ self.constants[adjusted > 0] + stage.offset
-        return Cut(float(constant), np.bincount(program.places.ravel(), slopes.ravel(), len(stage.cost)).astype(float))
+        paid = program.by_variable(risk_adjusted(program, self.scenario_weights)[:, None] * program.path_costs)
+        constant = factors[factors > 0] @ self.constants[factors > 0] + program.first_stage.offset
+        return Cut(float(constant), paid + _summed(program, factors[:, None] * self.slopes))
+
+    def heights(self, program: FirstStageProgram, plan: Floats) -> Floats:
+        return self.constants + (self.slopes * plan[program.subproblem_places]).sum(axis=1)
 
     def floors(self, program: FirstStageProgram, plan: Floats) -> Floats:
         """The least that each scenario can cost under this plan."""
-        operating = self.constants + (self.slopes * plan[program.places]).sum(axis=1)
-        unknown = np.full(len(operating), -np.inf)
-        return program.first_stage_costs(plan) + np.divide(operating, self.weights, where=self.weights > 0, out=unknown)
+        unknown = np.full(len(self.weights), -np.inf)
+        operating = np.divide(self.heights(program, plan), self.weights, where=self.weights > 0, out=unknown)
+        return program.scenario_costs(plan, operating)
+
+
+def _summed(program: FirstStageProgram, slopes: Floats) -> Floats:
+    """The subproblems' slopes, over the whole plan."""
+    return np.bincount(program.subproblem_places.ravel(), slopes.ravel(), len(program.first_stage.cost)).astype(float)
 
 
 @dataclass(frozen=True)
@@ -95,7 +110,7 @@ def scenario_cuts(program: BlockProgram, prices: Prices, usual: float = 0.0) -> 
         sides = compiled.row_lower.at(numbers), compiled.row_upper.at(numbers)
         rows = signed(prices.rows(group, blocks), *sides)
         parts = (
-            (group.cost, weights[group.scenarios[blocks]][None]),
+            (group.cost, weights[group.subproblems[blocks]][None]),
             (group.body, -rows),
             (group.linking_terms, -linking[group.linking[:, blocks]]),
         )
@@ -112,25 +127,31 @@ def scenario_cuts(program: BlockProgram, prices: Prices, usual: float = 0.0) -> 
         ]
         return sum(each.sum(axis=0) for each in shares), reduced[:size].T, sum(abs(each).sum(axis=0) for each in shares)
 
-    supplied, owners = least_products(linking, program.linking_lower, program.linking_upper), program.linking_scenarios
+    supplied, owners = (
+        least_products(linking, program.linking_lower, program.linking_upper),
+        program.linking_subproblems,
+    )
     constants, sizes = (np.bincount(owners, each, count)[:count].astype(float) for each in (supplied, abs(supplied)))
     slopes = np.zeros((count, program.places.shape[1]))
     for (group, blocks), found in program.map_chunks(of_blocks):
         for total, part in zip((constants, slopes, sizes), found, strict=True):
-            np.add.at(total, group.scenarios[blocks], part)
+            np.add.at(total, group.subproblems[blocks], part)
+    weights, constants, slopes, sizes = map(
+        np.concatenate, zip(*program.ranks.gather((weights, constants, slopes, sizes)), strict=True)
+    )
     return ScenarioCuts(
-        *map(np.concatenate, zip(*program.ranks.gather((weights, constants, slopes, sizes)), strict=True))
+        weights, constants, slopes, sizes, weights if prices.scenario_weights is None else prices.scenario_weights
     )
 
 
-def unpriced_cut(program: BlockProgram) -> Cut:
-    """Collective. The cut of prices that are all zero. Mixed with another, it makes up for that one's small errors."""
+def unpriced_cuts(program: BlockProgram) -> ScenarioCuts:
+    """Collective. Those of prices that are all zero. Mixed with others, they make up for those ones' small errors."""
 
     def rows(group: BlockGroup, blocks: slice) -> Floats:
-        return np.zeros((len(group.compiled.constraints), len(group.scenarios[blocks])))
+        return np.zeros((len(group.compiled.constraints), len(group.subproblems[blocks])))
 
-    prices = Prices(rows, np.zeros(len(program.linking_upper)), program.probabilities[program.own])
-    return scenario_cuts(program, prices).joined(program)
+    weights = program.by_subproblem(program.probabilities)[program.own]
+    return scenario_cuts(program, Prices(rows, np.zeros(len(program.linking_upper)), weights, program.probabilities))
 
 
 def lower_bound(program: FirstStageProgram, cuts: Sequence[Cut]) -> float:
@@ -187,10 +208,7 @@ def proves_infeasible(program: BlockProgram, prices: Prices) -> bool:
     cuts = scenario_cuts(program, replace(prices, weights=0 * prices.weights), 1e-3 * largest)
     if not 0 < (size := cuts.sizes.sum()) < np.inf:
         return False
-    slope, terms = (
-        np.bincount(program.places.ravel(), each.ravel(), len(program.scales)) * program.scales
-        for each in (cuts.slopes, np.abs(cuts.slopes))
-    )
+    slope, terms = (_summed(program, each) * program.scales for each in (cuts.slopes, np.abs(cuts.slopes)))
     # Costs of the size of the largest slope say what counts as rounding. They are no part of the cut.
     sizes = replace(program.first_stage, cost=terms.max(initial=0) / program.scales / size)
     cut = Cut(cuts.constants.sum() / size, slope / program.scales / size)
@@ -265,7 +283,7 @@ def check(program: BlockProgram, point: Point, is_ray: bool = False) -> Checked:
         worst = max(worst, violation)
         np.add.at(drawn, group.linking[:, blocks], linking)
         np.add.at(terms, group.linking[:, blocks], linking_sizes)
-        np.add.at(costs, group.scenarios[blocks], own)
+        np.add.at(costs, group.subproblems[blocks], own)
     is_priced, uses = np.isfinite(program.penalties), program.budgets_of(drawn)
     limits = program.budgets_of(program.linking_upper)
     excess = np.maximum(uses - (np.where(np.isfinite(limits), 0.0, limits) if is_ray else limits), 0.0) * is_priced
@@ -274,7 +292,7 @@ def check(program: BlockProgram, point: Point, is_ray: bool = False) -> Checked:
     found = program.ranks.gather(
         (costs, max(worst, missed(drawn, program.linking_lower, program.linking_upper, terms)))
     )
-    costs = np.concatenate([each for each, _ in found]) + program.first_stage_costs(plan) - is_ray * stage.offset
+    costs = program.scenario_costs(plan, np.concatenate([each for each, _ in found])) - is_ray * stage.offset
     return Checked(costs, max(each for _, each in found))
 
 

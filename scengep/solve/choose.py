@@ -16,7 +16,7 @@ _YEARLY_COLUMNS = 180_000  # a model with yearly steps is far sparser, and suits
 _SCHEDULED_COLUMNS = 20_000  # some tens of seconds with integer operations
 _SLBLR_STEPS = 336  # the longest cycle that SLBLR schedules in reasonable time
 _EXACT_GAP = 1e-5  # Benders is slow to get below this, so asking for it justifies a larger single solve
-_MEMORY_SHARE = 0.8
+MEMORY_SHARE = 0.8
 _BLOCK_STEPS, _BENDERS_BLOCK_STEPS, _BENDERS_BLOCK_COLUMNS = 24, 120, 36_000
 
 
@@ -36,11 +36,12 @@ class Size:
     has_whole_units: bool = False
     has_integer_operations: bool = False
     is_pathway: bool = False  # its years may differ in their states
-    is_tree: bool = False
+    is_tree: bool = False  # or its scenarios pay differently for one plan
 
-    def of_replay(self) -> "Size":
-        """That of one scenario under a held plan."""
-        alone = replace(self, columns=self.columns // self.scenarios, steps=self.steps // self.scenarios, scenarios=1)
+    def of_replay(self, parts: int = 1) -> "Size":
+        """That of one scenario under a held plan, or of one of so many parts of it."""
+        parts *= self.scenarios
+        alone = replace(self, columns=self.columns // parts, steps=self.steps // parts, scenarios=1)
         return replace(alone, border=0, plan=0, has_whole_units=False, is_tree=False)
 
     @property
@@ -80,8 +81,13 @@ def choose_method(size: Size, options: SolveOptions, control: Control, without: 
         return Choice("benders", "the checkpoint is its own")
     if options.solver != "highs":
         return Choice("ef", "only mpi-sppy's methods can use another solver")
+    # `ef` and `stacked` would leave all ranks but one idle, which matters unless they take only a second.
+    has_ranks = control.ranks.size > 1 and size.scenarios > 1 and not without
+    is_spread = has_ranks and (size.is_tree or size.columns > _QUICK_COLUMNS)
+    if is_spread and size.is_tree and (size.has_integer_operations or not size.steps):
+        return Choice("ph", f"it shares the tree's leaves among the {control.ranks.size} ranks")
     if not size.steps:
-        if size.is_tree or size.columns <= _YEARLY_COLUMNS or without:
+        if size.is_tree or (size.columns <= _YEARLY_COLUMNS and not is_spread) or without:
             return Choice("ef", "it is exact, and the model is small or has a tree")
         return Choice("benders", f"there are {size.scenarios:,} scenarios, with {variables}")
 
@@ -90,21 +96,27 @@ def choose_method(size: Size, options: SolveOptions, control: Control, without: 
         is_scheduled = size.longest_cycle <= _SLBLR_STEPS and size.columns > _SCHEDULED_COLUMNS and not size.is_tree
         if is_scheduled and without != "slblr":
             return Choice("slblr", f"units are on or off in short cycles, with {variables}")
-        if is_modest:
+        if is_modest and not is_spread:
             return Choice("stacked", f"units are on or off, and HiGHS can take {variables}", 0.0)
         return Choice("benders", f"units are on or off in long cycles, with {variables}")
-    if size.columns <= _QUICK_COLUMNS and without not in ("stacked", "ef"):
+    if size.columns <= _QUICK_COLUMNS and without not in ("stacked", "ef") and not is_spread:
         return Choice("stacked", f"{variables} are few enough for HiGHS in one piece", 0.0)
     if without == "interior":
         return Choice("stacked" if is_modest else "benders", f"it has {variables}")
     needs = f"{size.interior_seconds:,.0f} s of one core and {size.interior_bytes / 1e9:.2g} GB"
-    if size.interior_bytes > _MEMORY_SHARE * control.ranks.on_root(memory_bytes):
+    if size.interior_bytes > MEMORY_SHARE * control.ranks.on_root(memory_bytes) and without != "ph":
         return Choice("ph" if size.is_tree else "benders", f"`interior` would need about {needs}: too much memory")
     if not is_modest and without != "benders" and size.benders_seconds < size.interior_seconds:
         estimate = f"it should take about {size.benders_seconds:,.0f} s of one core, and `interior` {needs}"
         return Choice("benders", estimate, size.benders_seconds)
     reason = f"the model is linear in operation, has {variables}, and should take about {needs}"
     return Choice("interior", reason, size.interior_seconds)
+
+
+def hedges_by_interior(size: Size, options: SolveOptions) -> bool:
+    """Whether hedging solves its bundles by the interior-point method, and not as whole programs."""
+    is_linear = size.steps > 0 and not size.has_integer_operations
+    return is_linear and options.solver == "highs" and size.columns > _QUICK_COLUMNS
 
 
 def block_hours(size: Size, options: SolveOptions, method: str) -> float:

@@ -23,14 +23,48 @@ from scengep.values import Floats, Ints
 class FirstStageProgram:
     decomposition: Decomposition
     risk: Risk
-    first_stage: LinearProgram  # over the variables of all tree nodes; costs are not weighted by probability
+    first_stage: (
+        LinearProgram  # over the variables of all tree nodes; a cost is the mean given that its node is reached
+    )
     first_stage_rows: Sequence[tuple[str, Any]]  # each one's node and constraint
     nodes: dict[str, slice]  # each one's variables
     places: Ints  # scenarios x first-stage variables of one path: their positions in the whole plan
+    cost_deviations: Floats | float  # the same shape: how far each scenario's costs are from that mean
+    subproblems_of: Ints  # scenarios x parts: the subproblems that operate a scenario, whole or year by year
+    subproblem_places: Ints  # as `places`, along some path through the subproblem's node
 
     @property
     def probabilities(self) -> Floats:
         return self.decomposition.probabilities
+
+    @property
+    def is_split(self) -> bool:
+        """Into years, of which those that scenarios share are one subproblem."""
+        return self.subproblems_of.shape[1] > 1
+
+    @property
+    def has_common_cost(self) -> bool:
+        """Whether every scenario pays the same for a plan."""
+        return len(self.nodes) == 1 and self.decomposition.cost_changes is None
+
+    @property
+    def path_costs(self) -> Floats:
+        """What each scenario pays for each variable of its path."""
+        return self.first_stage.cost[self.places] + self.cost_deviations
+
+    def by_subproblem(self, weights: Floats) -> Floats:
+        """The sum of its scenarios' weights."""
+        parts = self.subproblems_of
+        return np.bincount(parts.ravel(), np.repeat(weights, parts.shape[1])).astype(float)
+
+    def by_variable(self, values: Floats) -> Floats:
+        """The sum of its scenarios' values, which are given for each scenario or for each variable of its path."""
+        values = np.broadcast_to(values.reshape(len(values), -1), self.places.shape)
+        return np.bincount(self.places.ravel(), values.ravel(), len(self.first_stage.cost)).astype(float)
+
+    def scenario_costs(self, plan: Floats, operating_costs: Floats) -> Floats:
+        """From those of the subproblems."""
+        return self.first_stage_costs(plan) + operating_costs[self.subproblems_of].sum(axis=1)
 
     @cached_property
     def scales(self) -> Floats:
@@ -48,7 +82,7 @@ class FirstStageProgram:
 
     def first_stage_costs(self, plan: Floats) -> Floats:
         """Of every scenario."""
-        return (self.first_stage.cost * plan)[self.places].sum(axis=1) + self.first_stage.offset
+        return (self.path_costs * plan[self.places]).sum(axis=1) + self.first_stage.offset
 
     def objective(self, costs: Floats) -> float:
         return self.risk.objective(costs, self.probabilities, "minimize")
@@ -93,36 +127,64 @@ def compiled_first_stage(first_stage: FirstStage) -> CompiledModel:
     return CompiledModel(first_stage.model, first_stage.cost, first_stage.variables)
 
 
-def first_stage_program(decomposition: Decomposition, risk: Risk) -> FirstStageProgram:
+def first_stage_program(decomposition: Decomposition, risk: Risk, splits: bool = False) -> FirstStageProgram:
+    """`splits` makes a subproblem of each distinct year of a pathway. Otherwise each scenario is one."""
     if FirstStage not in decomposition.compiled:
         decomposition.compiled[FirstStage] = compiled_first_stage(decomposition.first_stage)
-    compiled, builder, count = decomposition.compiled[FirstStage], Builder(), len(decomposition.names)
+    compiled, count = decomposition.compiled[FirstStage], len(decomposition.names)
     path = compiled.program()
+    tree = decomposition.tree or Tree(((ROOT,),) * count, (0, len(path.cost)))
     if decomposition.held:
+        builder = Builder()
         builder.pay(columns := builder.columns(len(path.cost), *decomposition.held), path.cost)
         stage, places = builder.build(path.offset), np.tile(columns, (count, 1))
-        return FirstStageProgram(decomposition, risk, stage, (), {ROOT: slice(None)}, places)
-
-    tree, last_columns = (
-        decomposition.tree or Tree(((ROOT,),) * count, (0, len(path.cost))),
-        np.zeros(len(path.row_lower)),
+        names, nodes = list[tuple[str, Any]](), {ROOT: slice(None)}
+    else:
+        stage, names, nodes, places = _along_tree(compiled, path, tree)
+    subproblems = _distinct_years(decomposition, tree, places) if splits else (np.arange(count)[:, None], places)
+    program = FirstStageProgram(decomposition, risk, stage, names, nodes, places, 0.0, *subproblems)
+    if (changes := decomposition.cost_changes) is None:
+        return program
+    weights = decomposition.probabilities + 1e-300
+    means = program.by_variable(weights[:, None] * changes) / program.by_variable(weights)
+    return replace(
+        program, first_stage=replace(stage, cost=stage.cost + means), cost_deviations=changes - means[places]
     )
+
+
+def _along_tree(
+    compiled: CompiledModel, path: LinearProgram, tree: Tree
+) -> tuple[LinearProgram, list[tuple[str, Any]], dict[str, slice], Ints]:
+    """The first stage, the node and constraint of each of its rows, each node's variables, and each scenario's."""
+    builder, last_columns = Builder(), np.zeros(len(path.row_lower))
     np.maximum.at(last_columns, compiled.body.rows, compiled.body.columns)
     stage_of_row = np.searchsorted(tree.edges[1:-1], last_columns, side="right")
-    nodes, names, routes = dict[str, slice](), [], {}
+    nodes, names, routes = dict[str, slice](), list[tuple[str, Any]](), {}
     for route in dict.fromkeys(tree.paths):
         columns = np.empty(0, np.intp)
         for number, (node, (start, stop)) in enumerate(zip(route, pairwise(tree.edges), strict=True)):
             if is_new := node not in nodes:
                 nodes[node], part = slice(builder.width, builder.width + stop - start), slice(start, stop)
-                added = builder.columns(stop - start, path.lower[part], path.upper[part], path.is_integer[part])
-                builder.pay(added, path.cost[part])
+                limits: Any = path.lower[part], path.upper[part], path.is_integer[part]
+                limits = (tree.decided[node],) * 2 if node in tree.decided else limits
+                builder.pay(builder.columns(stop - start, *limits), path.cost[part])
             columns = np.append(columns, np.arange(nodes[node].start, nodes[node].stop))
-            if is_new:
+            if is_new and node not in tree.decided:
                 own = np.flatnonzero(stage_of_row == number)
                 rows = builder.rows(len(own), path.row_lower[own], path.row_upper[own])
                 builder.put_matrix(rows, columns, path.matrix[own])
                 names += [(node, compiled.constraints[row]) for row in own]
         routes[route] = columns
-    places = np.array([routes[route] for route in tree.paths])
-    return FirstStageProgram(decomposition, risk, builder.build(path.offset), names, nodes, places)
+    return builder.build(path.offset), names, nodes, np.array([routes[route] for route in tree.paths])
+
+
+def _distinct_years(decomposition: Decomposition, tree: Tree, places: Ints) -> tuple[Ints, Ints]:
+    """Each scenario's subproblems, and their places. Those of one node get the same, so that they batch together."""
+    assert decomposition.years
+    numbers, paths = list[Ints](), list[int]()
+    for year, labels in enumerate(decomposition.years.labels.T):
+        _, firsts, inverse = np.unique(labels, return_index=True, return_inverse=True)
+        nodes = [path[tree.stages[year] if decomposition.tree else 0] for path in tree.paths]
+        numbers.append(len(paths) + inverse)
+        paths += [nodes.index(nodes[first]) for first in firsts]
+    return np.column_stack(numbers), places[paths]

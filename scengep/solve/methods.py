@@ -7,7 +7,7 @@ from scengep.errors import InputError, Problem
 from scengep.models.decomposition import Decomposition, Start
 from scengep.models.program import Program
 from scengep.risk import Risk
-from scengep.solve.choose import Size, block_hours, choose_method
+from scengep.solve.choose import Size, block_hours, choose_method, hedges_by_interior
 from scengep.solve.control import Control
 from scengep.solve.options import SolveOptions
 from scengep.solve.solution import NumericalError, Solution
@@ -47,6 +47,10 @@ def solve(model: Model, risk: Risk, options: SolveOptions, control: Control, tit
 
 def solve_by(method: str, model: Model, risk: Risk, options: SolveOptions, control: Control) -> Solution:
     """Only the libraries that the method needs are imported."""
+    if method == "ph" and hedges_by_interior(model.size, options):
+        from scengep.solve.sppy.structured import solve_structured
+
+        return solve_structured(model, risk, options, control)
     if method in ("ef", "ph"):
         return solve_program(model.program(), method, risk, options, control)
     if method == "interior" and model.size.has_integer_operations:

@@ -42,6 +42,10 @@ def relative_gap(objective: float, bound: float) -> float:
     return abs(objective - bound) / max(abs(objective), 1e-9)
 
 
+def is_within_gap(loss: float, bound: float, gap: float) -> bool:
+    return isfinite(loss) and (bound >= loss or relative_gap(loss, bound) <= gap + ROUNDING_GAP)
+
+
 @dataclass(frozen=True)
 class Iteration:
     """The best values known at one moment of a search."""
@@ -61,6 +65,15 @@ class Operation:
     outputs: Mapping[str, Floats]  # `BlockModel.outputs`, block after block
     prices: Floats  # of `BlockModel.priced`, block after block
     budget_prices: Floats  # what one more unit of each annual budget would save
+
+    @classmethod
+    def joined(cls, years: Sequence["Operation"], cost: float, floor: float) -> "Operation":
+        """From years that were operated apart, each with the prices of its own budgets only."""
+        if len(years) == 1:
+            return replace(years[0], cost=cost, floor=floor)
+        outputs = {name: np.concatenate([each.outputs[name] for each in years]) for name in years[0].outputs}
+        prices, budget_prices = np.concatenate([it.prices for it in years]), [it.budget_prices for it in years]
+        return cls(cost, floor, outputs, prices, np.sum(budget_prices, axis=0))
 
     def by_year(self, weights: Floats) -> list["Operation"]:
         """A pathway's years, with prices that are no longer discounted. Each has as many outputs and budgets."""

@@ -57,16 +57,17 @@ class StackedProgram:
     def __init__(self, program: BlockProgram) -> None:
         self.program, builder, stage = program, Builder(), program.first_stage
         self.plan_columns, _ = builder.add(stage)
-        members = ((group, place) for group in program.groups for place in range(len(group.scenarios)))
-        self.blocks = sorted(members, key=lambda it: (it[0].scenarios[it[1]], it[0].positions[it[1]]))
+        members = ((group, place) for group in program.groups for place in range(len(group.subproblems)))
+        self.blocks = sorted(members, key=lambda it: (it[0].subproblems[it[1]], it[0].positions[it[1]]))
         self.columns, self.rows = (
-            {it: np.empty((len(getattr(it.compiled, part)), len(it.scenarios)), np.intp) for it in program.groups}
+            {it: np.empty((len(getattr(it.compiled, part)), len(it.subproblems)), np.intp) for it in program.groups}
             for part in ("variables", "constraints")
         )
         self.offsets = np.full(len(program.probabilities), stage.offset)
-        costs = [(np.full(len(own), number), own, stage.cost[own]) for number, own in enumerate(program.places)]
+        paid = enumerate(zip(program.places, program.path_costs, strict=True))
+        costs = [(np.full(len(own), number), own, prices) for number, (own, prices) in paid]
         for group, place in self.blocks:
-            block, scenario = group.compiled.program(group.numbers[:, place]), group.scenarios[place]
+            block, scenario = group.compiled.program(group.numbers[:, place]), group.subproblems[place]
             columns, self.rows[group][:, place] = builder.add(block, group.places)
             self.columns[group][:, place] = columns
             self.offsets[scenario] += block.offset

@@ -53,7 +53,8 @@ def test_the_bound_of_given_prices(rows, proved):
 
 def test_prices_that_are_a_little_too_high_are_mixed_with_none():
     program = one_plant()
-    assert bound(program, prices(0, -101, 3, 104), certificate.unpriced_cut(program)) == pytest.approx(2110 / 1.01)
+    unpriced = certificate.unpriced_cuts(program).joined(program)
+    assert bound(program, prices(0, -101, 3, 104), unpriced) == pytest.approx(2110 / 1.01)
 
 
 def test_a_huge_slope_of_a_held_capacity_takes_nothing_from_the_bound():

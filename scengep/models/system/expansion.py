@@ -27,6 +27,7 @@ class Expansion:
     weights: Floats = field(default_factory=lambda: np.ones(1))
     paths: tuple[tuple[str, ...], ...] | None = None  # on a tree: each scenario's node in each stage
     stage_starts: Ints | None = None  # and the place of each stage's first year
+    decided: Mapping[str, Floats] = field(default_factory=dict)  # the nodes whose decisions have been taken
 
     @cached_property
     def horizon(self) -> Horizon:
@@ -45,13 +46,32 @@ class Expansion:
         """The node that decides each year, by scenario."""
         if self.paths is None or self.stage_starts is None:
             return [(ROOT,) * len(self.systems)] * len(self.systems[0].names)
-        stages = np.searchsorted(self.stage_starts, range(len(self.years)), side="right") - 1
-        return [tuple(path[stage] for stage in stages) for path in self.paths]
+        return [tuple(path[stage] for stage in self._stages) for path in self.paths]
+
+    @property
+    def _stages(self) -> list[int]:
+        assert self.stage_starts is not None
+        return (np.searchsorted(self.stage_starts, range(len(self.years)), side="right") - 1).tolist()
+
+    @cached_property
+    def _tree(self) -> Tree | None:
+        if self.paths is None or self.stage_starts is None:
+            return None
+        edges = (*(self._vintages.ends[year] for year in self.stage_starts), self._vintages.ends[-1])
+        return Tree(self.paths, edges, tuple(self._stages), self.decided)
+
+    @cached_property
+    def first_alike(self) -> Ints:
+        """Scenarios x years: the first scenario that has the same node and the same series in that year."""
+        firsts = np.tile(np.arange(len(self.routes))[:, None], len(self.systems))
+        for year, system in enumerate(self.systems if self.years else ()):
+            seen: dict[tuple[str, bytes], int] = {}
+            for scenario, (route, digest) in enumerate(zip(self.routes, system.digests, strict=True)):
+                firsts[scenario, year] = seen.setdefault((route[year], digest), scenario)
+        return firsts
 
     def program(self) -> Program:
-        if self.years:
-            return pathway_program(self.horizon, self.paths, self.stage_starts)
-        return system_program(self.systems[0])
+        return pathway_program(self.horizon, self._tree) if self.years else system_program(self.systems[0])
 
     def decomposition(self, block_hours: float) -> Decomposition:
         """Kept, so that its blocks are compiled once."""
@@ -66,10 +86,7 @@ class Expansion:
     def _decompose(self, block_hours: float) -> Decomposition:
         if not self.years:
             return system_decomposition(self.systems[0], block_hours)
-        tree, ends = None, self._vintages.ends
-        if self.paths is not None and self.stage_starts is not None:
-            tree = Tree(self.paths, (*(ends[year] for year in self.stage_starts), ends[-1]))
-        return pathway_decomposition(self._vintages, block_hours, tree)
+        return pathway_decomposition(self._vintages, block_hours, self._tree, self.first_alike)
 
     @cached_property
     def relaxations(self) -> list[Decomposition]:

@@ -4,14 +4,13 @@ from collections.abc import Hashable
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
-from math import inf
 from typing import cast
 
 import numpy as np
 import pyomo.core as pyo
 
 from scengep.case.case import Case
-from scengep.models.decomposition import Block, BlockModel, Budget, Decomposition, Tree
+from scengep.models.decomposition import Block, BlockModel, Budget, Decomposition, Tree, Years
 from scengep.models.program import ROOT, Program, ScenarioModel, Stage
 from scengep.models.system.block import add_operations
 from scengep.models.system.operations import Shape
@@ -32,10 +31,9 @@ def year_weights(case: Case, options: SystemOptions) -> Floats:
     return np.where(np.isnan(stated), weights, stated)
 
 
-def pathway_program(horizon: Horizon, paths: tuple[tuple[str, ...], ...] | None, stage_starts: Ints | None) -> Program:
-    """Each scenario as one Pyomo model. A node of the tree decides the builds from its first year to the next's."""
+def pathway_program(horizon: Horizon, tree: Tree | None) -> Program:
+    """Each scenario as one Pyomo model."""
     first = horizon.systems[0]
-    starts = [*(stage_starts.tolist() if paths and stage_starts is not None else [0]), len(horizon.years)]
 
     def build(scenario: int) -> ScenarioModel:
         model = pyo.ConcreteModel()
@@ -44,18 +42,24 @@ def pathway_program(horizon: Horizon, paths: tuple[tuple[str, ...], ...] | None,
         years = zip(horizon.weights.tolist(), horizon.systems, model.year.values(), vintages.capacities, strict=True)
         cost = sum(weight * system.add_scenario(block, own, scenario) for weight, system, block, own in years)
         variables = vintages.first_stage.variables
-        stages = [
-            Stage(node, variables[vintages.ends[start] : vintages.ends[stop]])
-            for node, (start, stop) in zip(paths[scenario] if paths else (ROOT,), pairwise(starts), strict=True)
-        ]
+        if horizon.has_uncertain_costs:
+            changes = zip(vintages.cost_changes(scenario).tolist(), variables, strict=True)
+            cost += sum(change * variable for change, variable in changes if change)
+        path, edges = (tree.paths[scenario], tree.edges) if tree else ((ROOT,), (0, len(variables)))
+        for block, stage in zip(model.investment.values(), tree.stages if tree else (), strict=False):
+            if tree and path[stage] in tree.decided:
+                for constraint in block.component_objects(pyo.Constraint):
+                    constraint.deactivate()
+        stages = [Stage(node, variables[slice(*ends)]) for node, ends in zip(path, pairwise(edges), strict=True)]
         return ScenarioModel(model, vintages.first_stage.cost + cost, stages)
 
     scale = max(typical_cost(first) * horizon.weights.sum(), 1.0)
-    return Program(first.names, first.probabilities, "minimize", build, paths, scale)
+    program = Program(first.names, first.probabilities, "minimize", build, tree.paths if tree else None, scale, True)
+    return program.after(tree.decided) if tree else program
 
 
-def pathway_decomposition(vintages: Vintages, block_hours: float = inf, tree: Tree | None = None) -> Decomposition:
-    """A scenario's blocks run year after year. Every year has budgets of its own.
+def pathway_decomposition(vintages: Vintages, block_hours: float, tree: Tree | None, labels: Ints) -> Decomposition:
+    """A scenario's blocks run year after year. Every year has budgets of its own. `labels` are as in `Years`.
 
     Years may differ in their states, so Benders can only take blocks that are whole cycles.
     """
@@ -68,8 +72,11 @@ def pathway_decomposition(vintages: Vintages, block_hours: float = inf, tree: Tr
         for year, weight, system in zip(horizon.years, weights, systems, strict=True)
     ]
 
-    def blocks(scenario: int) -> list[Block]:
-        return [Block((year, it.shape), it.data) for year, own in enumerate(cutters) for it in own.blocks(scenario)]
+    def blocks(scenario: int, year: int) -> list[Block]:
+        return [Block((year, it.shape), it.data) for it in cutters[year].blocks(scenario)]
+
+    layout = cache(lambda scenario, year: cutters[year].layout(scenario))
+    places, scenarios = range(len(systems)), range(len(systems[0].names))
 
     def block_model(key: Hashable) -> BlockModel:
         (year, shape), model = cast(tuple[int, Shape], key), pyo.ConcreteModel()
@@ -85,21 +92,23 @@ def pathway_decomposition(vintages: Vintages, block_hours: float = inf, tree: Tr
 
     def used_budgets(scenario: int) -> Flags:
         years = np.arange(len(systems))
-        of_block = np.repeat(years, [sum(own.layout(scenario)) for own in cutters])
+        of_block = np.repeat(years, [sum(layout(scenario, year)) for year in places])
         return of_block[:, None] == np.repeat(years, [*map(len, budgets)])
 
     return Decomposition(
         first_stage,
         systems[0].names,
         systems[0].probabilities,
-        layout=cache(lambda scenario: [count for own in cutters for count in own.layout(scenario)]),
-        blocks=blocks,
+        layout=lambda scenario: [count for year in places for count in layout(scenario, year)],
+        blocks=lambda scenario: [block for year in places for block in blocks(scenario, year)],
         block_model=block_model,
         budget_price=max(weight * system.highest_energy_price for weight, system in zip(weights, systems, strict=True))
         / 40,
         slack_price=max(weight * system.slack_price for weight, system in zip(weights, systems, strict=True)),
         used_budgets=used_budgets,
         tree=tree,
+        years=Years(layout, blocks, labels),
+        cost_changes=np.array([*map(vintages.cost_changes, scenarios)]) if horizon.has_uncertain_costs else None,
     )
 
 

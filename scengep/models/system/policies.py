@@ -5,10 +5,11 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from scengep.case.case import CAP_SCALE
 from scengep.models.decomposition import Budget
 from scengep.models.system.assets import Asset
 from scengep.models.system.operations import Operations
-from scengep.models.system.series import CO2_PRICE
+from scengep.models.system.series import CO2_PRICE, WEIGHT_HOURS
 
 
 def add_policies(ops: Operations, gas_emissions: Any) -> list[tuple[Any, Any]]:
@@ -38,6 +39,10 @@ def _add_co2_cap(ops: Operations, cap: Any, gas_emissions: Any) -> tuple[Any, An
         served = _demand(ops, cap) - pyo.quicksum(ops.total(flow, ops.policy_hours) for flow in shed)
         allowed = cap.max_t_per_mwh * served
     mass = 0.0 if isnan(cap.max_t) else cap.max_t
+    if CAP_SCALE in ops.series.extremes.lowest:  # a budget's limit is that of all scenarios, so its use makes up for it
+        scale = ops.series(CAP_SCALE, ops.case.tables["co2_caps"].index.get_loc(cap.Index))[0]
+        share_of_year = sum(ops.series(WEIGHT_HOURS)) / float(ops.case.timeline.weight_hours.sum())
+        allowed = scale * allowed + (scale - 1) * mass * share_of_year
     ops.budgets.append(Budget(f"co2_caps[{cap.Index}]", emitted - allowed, mass, cap.penalty_per_t))
     return emitted, allowed
 

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from hashlib import sha256
 from itertools import pairwise, starmap
 from math import ceil, inf
 from typing import Any, cast
@@ -11,6 +12,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from scengep.aggregation.time.gas_days import is_daily
+from scengep.aggregation.time.reduce import is_constant
 from scengep.case.case import DEMAND, IS_SINGLE, Case, Conditions, Timeline
 from scengep.models.decomposition import Block, BlockModel, Decomposition
 from scengep.models.program import ROOT, Program, ScenarioModel, Stage
@@ -34,6 +36,7 @@ class System:
     probabilities: Floats
     whole_units: bool = True
     merged: Merged = field(default_factory=Merged)
+    investment_factors: Floats | None = None  # scenarios x sizes: on the cost of what a pathway builds in this year
 
     @cached_property
     def all_assets(self) -> tuple[Asset, ...]:
@@ -67,6 +70,21 @@ class System:
     def timelines(self) -> list[Timeline]:
         return self._survey[1]
 
+    @cached_property
+    def digests(self) -> list[bytes]:
+        """Equal for scenarios whose operation is the same problem."""
+
+        def digest(conditions: Conditions) -> bytes:
+            timeline = conditions.timeline
+            found = sha256(repr((timeline.cycles, timeline.calendar, timeline.gas_days)).encode())
+            for key, values in sorted(all_series(conditions).items()):
+                found.update(
+                    key.encode() + np.ascontiguousarray(values[:1] if is_constant(values) else values).tobytes()
+                )
+            return found.digest()
+
+        return [digest(each) for each in self.conditions] if len(self.names) > 1 else [b""]
+
     @property
     def peak_mw(self) -> float:
         return float(np.abs(self.extremes.highest[DEMAND]).sum()) or 1000.0
@@ -95,7 +113,9 @@ class System:
     def only(self, scenarios: Sequence[int]) -> "System":
         """These scenarios, which count equally."""
         conditions, names = [self.conditions[each] for each in scenarios], tuple(self.names[each] for each in scenarios)
-        return replace(self, conditions=conditions, names=names, probabilities=np.full(len(names), 1 / len(names)))
+        factors = None if self.investment_factors is None else self.investment_factors[list(scenarios)]
+        chances = np.full(len(names), 1 / len(names))
+        return replace(self, conditions=conditions, names=names, probabilities=chances, investment_factors=factors)
 
     def new_investment(self) -> Investment:
         return add_investment(pyo.ConcreteModel(), self.case, self.sizes, self.whole_units, self.peak_mw)
@@ -156,7 +176,8 @@ def system_program(system: System) -> Program:
         cost = system.add_scenario(first_stage.model, investment.capacities, scenario)
         return ScenarioModel(first_stage.model, first_stage.cost + cost, [Stage(ROOT, first_stage.variables)])
 
-    return Program(system.names, system.probabilities, "minimize", build, outcome_scale=max(typical_cost(system), 1.0))
+    scale = max(typical_cost(system), 1.0)
+    return Program(system.names, system.probabilities, "minimize", build, outcome_scale=scale, is_hourly=True)
 
 
 def typical_cost(system: System) -> float:

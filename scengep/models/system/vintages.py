@@ -66,11 +66,21 @@ class Horizon:
         sizes = self.systems[year].sizes
         return {size.key: max(self.capacity(builds, year, place), 0.0) for place, size in enumerate(sizes)}
 
-    def costs(self, builds: Builds, year: int, place: int) -> tuple[Any, Any]:
+    @property
+    def has_uncertain_costs(self) -> bool:
+        return any(system.investment_factors is not None for system in self.systems)
+
+    def annuity(self, vintage: int, place: int, scenario: int | None = None) -> float:
+        """In a scenario, or as the case states it."""
+        factors = self.systems[vintage].investment_factors
+        factor = 1.0 if factors is None or scenario is None else float(factors[scenario, place])
+        return factor * self.size(vintage, place).investment_cost
+
+    def costs(self, builds: Builds, year: int, place: int, scenario: int | None = None) -> tuple[Any, Any]:
         """A year's annuities, each at the cost of its vintage, with retirement; and its fixed cost."""
         size = self.size(year, place)
         annuities = sum(
-            self.size(each, place).investment_cost * builds.built.get((each, place), 0.0)
+            self.annuity(each, place, scenario) * builds.built.get((each, place), 0.0)
             for each in self.alive(year, place)
         )
         retirement = size.retirement_cost * builds.closed.get((year, place), 0.0)
@@ -140,6 +150,18 @@ class Vintages:
         capacity = add("capacity", size.lowest, largest if can_grow else min(largest, size.existing), False)
         block.capacity_balance[size.key] = capacity == total
         return capacity
+
+    def cost_changes(self, scenario: int) -> Floats:
+        """What a scenario pays for each variable beyond the first stage's own cost."""
+        horizon, changes = self.horizon, np.zeros(len(self._variables))
+        for vintage, slots in enumerate(self._slots):
+            for position, (kind, place, step) in enumerate(slots, self.ends[vintage]):
+                if kind == "built" and (
+                    more := horizon.annuity(vintage, place, scenario) - horizon.annuity(vintage, place)
+                ):
+                    stands = [vintage in horizon.alive(year, place) for year in range(len(horizon.years))]
+                    changes[position] = more * step * horizon.weights[stands].sum()
+        return changes
 
     def builds_of(self, plan: Floats) -> Builds:
         amounts: dict[str, dict[tuple[int, int], float]] = defaultdict(dict)

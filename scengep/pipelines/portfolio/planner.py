@@ -1,6 +1,6 @@
 """Finding and operating plans for formulations 2 and 3."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -134,8 +134,11 @@ class PortfolioPlanner(YearlyPlanner):
             )
             yield from dispatch.operations(plan_values(self.portfolio, built))
 
-    def solve(self, scenarios: ScenarioSet, risk: Risk) -> Solution:
+    def solve(self, scenarios: ScenarioSet, risk: Risk, decided: Mapping[str, Floats] | None = None) -> Solution:
         options = self.options.model_copy(update={"method": "auto"})
+        if decided:
+            program = portfolio_program(self.portfolio, scenarios).after(decided)
+            return solve_program(program, "ef", risk, options, self.control.aside())
         return replace(self, options=options, control=self.control.aside()).search(scenarios, risk)
 
     def evaluate(self, solution: Solution, scenarios: ScenarioSet) -> Evaluation:

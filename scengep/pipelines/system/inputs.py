@@ -1,7 +1,7 @@
 """A system study, read and checked."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf
 from pathlib import Path
@@ -27,8 +27,9 @@ from scengep.scenarios.dates import dates_of
 from scengep.scenarios.options import ScenarioOptions
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.scenarios.size import blank_scenarios
-from scengep.scenarios.system import conditions_of, scenarios_in_year, system_scenarios
+from scengep.scenarios.system import conditions_of, investment_factors, scenarios_in_year, system_scenarios
 from scengep.study_file import StudyFile
+from scengep.values import Floats
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Inputs:
     folder: Path
     case: Case
     scenarios: ScenarioSet
+    decided: Mapping[str, Floats] = field(default_factory=dict)  # by the nodes of a tree that have been passed
 
     @property
     def options(self) -> SystemOptions:
@@ -65,7 +67,9 @@ class Inputs:
 
     def system(self) -> System:
         scenarios = self.scenarios
-        return System(self.case, self.conditions, scenarios.names, scenarios.probabilities, self.options.whole_units)
+        system = System(self.case, self.conditions, scenarios.names, scenarios.probabilities, self.options.whole_units)
+        factors = investment_factors(scenarios, [it.asset.data.technology or it.asset.name for it in system.sizes])
+        return system if factors is None else replace(system, investment_factors=factors)
 
     @cached_property
     def expansion(self) -> Expansion:
@@ -73,8 +77,8 @@ class Inputs:
         if not years:
             return Expansion((self.system(),))
         systems, paths = (self.in_year(place).system() for place in range(len(years))), scenarios.paths
-        tree = (paths, scenarios.stage_starts) if paths and len(paths) > 1 else (None, None)
-        return Expansion(tuple(systems), years, year_weights(self.case, self.options), *tree)
+        tree = (paths, scenarios.stage_starts) if paths and (len(paths) > 1 or self.decided) else (None, None)
+        return Expansion(tuple(systems), years, year_weights(self.case, self.options), *tree, self.decided)
 
     def with_aggregation(self, options: AggregationOptions) -> "Inputs":
         changed = replace(self, settings=self.settings.model_copy(update={"aggregation": options}))
@@ -143,10 +147,13 @@ def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
         if to_solve and not problems and (blank := blank_scenarios(settings.scenarios)):
             check_fits(Inputs(settings, folder, case, blank))
         scenarios = system_scenarios(case, settings.scenarios, settings.seed, folder)
-        problems += check_analysis(settings.analysis, scenarios) + magnitude_problems(case, options, scenarios)
-        if scenarios.paths and settings.solve.method in ("benders", "slblr"):
-            remedy = "Use `interior`, `stacked`, `ef` or `ph`."
-            problems.append(Problem("this method cannot follow a tree", key="solve.method", remedy=remedy))
+        problems += check_analysis(settings.analysis, scenarios, bool(settings.scenarios.file)) + magnitude_problems(
+            case, options, scenarios
+        )
+        has_costs = any(name.startswith("investment_cost:") for name in scenarios.drivers)
+        if (scenarios.paths or has_costs) and settings.solve.method in ("benders", "slblr"):
+            message = f"this method cannot follow {'a tree' if scenarios.paths else 'uncertain investment costs'}"
+            problems.append(Problem(message, key="solve.method", remedy="Use `interior`, `stacked`, `ef` or `ph`."))
     except InputError as error:
         problems += error.problems
     if problems:

@@ -65,7 +65,7 @@ def size_of(expansion: Expansion) -> Size:
         has_whole_units=last.whole_units and any(size.asset.data.whole_units for each in decided for size in each),
         has_integer_operations=any(system.has_integer_operations for system in years),
         is_pathway=bool(expansion.years),
-        is_tree=expansion.paths is not None,
+        is_tree=expansion.paths is not None or expansion.horizon.has_uncertain_costs,
     )
 
 

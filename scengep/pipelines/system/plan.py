@@ -1,5 +1,6 @@
 """The one way to a plan, for a single year, a pathway and a tree: reduce, solve, replay."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,7 +21,7 @@ from scengep.pipelines.system.round_checkpoint import SavedRounds
 from scengep.pipelines.system.rounds import Rounds
 from scengep.pipelines.system.steps import StepChooser
 from scengep.risk import Risk, Sense
-from scengep.scenarios.scenario_set import ScenarioSet
+from scengep.scenarios.scenario_set import Ahead, ScenarioSet
 from scengep.scenarios.system import MeanScenario, system_scenarios
 from scengep.solve.choose import STACKED_COLUMNS, choose_method, for_follow_up
 from scengep.solve.control import Control
@@ -28,6 +29,7 @@ from scengep.solve.methods import solve
 from scengep.solve.options import SolveOptions
 from scengep.solve.replay import replay
 from scengep.solve.solution import Operation, Solution
+from scengep.values import Floats
 
 _QUICK_SECONDS = 240.0  # a study that should take no longer on one core is aggregated only if it asks for that
 _LEAST_STEPS, _LEAST_GAP = 1460, 0.003  # with fewer steps in a cycle, or a closer gap, merging steps saves too little
@@ -152,20 +154,22 @@ class SystemPlanner:
     control: Control
     sense: Sense = "minimize"
 
-    def solve(self, scenarios: ScenarioSet, risk: Risk) -> Solution:
+    def solve(self, scenarios: ScenarioSet, risk: Risk, decided: Mapping[str, Floats] | None = None) -> Solution:
         model = self.inputs.options.model_copy(update={"hourly_outputs": "none"})
         settings = self.inputs.settings.model_copy(update={"risk": risk, "model": model})
-        return find_plan(replace(self.inputs, settings=settings, scenarios=scenarios), self.control.aside()).solution
+        inputs = replace(self.inputs, settings=settings, scenarios=scenarios, decided=decided or {})
+        return find_plan(inputs, self.control.aside()).solution
 
     def evaluate(self, solution: Solution, scenarios: ScenarioSet) -> Evaluation:
-        expansion, options = replace(self.inputs, scenarios=scenarios).expansion, self.inputs.settings.solve
+        inputs = replace(self.inputs, scenarios=scenarios, decided=solution.decisions if scenarios.paths else {})
+        expansion, options = inputs.expansion, inputs.settings.solve
         operations = replay(model_of(expansion), expansion.plans(solution.decisions), options, self.control.aside())
         outcomes = np.array([each.cost if isinstance(each, Operation) else np.nan for each in operations])
         return Evaluation(outcomes, ~np.isnan(outcomes))
 
-    def draw(self, count: int, stream: int) -> ScenarioSet:
+    def draw(self, count: int, stream: int, ahead_of: Ahead = None) -> ScenarioSet:
         inputs, settings = self.inputs, self.inputs.settings
-        return system_scenarios(inputs.case, settings.scenarios, settings.seed, inputs.folder, count, stream)
+        return system_scenarios(inputs.case, settings.scenarios, settings.seed, inputs.folder, count, stream, ahead_of)
 
     def mean(self, scenarios: ScenarioSet) -> ScenarioSet:
         return scenarios if len(scenarios) == 1 else MeanScenario(("mean",), np.ones(1), of=scenarios)

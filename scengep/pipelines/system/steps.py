@@ -67,6 +67,10 @@ class StepChooser:
         system = self.expansion.systems[year]
         scenarios, steps, losses = range(len(system.names)), [], np.zeros(len(system.names))
         for group in [scenarios] if self.options.shared else [range(each, each + 1) for each in scenarios]:
+            if (first := self.expansion.first_alike[group[0], year]) < group[0]:
+                steps.append(steps[first])
+                losses[group] = losses[first]
+                continue
             sample = np.unique(np.linspace(group[0], group[-1], 2 * _FIRST_SCENARIOS).round().astype(int)).tolist()
             weighted = [pair for each in sample for pair in self._valuations(year, each, trial, replays)]
             valuation, hours = Valuation.mean(*zip(*weighted, strict=True)), system.timelines[group[0]].weight_hours

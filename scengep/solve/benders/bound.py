@@ -51,5 +51,5 @@ def aggregated_cuts(pool: SubproblemPool, cuts: Cuts, shares: Floats, weights: F
         values.append(blocks + least_products(-price, linking.sides[rows], linking.sides[rows]))
     constants += np.maximum(*values).sum(axis=1)
     weighted = least_products(weights, constants, constants)
-    found = ScenarioCuts(weights, weighted, weights[:, None] * slopes, np.abs(weighted))
+    found = ScenarioCuts(weights, weighted, weights[:, None] * slopes, np.abs(weighted), weights)
     return found, np.where(values[0] > values[1], *prices)

@@ -158,11 +158,11 @@ class Blocks:
     def factorisation_work(self) -> Floats:
         """Its multiplications, and the number of variables."""
         widths, heights = (np.diff(each.astype(float))[:-1] for each in (self.pattern.firsts, self.pattern.node_starts))
-        return np.array([widths @ heights**2 / 2, len(self.columns)]) * len(self.group.scenarios)
+        return np.array([widths @ heights**2 / 2, len(self.columns)]) * len(self.group.subproblems)
 
     def count_bounds(self) -> int:
         limits = self.presolve.table.lowest[self._slots][self.form.columns[:, 1:3]]
-        return int(np.isfinite(limits).sum()) * len(self.group.scenarios)
+        return int(np.isfinite(limits).sum()) * len(self.group.subproblems)
 
     def usual_costs(self) -> Floats:
         """What each column that has a cost would cost at its size, in the mean over the blocks."""
@@ -205,7 +205,7 @@ class Blocks:
         prices, group = np.zeros((self.presolve.height, own.shape[1])), self.group
         prices[self.own_rows] = own
         linking_terms = linking[group.linking[:, blocks]]
-        return self.presolve.restore_prices(prices, linking_terms, weights[group.scenarios[blocks]], blocks)
+        return self.presolve.restore_prices(prices, linking_terms, weights[group.subproblems[blocks]], blocks)
 
 
 def _unsigned(indices: Ints) -> Any:

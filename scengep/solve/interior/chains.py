@@ -36,7 +36,7 @@ class Chains:
     """Each cycle is cut into runs, which cores work on side by side. The states between runs are eliminated last."""
 
     def __init__(self, cycles: Cycles, plan: Ints, budgets: int, runs: int, cores: int) -> None:
-        self.cycles, self.plan, self.budgets, self.count = cycles, plan, budgets, len(cycles.scenarios)
+        self.cycles, self.plan, self.budgets, self.count = cycles, plan, budgets, len(cycles.subproblems)
         self.runs, states = min(runs, cycles.length), cycles.states
         self.width = states + budgets + len(plan)
         self.schur = tuple(

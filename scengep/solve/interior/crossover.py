@@ -56,7 +56,7 @@ def _solve(share: Share, plan: Floats, x: Floats, shifts: Floats, has_cost_row: 
     (plan_rows, variables, plan_entries, _), kinds = form.plan_entries.T, np.zeros(width, np.int32)
     starts, rows = form.starts.astype(np.int32), form.rows.astype(np.int32)
     columns, is_slack = np.repeat(np.arange(width), np.diff(form.starts)), blocks.columns >= blocks.presolve.width
-    for block in range(share.first * LANES, min(share.stop * LANES, len(blocks.group.scenarios))) if width else ():
+    for block in range(share.first * LANES, min(share.stop * LANES, len(blocks.group.subproblems))) if width else ():
         batch, lane = divmod(block, LANES)
         table, point = blocks.state.table[batch, :, lane].copy(), x[batch, :, lane]
         entries, low, high = table[form.entries], table[lower], table[upper]

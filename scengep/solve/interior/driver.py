@@ -47,7 +47,7 @@ class InteriorPoint:
     def __init__(self, program: BlockProgram, guess: Floats, settings: Settings) -> None:
         self.program, self.settings = program, settings
         self.iterate = Iterate(program, guess, settings)
-        self.unpriced = certificate.unpriced_cut(program)
+        self.unpriced = certificate.unpriced_cuts(program).joined(program)
         self.iterations, self.seconds_per_iteration, self.is_late = 0, 0.0, False
         self.incumbent: Incumbent | None = None
         self.proof: Proof | None = None  # the best so far or, if none proves anything, the last
@@ -56,7 +56,7 @@ class InteriorPoint:
         self.is_finishing = False  # it has left the way to the optimum, for a feasible point
         self._may_project = True
         columns = sum(
-            program.ranks.gather(sum(len(it.scenarios) * len(it.compiled.variables) for it in program.groups))
+            program.ranks.gather(sum(len(it.subproblems) * len(it.compiled.variables) for it in program.groups))
         )
         self._ray_interval = settings.checking_interval if columns > settings.large_columns else 1
         self._plans: deque[tuple[float, Floats]] = deque(maxlen=self.settings.patience)  # with their mu
@@ -241,8 +241,10 @@ class InteriorPoint:
         is_sliver &= distances <= self.settings.sliver_reaches[0] * reach
         if self.proof:
             stage, cost, slope = iterate.first_stage, self.program.first_stage.cost, self.proof.cut.slope
-            reduced = np.sign(plan - nearest) * (slope - (stage.columns @ stage.y)[: iterate.size])
-            terms = np.abs(cost) + np.abs(slope - cost) + (abs(stage.columns) @ np.abs(stage.y))[: iterate.size]
+            reduced = np.sign(plan - nearest) * (slope - (stage.columns @ stage.rule_prices)[: iterate.size])
+            terms = (
+                np.abs(cost) + np.abs(slope - cost) + (abs(stage.columns) @ np.abs(stage.rule_prices))[: iterate.size]
+            )
             is_near = distances <= self.settings.sliver_reaches[1] * reach
             is_sliver |= is_near & (reduced > self.settings.sliver_margin * terms)
         return np.where(is_sliver, nearest, lower), np.where(is_sliver, nearest, upper)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from scengep.solve.interior.barrier import Barrier, inside
+from scengep.solve.interior.tail import Tail
 from scengep.solve.lp.program import LinearProgram
 from scengep.solve.scipy_modules import linalg, sparse
 from scengep.values import Flags, Floats
@@ -44,7 +45,7 @@ def tightened(stage: LinearProgram) -> tuple[Floats, Floats, Flags]:
 
 
 class FirstStage:
-    """The variables are the plan's, then the value at risk, then a slack for each row. Every rank holds all of this."""
+    """The variables are the plan's, then CVaR's, then a slack for each row. Every rank holds all of this."""
 
     def __init__(
         self,
@@ -57,30 +58,54 @@ class FirstStage:
         x: Floats,
         weight: float,
         mu: float,
+        tail: Tail,
     ) -> None:
-        """The arrays are over the plan and the value at risk."""
-        rows, self.stage, self.is_kept = stage.matrix[is_kept], stage, is_kept
-        self.rows = sparse.hstack([rows, sparse.csr_array((rows.shape[0], 1)), -sparse.eye_array(rows.shape[0])], "csr")
-        self.cost, self.y, self.row_sizes = (
-            np.pad(cost, (0, rows.shape[0])),
-            np.zeros(rows.shape[0]),
-            abs(rows) @ sizes[:-1],
-        )
+        """The arrays are over the plan."""
+        rules, self.stage, self.width = stage.matrix[is_kept], stage, len(x) + len(tail.x)
+        self._rules, padding = rules.shape[0], sparse.csr_array((rules.shape[0], len(tail.x)))
+        rows = sparse.vstack([sparse.hstack([rules, padding]), tail.rows], "csr")
+        self.rows = sparse.hstack([rows, -sparse.eye_array(rows.shape[0])], "csr")
+        self.cost = np.concatenate([cost, tail.cost, np.zeros(rows.shape[0])])
+        self.y, sizes = np.append(np.zeros(self._rules), tail.prices), np.append(sizes, tail.sizes)
+        self.row_sizes = abs(rows) @ sizes
         self.row_sizes[self.row_sizes == 0] = 1.0
-        low, high = stage.row_lower[is_kept], stage.row_upper[is_kept]
-        x = np.append(x, inside(low, high, self.row_sizes / 4, rows @ x[:-1]))
-        lower, upper, sizes = np.append(lower, low), np.append(upper, high), np.append(sizes, self.row_sizes)
-        self.bounds = Barrier(lower, upper, np.full(len(x), weight), sizes, x, mu)
+        low, high, none = stage.row_lower[is_kept], stage.row_upper[is_kept], np.zeros(len(tail.slacks))
+        self.bounds = Barrier(
+            np.concatenate([lower, tail.lower, low, none - np.inf]),
+            np.concatenate([upper, tail.upper, high, none]),
+            np.concatenate([np.full(len(x), weight), tail.weights, np.full(len(low), weight), tail.row_weights]),
+            np.append(sizes, self.row_sizes),
+            np.concatenate([x, tail.x, inside(low, high, self.row_sizes[: len(low)] / 4, rules @ x), tail.slacks]),
+            mu,
+        )
         self.columns = self.rows.T.tocsr()
         self._is_idle = np.zeros(rows.shape[0], bool)
+        self._linear, self._rho = np.zeros((2, len(self.cost)))
+
+    def set_proximal_term(self, multipliers: Floats, centre: Floats, rho: Floats) -> None:
+        """Add multipliers @ x + rho / 2 @ (x - centre)^2 to the objective, over the first variables."""
+        self._linear[: len(rho)], self._rho[: len(rho)] = multipliers - rho * centre, rho
+
+    @property
+    def gradient(self) -> Floats:
+        return self.cost + self._linear + self._rho * self.bounds.x
+
+    @property
+    def rule_prices(self) -> Floats:
+        """The rows' prices, with none for CVaR's."""
+        return self.y * (np.arange(len(self.y)) < self._rules)
+
+    @property
+    def tail_prices(self) -> Floats:
+        return self.y[self._rules :]
 
     def hold(self, lower: Floats, upper: Floats) -> None:
         """Fix the variables whose new bounds meet, and those that the rows then leave no choice."""
-        bounds, size = self.bounds, len(lower)
+        bounds = self.bounds
         lower, upper, _ = tightened(replace(self.stage, lower=lower, upper=upper))
         bounds.fix(np.flatnonzero(lower == upper), lower[lower == upper])
-        self._is_idle = abs(self.rows[:, :size]) @ bounds.is_open[:size] == 0
-        slacks = size + 1 + np.flatnonzero(self._is_idle)
+        self._is_idle = abs(self.rows[:, : self.width]) @ bounds.is_open[: self.width] == 0
+        slacks = self.width + np.flatnonzero(self._is_idle)
         bounds.fix(slacks, bounds.x[slacks])
         self.y[self._is_idle] = 0.0
 
@@ -91,7 +116,7 @@ class FirstStage:
     def factor(self, square: Floats, border: np.ndarray, damping: float, dual_damping: float) -> None:
         """`square` is what the operations add, over the variables of `border`. The others are eliminated first."""
         bounds = self.bounds
-        diagonal, is_open = bounds.diagonal(damping), bounds.is_open[border]
+        diagonal, is_open = bounds.diagonal(damping) + self._rho, bounds.is_open[border]
         self._border, self._theta = border[is_open], bounds.is_open / diagonal
         self._theta[border] = 0.0
         rows = self.rows[~self._is_idle]

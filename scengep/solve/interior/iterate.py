@@ -1,8 +1,8 @@
 """The iterate of the interior-point method, and its Newton system.
 
 The system is solved from the inside out: each block's own rows (`kernels`), the states between blocks (`chains`),
-each scenario's budgets, and then the plan (`first_stage`), for which the ranks add up their parts. A scenario's
-budgets are its yearly limits and, under CVaR, one row that compares its cost with the value at risk.
+each subproblem's budgets, and then the plan (`first_stage`), for which the ranks add up their parts. A subproblem's
+budgets are its yearly limits and, under CVaR, one row that compares its cost with a variable of `tail`.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,7 @@ from scengep.solve.interior.first_stage import FirstStage, tightened
 from scengep.solve.interior.lanes import aligned
 from scengep.solve.interior.presolve import Presolve
 from scengep.solve.interior.settings import Settings
+from scengep.solve.interior.tail import tail_of_years, value_at_risk_alone
 from scengep.solve.threads import on_cores
 from scengep.values import Floats
 
@@ -62,10 +63,12 @@ class Iterate:
             program.cores,
         )
         self.size, risk = len(program.first_stage.cost), program.risk
-        self.has_tail = risk.weight > 0 and risk.tail < 1 and len(program.probabilities) > 1 and settings.has_costs
-        self.cost_weights = program.probabilities[program.own] * (1 - self.has_tail * risk.weight) * settings.has_costs
+        is_uncertain = len(program.probabilities) > 1 or settings.always_has_tail
+        self.has_tail = risk.weight > 0 and risk.tail < 1 and is_uncertain and settings.has_costs
+        self.chances = program.by_subproblem(program.probabilities)
+        self.cost_weights = self.chances[program.own] * (1 - self.has_tail * risk.weight) * settings.has_costs
         self.rows = len(program.linking_upper) + self.has_tail * len(program.own)
-        # The rows of the scenarios' costs go before the last linking row, which stays last.
+        # The rows of the subproblems' costs go before the last linking row, which stays last.
         self.budget_rows = program.budgets_of(np.arange(self.rows))
         if self.has_tail:
             self.budget_rows = np.column_stack([self.budget_rows, self.rows - 1 - np.arange(len(program.own), 0, -1)])
@@ -89,18 +92,18 @@ class Iterate:
 
     def _lay_out(self, presolves: dict[Any, Presolve]) -> None:
         program, budgets = self.program, self.budget_rows.shape[1]
-        likelihoods = np.clip(program.probabilities * len(program.probabilities), 0.01, None)
+        likelihoods = np.clip(self.chances / self.chances.mean(), 0.01, None)
         self.weights, self.chains, self.blocks = likelihoods[program.own], [], {}
         self.chains_of: dict[Blocks, Chains] = {}
         is_unlimited = np.isinf(program.linking_upper)
-        runs = -(-self.cores // max(sum(len(each.scenarios) for each in program.cycles), 1))
+        runs = -(-self.cores // max(sum(len(each.subproblems) for each in program.cycles), 1))
         for cycles in program.cycles:
             border = border_of([presolves[group] for group in cycles.groups], self.size)
             self.chains.append(Chains(cycles, border, budgets, runs, self.cores))
             for group in cycles.groups:
                 linking = np.where(is_unlimited[group.linking], -1, group.linking)
-                linking = np.vstack([linking, self.budget_rows[group.scenarios, len(program.penalties) :].T])
-                weights = self.cost_weights[group.scenarios], self.weights[group.scenarios]
+                linking = np.vstack([linking, self.budget_rows[group.subproblems, len(program.penalties) :].T])
+                weights = self.cost_weights[group.subproblems], self.weights[group.subproblems]
                 self.blocks[group] = blocks = Blocks(presolves[group], border, linking, *weights)
                 self.chains_of[blocks] = self.chains[-1]
         shares = [it for turn, each in enumerate(self.blocks.values()) for it in each.shares(self.cores, turn)]
@@ -115,14 +118,16 @@ class Iterate:
         extra = int(multiplications / columns / self.settings.multiplications_per_corrector)
         self.correctors = min(1 + extra, self.settings.most_correctors)
         used = np.concatenate([np.empty(0, np.intp), *(each.plan for each in self.chains)])
-        self.tail_costs = np.zeros((len(program.own), self.size + 1))  # the first stage's part of each cost row
-        if self.has_tail:
-            own = program.places[program.own]
-            np.put_along_axis(self.tail_costs, own, program.first_stage.cost[own], axis=1)
+        # The first stage's part of each cost row.
+        self.tail_costs = np.zeros((len(program.own), self.size + 1 + program.is_split * len(self.chances)))
+        if self.has_tail and program.is_split:
+            self.tail_costs[np.arange(len(program.own)), self.size + 1 + np.array(program.own, np.intp)] = -1.0
+        elif self.has_tail:
             self.tail_costs[:, -1] = -1.0
-            if len(program.nodes) == 1:  # what every scenario pays alike can stay out of the tail
-                self.tail_costs[:, :-1] = 0.0
-            used = np.append(used, np.flatnonzero(self.tail_costs.any(axis=0)))
+            if not program.has_common_cost:  # what every scenario pays alike can stay out of the tail
+                np.put_along_axis(self.tail_costs, program.places[program.own], program.path_costs[program.own], axis=1)
+        if self.has_tail:
+            used = np.concatenate([used, [self.size], np.flatnonzero(self.tail_costs.any(axis=0))])
         self.border = np.unique(np.concatenate(self.ranks.gather(np.unique(used))))
 
     def _start(self, lower: Floats, upper: Floats, is_kept: Any, guess: Floats) -> None:
@@ -130,20 +135,14 @@ class Iterate:
         program, settings, stage, risk = self.program, self.settings, self.program.first_stage, self.program.risk
         sizes = program.scales + np.abs(guess - np.clip(0.0, lower, upper))
         plan = inside(lower, upper, sizes, guess)
-        chances = np.bincount(
-            program.places.ravel(), np.repeat(program.probabilities, program.places.shape[1]), self.size
-        )
-        share = 1 - risk.weight * (self.has_tail and len(program.nodes) > 1)
-        cost = share * chances * stage.cost * settings.has_costs
+        share = 1 - risk.weight * (self.has_tail and not program.has_common_cost)
+        cost = share * program.by_variable(program.probabilities[:, None] * program.path_costs) * settings.has_costs
         operating = np.zeros(self.size + 1)
         for each in self.blocks.values():
             operating[each.plan] += each.plan_cost
             operating[-1] += each.constant_cost
         operating = self.ranks.total(operating)
-        cost, self.constant_cost = (
-            np.append(cost + operating[:-1], self.has_tail * risk.weight),
-            stage.offset + operating[-1],
-        )
+        cost, self.constant_cost = cost + operating[:-1], stage.offset + operating[-1]
 
         found = [part for each in self.blocks.values() for part in each.quantities(plan)]
         sides = np.concatenate([np.empty(0), *found[1::2]])
@@ -153,34 +152,46 @@ class Iterate:
         self.sides[: len(program.linking_upper)] = np.nan_to_num(program.linking_upper, posinf=0.0)
         self.row_sizes, blocks = np.zeros(self.rows), 0
         if self.has_tail:
-            self.y[self.budget_rows[:, -1]] = -risk.weight * program.probabilities[program.own]
+            self.y[self.budget_rows[:, -1]] = -risk.weight * self.chances[program.own]
         for each in self.blocks.values():
             each.set_sizes(plan, usual)
             each.gather_linking(each.state.y, self.y)
             self.row_sizes += each.scatter_linking(
                 np.broadcast_to(each.form.row_sizes[:, None], each.state.y.shape), self.rows
             )
-            blocks += len(each.group.scenarios)
+            blocks += len(each.group.subproblems)
         self.row_sizes = np.maximum(self.row_sizes, np.abs(self.sides)) + (self.row_sizes == 0)
 
         # Each product of slack and dual starts at about what a variable of the usual size costs.
         counts = np.array([sum(each.count_bounds() for each in self.blocks.values()), blocks], float)
-        (pairs, blocks), spent = self.ranks.total(counts), max(np.abs(cost[:-1]) @ sizes, abs(stage.offset))
+        (pairs, blocks), spent = self.ranks.total(counts), max(np.abs(cost) @ sizes, abs(stage.offset))
         found = [each.usual_costs() for each in self.blocks.values()]
         known = np.concatenate(self.ranks.gather(np.concatenate([np.empty(0), *found])))
-        middle = float(np.median(known)) / len(program.probabilities) if len(known) else 0.0
+        middle = float(np.median(known) * self.chances.mean()) if len(known) else 0.0
         self.unit = mu = settings.first_mu * max(spent / max(pairs, 1.0), settings.operating_share * middle) or 1.0
         self.first_complementarity = mu * max(pairs, 1.0)
         self.place(plan, mu, is_fresh=True)
         self._measure_blocks(plan)
         weight = max(settings.plan_weight * blocks, 1.0)
-        self.tail_weight = max(settings.tail_weight * pairs / len(program.probabilities), 1.0)
-        threshold = self._start_budgets(mu, weight / len(program.probabilities), plan)
+        self.tail_weight = max(settings.tail_weight * pairs / len(self.chances), 1.0)
+        costs = self._start_budgets(mu, weight / len(self.chances), plan)
 
-        free = np.inf if self.has_tail else 0.0
-        lower, upper, plan = np.append(lower, -free), np.append(upper, free), np.append(plan, threshold)
-        sizes = np.append(sizes, max(abs(threshold), mu * pairs))
-        self.first_stage = FirstStage(stage, is_kept, cost, lower, upper, sizes, plan, weight, mu)
+        if self.has_tail and program.is_split:
+            weights = settings.tail_weight * pairs * program.probabilities.clip(0.01 / len(program.probabilities))
+            tail = tail_of_years(program, plan, costs, mu * pairs, weights.clip(1.0), mu)
+        else:
+            threshold = float(program.probabilities @ costs) if self.has_tail else None
+            tail = value_at_risk_alone(program, threshold, mu * pairs, weight)
+        self.first_stage = FirstStage(stage, is_kept, cost, lower, upper, sizes, plan, weight, mu, tail)
+
+    def scenario_weights(self) -> Floats | None:
+        """Those that go with the prices, if the subproblems are years."""
+        program = self.program
+        if not program.is_split:
+            return None
+        if not self.has_tail:
+            return program.probabilities
+        return (1 - program.risk.weight) * program.probabilities - self.first_stage.tail_prices
 
     def hold(self, lower: Floats, upper: Floats) -> None:
         """Go on from here with the plan variables fixed whose new bounds meet."""
@@ -202,12 +213,13 @@ class Iterate:
             found |= {f"{part}_{number}": getattr(blocks.state, part) for part in ("x", "pairs", "y")}
         return found
 
-    def _start_budgets(self, mu: float, weight: float, plan: Floats) -> float:
-        """Each budget has a slack, and an excess if that has a price. Returns a first value at risk."""
+    def _start_budgets(self, mu: float, weight: float, plan: Floats) -> Floats:
+        """Each budget has a slack, and an excess if that has a price. Under CVaR, returns each subproblem's cost."""
         program, risk, rows = self.program, self.program.risk, self.budget_rows
-        count, probabilities = len(program.penalties), program.probabilities[program.own]
-        is_limited = np.isfinite(program.budgets_of(program.linking_upper)).all(axis=0)
-        is_priced = np.append(np.isfinite(program.penalties) & is_limited, [True] * self.has_tail).astype(bool)
+        count, probabilities = len(program.penalties), self.chances[program.own]
+        is_limited = np.ones(rows.shape, bool)
+        is_limited[:, :count] = np.isfinite(program.budgets_of(program.linking_upper))
+        is_priced = np.append(np.isfinite(program.penalties), [not program.is_split] * self.has_tail).astype(bool)
         penalties = np.where(is_priced[:count], program.penalties, 0.0)
         identity = np.eye(rows.shape[1])
         self.budget_matrix = np.hstack([identity, -identity])
@@ -216,7 +228,7 @@ class Iterate:
         weights = np.ones(costs.shape) * max(weight, 1.0) * self.weights[:, None, None]
         room = self._linking_residuals()[rows]
         sizes = np.repeat(self.row_sizes[rows][:, None], 2, axis=1)
-        x, threshold = np.stack([np.maximum(room, 0.0), np.zeros(room.shape)], axis=1) + 0.1 * sizes, 0.0
+        x, spent = np.stack([np.maximum(room, 0.0), np.zeros(room.shape)], axis=1) + 0.1 * sizes, np.empty(0)
         if self.has_tail:
             self.budget_matrix[-1, rows.shape[1] : -1] = penalties
             costs[:, 1, -1], weights[:, :, -1] = (
@@ -226,18 +238,15 @@ class Iterate:
         self.budget_costs = costs.reshape(len(rows), 2 * rows.shape[1])
         reduced = (self.budget_costs - self.y[rows] @ self.budget_matrix).reshape(costs.shape)
         x = 1 / (1 / x + reduced / (mu * weights))
+        upper = np.where(np.stack([is_limited, is_limited & is_priced], axis=1), np.inf, 0.0)
         if self.has_tail:
             x[:, :, -1] = mu * weights[:, :, -1] / np.maximum(reduced[:, :, -1], 1e-3 / len(program.probabilities))
-            spent = (
-                self.tail_costs[:, :-1] @ plan - room[:, -1] + x[:, 0, -1] - x[:, 1, -1] + x[:, 1, :count] @ penalties
-            )
-            threshold = float(self.ranks.total(probabilities @ spent))
-        upper = np.broadcast_to(
-            np.where([np.append(is_limited, [True] * self.has_tail), is_priced], np.inf, 0.0), x.shape
-        )
+            x = np.minimum(x, upper)
+            spent = self.tail_costs[:, : self.size] @ plan - room[:, -1] + x[:, 0, -1] - x[:, 1, -1]
+            spent = np.concatenate(self.ranks.gather(spent + x[:, 1, :count] @ penalties))
         upper, weights, sizes, x = (each.reshape(self.budget_costs.shape) for each in (upper, weights, sizes, x))
         self.budgets = Barrier(0 * x, upper, weights, sizes, np.minimum(x, upper), mu)
-        return threshold
+        return spent
 
     @property
     def plan(self) -> Floats:
@@ -277,7 +286,7 @@ class Iterate:
         self._own_residuals = self.sides.copy()
         self._own_residuals[rows] -= budgets.x @ self.budget_matrix.T
         if self.has_tail:
-            self._own_residuals[rows[:, -1]] -= self.tail_costs @ stage.bounds.x[: self.size + 1]
+            self._own_residuals[rows[:, -1]] -= self.tail_costs @ stage.bounds.x[: self.tail_costs.shape[1]]
         linking = (self._linking_residuals() + self._own_residuals - self.sides) / self.row_sizes
         found[:3] += budgets.complementarity, budgets.weight, (self.budget_costs * budgets.x).sum()
         found[3] = max(found[3], np.abs(linking[:-1]).max(initial=0))
@@ -315,8 +324,8 @@ class Iterate:
             borders[:, -1] = self.tail_costs[:, self.border]
         for chains in self.chains:
             (rows, own), places = chains.factor(), np.searchsorted(self.border, chains.plan)
-            np.add.at(squares, chains.cycles.scenarios, rows[:, :, :count])
-            np.add.at(borders, np.ix_(chains.cycles.scenarios, np.arange(count), places), rows[:, :, count:])
+            np.add.at(squares, chains.cycles.subproblems, rows[:, :, :count])
+            np.add.at(borders, np.ix_(chains.cycles.subproblems, np.arange(count), places), rows[:, :, count:])
             square[np.ix_(places, places)] += own
         self._budgets = DenseBlocks(squares, borders)
         self.first_stage.factor(
@@ -351,20 +360,21 @@ class Iterate:
         own = linking[rows] - dx @ self.budget_matrix.T
         for chains in self.chains:
             added = chains.condense(linking)
-            np.add.at(own, chains.cycles.scenarios, added[:, :count])
+            np.add.at(own, chains.cycles.subproblems, added[:, :count])
             right[chains.plan] -= added[:, count:].sum(axis=0)
         right[self.border] += self._budgets.condense(own).sum(axis=0)
         if self.has_tail:
-            right[: self.size + 1] += self.y[rows[:, -1]] @ self.tail_costs
+            right[: self.tail_costs.shape[1]] += self.y[rows[:, -1]] @ self.tail_costs
 
         targets = stage.bounds.targets(aim, last.plan if last else None)
-        dz, dw = stage.solve(self.ranks.total(right) + stage.columns @ stage.y - stage.cost + targets[0] - targets[1])
+        right = self.ranks.total(right) + stage.columns @ stage.y - stage.gradient
+        dz, dw = stage.solve(right + targets[0] - targets[1])
 
         linking[rows] = dy = self._budgets.expand(np.broadcast_to(dz[self.border], (len(rows), len(self.border))))
         linking[-1] = 0.0
         for chains in self.chains:
             shared = np.broadcast_to(dz[chains.plan], (chains.count, len(chains.plan)))
-            chains.expand(linking, np.hstack([dy[chains.cycles.scenarios], shared]))
+            chains.expand(linking, np.hstack([dy[chains.cycles.subproblems], shared]))
         self._on_chains(lambda chains, core: chains.expand_runs(core, linking))
         for each in self.blocks.values():
             each.gather_linking(each.directions[1][1], linking)

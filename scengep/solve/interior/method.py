@@ -9,7 +9,7 @@ import numpy as np
 from scengep.models.decomposition import Decomposition
 from scengep.risk import Risk
 from scengep.solve.blocks import BlockProgram, block_program
-from scengep.solve.certificate import priced_bound, risk_adjusted
+from scengep.solve.certificate import priced_bound
 from scengep.solve.control import Control
 from scengep.solve.interior.branching import BranchAndBound
 from scengep.solve.interior.driver import InteriorPoint
@@ -37,9 +37,18 @@ def solve_interior(
     if not is_compiled():
         control.progress.note("Compiling the solver for this processor. It takes half a minute, and is done only once.")
     with one_blas_thread(), control.progress.task("Interior point") as task:
-        program = block_program(decomposition, risk, control.ranks, control.ranks.cores(options.workers))
+        cores = control.ranks.cores(options.workers)
+        program = block_program(decomposition, risk, control.ranks, cores, is_worth_splitting(decomposition))
         monitor = Monitor(f"interior-{control.ranks.rank}", control, task)
         return _Run(program, program.initial_plan(guess), options, monitor).solve(min(options.target_gap, aim))
+
+
+def is_worth_splitting(decomposition: Decomposition) -> bool:
+    """Into its distinct years."""
+    years = decomposition.years
+    if years is None or years.count == 1 or not years.are_shared:
+        return False
+    return sum(len(np.unique(labels)) for labels in years.labels.T) <= SETTINGS.most_distinct_years
 
 
 class _Run:
@@ -86,19 +95,22 @@ class _Run:
             found = solver.finished(bound + gap * abs(solver.objective), may_iterate=not solver.is_finishing)
         plan, prices = found.point.plan, original_prices(solver.iterate, solver.proof.dual)
         operations = operations_of(program, found.point, found.costs, prices, cuts.floors(program, plan))
-        solution = program.solution("interior", plan, operations, cuts.weights, priced_bound(program, solver.cuts())[1])
+        duals = priced_bound(program, solver.cuts())[1]
+        solution = program.solution("interior", plan, operations, cuts.scenario_weights, duals)
         self.monitor.record(min(bound, solution.objective), solution.objective)
         solution = replace(solution, history=tuple(self.monitor.history), sensitivity=self._sensitivity())
         return solution.concluded(bound, self.options.target_gap, is_out_of_time)
 
     def _sensitivity(self) -> Sensitivity | None:
-        """That of the linear relaxation. The checker rescales each scenario's prices with its weight."""
+        """That of the linear relaxation. The duals of a year that scenarios share go to the first of them."""
         program, proof = self.program, self.solver.proof
-        if not proof or proof.bound == -inf or not (proof.cuts.weights > 0).all():
+        if not proof or proof.bound == -inf or (factors := proof.cuts.factors(program)) is None:
             return None
         own = -program.budgets_of(original_prices(self.solver.iterate, proof.dual).linking)
-        factors = risk_adjusted(program, proof.cuts.weights) / proof.cuts.weights
-        return Sensitivity(proof.bound, factors[:, None] * np.vstack(program.ranks.gather(own)).clip(0.0))
+        firsts = np.unique(program.subproblems_of, return_index=True)[1] // program.subproblems_of.shape[1]
+        duals = np.zeros((len(program.probabilities), own.shape[1]))
+        np.add.at(duals, firsts, factors[:, None] * np.vstack(program.ranks.gather(own)).clip(0.0))
+        return Sensitivity(proof.bound, duals)
 
     def _watch(self) -> bool:
         monitor, is_relaxed = self.monitor, self.program.first_stage.has_integers and not self.branching

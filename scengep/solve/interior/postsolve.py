@@ -27,18 +27,18 @@ class Primal:
 
 @dataclass(frozen=True)
 class Dual:
-    """The prices of the presolved rows, and the weights of the scenarios' costs that go with them."""
+    """The prices of the presolved rows, and the weights of the costs that go with them, as in `Prices`."""
 
     y: dict[Blocks, Floats]
     linking: Floats
     weights: Floats
+    scenario_weights: Floats | None = None
 
     @classmethod
     def of(cls, iterate: Iterate) -> "Dual":
         tail = iterate.y[iterate.budget_rows[:, -1]] if iterate.has_tail else 0.0
-        return cls(
-            {it: it.state.y.copy() for it in iterate.blocks.values()}, iterate.y.copy(), iterate.cost_weights - tail
-        )
+        y = {it: it.state.y.copy() for it in iterate.blocks.values()}
+        return cls(y, iterate.y.copy(), iterate.cost_weights - tail, iterate.scenario_weights())
 
 
 def price_ray(iterate: Iterate, direction: Direction) -> Dual:
@@ -61,7 +61,7 @@ def original_prices(iterate: Iterate, dual: Dual) -> Prices:
         blocks = iterate.blocks[group]
         return blocks.original_prices(dual.y[blocks], linking, dual.weights, part)
 
-    return Prices(rows, linking, dual.weights)
+    return Prices(rows, linking, dual.weights, dual.scenario_weights)
 
 
 def original_point(iterate: Iterate, primal: Primal, is_ray: bool = False, trims: bool = False) -> Point:

@@ -16,6 +16,10 @@ class Settings:
     """Its weight on a scenario's excess over the value at risk, as a share of that scenario's bounds."""
     has_costs: bool = True
     """If not, only a feasible point is looked for."""
+    always_has_tail: bool = False
+    """Keep the value at risk even with one scenario, as in a bundle that shares it with others."""
+    most_distinct_years: int = 2000
+    """A pathway with more is not split into them, since CVaR needs a variable of the dense border for each."""
 
     # A step
     least_centring: float = 1e-3

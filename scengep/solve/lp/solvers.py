@@ -17,7 +17,7 @@ from scengep.solve.lp.highs import DEVEX, LpResult, Verdict, solve_linear
 from scengep.solve.lp.program import LinearProgram
 
 HIGHS = "highs"
-_INTERIOR_POINT_ROWS = 150_000  # below this, the simplex method is as quick
+_INTERIOR_POINT_ROWS = 150_000, 4000  # below these, the simplex method is as quick: in a yearly and an hourly model
 _VERDICTS: dict[str, Verdict] = {
     **dict.fromkeys(("optimal", "globallyOptimal", "locallyOptimal"), "optimal"),
     **dict.fromkeys(("infeasible", "infeasibleOrUnbounded"), "infeasible"),
@@ -27,24 +27,28 @@ _VERDICTS: dict[str, Verdict] = {
 _GAP_OPTIONS = {"highs": "mip_rel_gap", "gurobi": "MIPGap", "cbc": "ratioGap", "glpk": "mipgap", "scip": "limits/gap"}
 
 
-def solve_model(model: Any, objective: Any, solver: str, gap: float, control: Control) -> LpResult:
+def solve_model(
+    model: Any, objective: Any, solver: str, gap: float, control: Control, is_hourly: bool = False
+) -> LpResult:
     """Minimise over a Pyomo model with no active objective, and leave the best point in its variables."""
     if solver != HIGHS:
         return _solve_through_pyomo(model, objective, solver, gap, control)
     compiled = CompiledModel(model, objective)
-    found = solve_arrays(compiled.program(), HIGHS, gap, control)
+    found = solve_arrays(compiled.program(), HIGHS, gap, control, is_hourly=is_hourly)
     if found.point is not None:
         for variable, value in zip(compiled.variables, found.point.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
     return found
 
 
-def solve_arrays(program: LinearProgram, solver: str, gap: float, control: Control, basis: Any = None) -> LpResult:
+def solve_arrays(
+    program: LinearProgram, solver: str, gap: float, control: Control, basis: Any = None, is_hourly: bool = False
+) -> LpResult:
     if control.should_stop:
         return LpResult("stopped")
     if solver != HIGHS:
         return _solve_arrays_through_pyomo(program, solver, gap, control)
-    is_large = len(program.row_lower) > _INTERIOR_POINT_ROWS and basis is None and not program.has_integers
+    is_large = len(program.row_lower) > _INTERIOR_POINT_ROWS[is_hourly] and basis is None and not program.has_integers
     return solve_linear(program, control, {"mip_rel_gap": gap, **({"solver": "hipo"} if is_large else DEVEX)}, basis)
 
 

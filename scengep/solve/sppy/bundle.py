@@ -1,16 +1,17 @@
-"""A bundle of scenarios as hedging sees it: a cost that depends on the plan which all bundles must share.
+"""A bundle of scenarios as one program for HiGHS: a cost that depends on a plan.
 
-The plan is the root node's variables, followed by CVaR's threshold if there is one. Costs are losses in `loss_unit`.
+The plan is the variables of the nodes that it shares with other bundles, followed by CVaR's threshold if there is one.
+Costs are losses in `loss_unit`.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from math import ceil, inf, isfinite, sqrt
+from math import inf, isfinite
 from typing import Any
 
 import numpy as np
 
-from scengep.models.program import ROOT, Program
+from scengep.models.program import Program
 from scengep.risk import Risk
 from scengep.solve.control import Control
 from scengep.solve.lp.compile import CompiledModel
@@ -18,20 +19,10 @@ from scengep.solve.lp.highs import LpResult, Verdict
 from scengep.solve.lp.program import Builder, LinearProgram
 from scengep.solve.lp.solvers import solve_arrays
 from scengep.solve.options import SolveOptions
-from scengep.solve.sppy.joined import join, loss_unit, paths_of
+from scengep.solve.sppy.cutting_planes import BundleCut, proximal_pieces
+from scengep.solve.sppy.joined import join, loss_unit
 from scengep.solve.sppy.settings import SETTINGS
-from scengep.values import Floats, Ints
-
-_BREAKPOINTS = np.append(0.0, 2.0 ** np.arange(*SETTINGS.proximal_octaves))
-
-
-@dataclass(frozen=True)
-class BundleCut:
-    """Wherever the bundle is feasible, intercept + slope @ plan is at most its cost, or 0 for a feasibility cut."""
-
-    slope: Floats
-    intercept: float
-    is_feasibility_cut: bool = False
+from scengep.values import Floats
 
 
 @dataclass(frozen=True)
@@ -40,37 +31,25 @@ class BundleResult:
     plan: Floats | None = None
     cut: BundleCut | None = None
     outcomes: Floats | None = None  # of the members, if a fixed plan proved feasible
-    later_decisions: dict[str, Floats] = field(default_factory=dict)  # at the nodes below the root
-
-
-def assign_bundles(program: Program, size: int | None, ranks: int) -> Ints:
-    """Each scenario's bundle. A branch from the root stays whole, so that bundles share the root's decisions only."""
-    keys = [path[1] if len(path) > 1 else scenario for scenario, path in enumerate(paths_of(program))]
-    branch_of = {key: branch for branch, key in enumerate(dict.fromkeys(keys))}
-    if size is None:
-        fitting = SETTINGS.bundle_variables // max(program.build(0).model.nvariables(), 1)
-        count = ceil(len(keys) / max(min(ceil(max(sqrt(len(keys)), len(keys) / 4)), fitting), 1))
-        count = ceil(max(count, 2) / ranks) * ranks
-    else:
-        count = ceil(len(keys) / size)
-    return np.array([branch_of[key] for key in keys], np.intp) * min(count, len(branch_of)) // len(branch_of)
-
-
-def proximal_pieces(rho: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """rho/2 x distance^2 as straight pieces that double in length: their lengths and slopes, piece x variable."""
-    lengths = np.outer(np.diff(_BREAKPOINTS), sizes)
-    lengths[-1] = inf
-    return lengths, np.outer(_BREAKPOINTS[:-1] + _BREAKPOINTS[1:], rho * sizes / 2)
+    later_decisions: dict[str, Floats] = field(default_factory=dict)  # at the nodes that are its own
 
 
 class Bundle:
     def __init__(
-        self, program: Program, members: Sequence[int], risk: Risk, options: SolveOptions, control: Control
+        self,
+        program: Program,
+        members: Sequence[int],
+        shared: Sequence[str],
+        risk: Risk,
+        options: SolveOptions,
+        control: Control,
     ) -> None:
         joined = join(program, members, risk)
         stages = joined.stages
-        root = stages.pop(ROOT)
-        plan = [*root, *([] if joined.threshold is None else [joined.threshold])]
+        nodes = {node: stages.pop(node) for node in shared if node in stages}
+        self.widths = {node: len(variables) for node, variables in nodes.items()}
+        plan = [variable for variables in nodes.values() for variable in variables]
+        plan += [] if joined.threshold is None else [joined.threshold]
         later = [variable for variables in stages.values() for variable in variables]
         losses = [scenario.outcome / loss_unit(program) for scenario in joined.scenarios]
         compiled = CompiledModel(joined.model, joined.objective, [*plan, *later])
@@ -78,11 +57,13 @@ class Bundle:
         self.program, self.width, self.options, self.control = compiled.program(), len(plan), options, control
         edges = np.cumsum([self.width, *map(len, stages.values())])
         self._later = dict(zip(stages, map(slice, edges, edges[1:]), strict=True))
+        self._is_hourly = program.is_hourly
         self._bases, self._tied = dict[str, Any](), dict[int, LinearProgram]()
 
     def plan_costs(self) -> Floats:
-        """What a unit of each of the plan's variables costs directly."""
-        return self._loss_costs(0)[: self.width]
+        """What a unit of each of the plan's variables costs directly, in the first member that pays for it."""
+        costs = self._losses.matrix(len(self.program.cost))[:, : self.width].toarray()
+        return costs[(costs != 0).argmax(axis=0), np.arange(self.width)]
 
     def first_stage(self) -> LinearProgram:
         """The bounds and rows that involve the plan alone."""
@@ -154,9 +135,8 @@ class Bundle:
 
     def _solve(self, purpose: str, program: LinearProgram) -> LpResult:
         """The programs of one purpose have one shape, so each starts from the basis of the last."""
-        found = solve_arrays(
-            program, self.options.solver, self.options.target_gap / 10, self.control, self._bases.get(purpose)
-        )
+        solver, gap = self.options.solver, self.options.target_gap / 10
+        found = solve_arrays(program, solver, gap, self.control, self._bases.get(purpose), self._is_hourly)
         self._bases[purpose] = found.basis or self._bases.get(purpose)
         return found
 

@@ -61,7 +61,7 @@ def _evaluate(
             for (variable, value), centre in zip(held, centres, strict=True):
                 margin = 0.0 if variable.is_integer() else leeway * abs(value)
                 variable.bounds = (centre - margin, centre + margin)
-            found = solve_model(joined.model, joined.objective, options.solver, _GAP, Control())
+            found = solve_model(joined.model, joined.objective, options.solver, _GAP, Control(), program.is_hourly)
             if found.verdict == "optimal":
                 return joined.outcomes()
             if found.verdict != "infeasible":

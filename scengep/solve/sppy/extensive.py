@@ -26,7 +26,9 @@ def solve_extensive(program: Program, risk: Risk, options: SolveOptions, control
 
     def work() -> tuple[dict[str, Floats], Floats, list[Iteration], bool]:
         started, joined = time.monotonic(), join(program, range(len(program.names)), risk)
-        found = solve_model(joined.model, joined.objective, options.solver, options.target_gap, control)
+        found = solve_model(
+            joined.model, joined.objective, options.solver, options.target_gap, control, program.is_hourly
+        )
         if not isfinite(found.value):
             raise joined.no_plan(found.verdict)
         decisions = {node: np.array([*map(value_of, variables)]) for node, variables in joined.stages.items()}
@@ -51,10 +53,11 @@ def solution_of(
     outcomes: Floats,
     history: Sequence[Iteration],
     was_stopped: bool,
+    was_replayed: bool = False,
 ) -> Solution:
     """Collective. The bound is the last in `history`. A scenario that had no reason to do its best is solved again."""
     sign = loss_sign(program.sense)
-    if (1 - risk.weight) * program.probabilities.min() < _LEAST_WEIGHT:
+    if not was_replayed and (1 - risk.weight) * program.probabilities.min() < _LEAST_WEIGHT:
         outcomes = sign * np.fmin(sign * outcomes, sign * evaluate_decisions(program, decisions, options))
     objective = risk.objective(outcomes, program.probabilities, program.sense)
     found = Solution(method, "feasible", decisions, outcomes, objective, None, tuple(history))

@@ -11,7 +11,7 @@ from pyomo.common.gc_manager import PauseGC
 
 from scengep.errors import InputError, NoPlanError
 from scengep.models.program import ROOT, Program, ScenarioModel
-from scengep.risk import Risk, loss_sign
+from scengep.risk import Risk, conditional, loss_sign
 from scengep.solve.lp.compile import CompiledModel
 from scengep.solve.lp.conflict import is_unbounded, no_plan
 from scengep.solve.lp.highs import Verdict
@@ -68,9 +68,7 @@ def paths_of(program: Program) -> Sequence[tuple[str, ...]]:
 
 def join(program: Program, members: Sequence[int], risk: Risk) -> Joined:
     """The problem given that one of `members` comes true. If none of them can, they count equally."""
-    weights = program.probabilities[list(members)]
-    weights = weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
-    unit = loss_unit(program)
+    weights, unit = conditional(program.probabilities[list(members)]), loss_unit(program)
     with PauseGC():
         scenarios = [program.build(member) for member in members]
         model = _share_stages(

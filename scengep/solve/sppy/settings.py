@@ -26,5 +26,26 @@ class Settings:
     stalled_iterations: int = 50
     """The search ends if neither bound moves for so long. Integers can leave a gap that hedging cannot close."""
 
+    # Bundles that the interior-point method solves
+    bundle_gap_share: float = 0.1
+    """Each is solved to this share of the gap asked for."""
+    warm_start_gap: float = 0.05
+    """Its iterate at this gap is kept, and all later solves start from there."""
+    structured_rho: float = 4.0
+    """The factor on rho. Such bundles are few and large, so they nearly agree from the start."""
+    weak_rho: float = 0.05
+    """The share of rho that keeps a Lagrangian subproblem bounded, and that holds a node which is not shared."""
+    sliver_share: float = 0.02
+    """A candidate does not keep a capacity of less than this share of a moderate step."""
+    failed_candidates: int = 6
+    """If so many are infeasible before the first that is not, hedging gives up."""
+    master_seconds: float = 10.0
+    """For each solve of the cutting-plane model with whole units."""
+
+    # The hub and its spokes
+    hub_lead: int = 2
+    """The hub waits after so many steps without an answer from both spokes."""
+    polling_seconds: float = 0.005
+
 
 SETTINGS = Settings()

@@ -216,7 +216,7 @@ rows = []
 for count, integers in ((3, False), (1, False), (2, True)):
     system = random_system(1, 24, count, integers)
     program = block_program(system_decomposition(system, 8), CAUTIOUS, communicator(), 1)
-    held = sum(len(each.scenarios) for each in program.groups)
+    held = sum(len(each.subproblems) for each in program.groups)
     solution = interior(system, CAUTIOUS, gap=1e-6)
     rows.append((held, solution.objective, solve_exactly(system, CAUTIOUS)[0].objective, len(solution.operations)))
 rows = communicator().gather(rows)

@@ -23,8 +23,8 @@ _LABELS, _COSTS = ["asset", "year", "kind", "technology", "zone", "to_zone"], ["
 _REMEDY = "Change the plan or the study."
 
 
-def plan_table(horizon: Horizon, builds: Builds, year: int, label: int | None) -> pd.DataFrame:
-    """One row for each asset. For a part of the gas network, `zone` and `to_zone` are gas nodes.
+def plan_table(horizon: Horizon, builds: Builds, year: int, label: int | None, scenario: int) -> pd.DataFrame:
+    """One row for each asset, at a scenario's costs. For a part of the gas network, `zone` and `to_zone` are gas nodes.
 
     `existing` is the year's planned capacity, `retired` what has been closed of it, and `built` that year's own.
     """
@@ -39,7 +39,8 @@ def plan_table(horizon: Horizon, builds: Builds, year: int, label: int | None) -
         row, changes = rows[size.asset.name], (each.get((year, place), 0.0) for each in (builds.built, builds.closed))
         amounts = size.existing, *changes, max(horizon.capacity(builds, year, place), 0.0)
         row.update(zip((f"{amount}_{size.unit}" for amount in _AMOUNTS), amounts, strict=True))
-        row |= {name: row[name] + cost for name, cost in zip(_COSTS, horizon.costs(builds, year, place), strict=True)}
+        costs = zip(_COSTS, horizon.costs(builds, year, place, scenario), strict=True)
+        row |= {name: row[name] + cost for name, cost in costs}
     units = dict.fromkeys(("mw", "mwh", *(size.unit for size in system.sizes)))
     numbers = [f"{amount}_{unit}" for unit in units for amount in _AMOUNTS]
     frame = pd.DataFrame(rows.values(), columns=[*_LABELS, *numbers, *_COSTS])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scengep.case.case import DEMAND
+from scengep.case.case import CAP_SCALE, DEMAND
 from scengep.models.system.operations import COST_PARTS
 from scengep.models.system.policies import is_capped, qualifies
 from scengep.models.system.program import System
@@ -138,13 +138,14 @@ class ScenarioRun:
         def counted_losses(policy: Any) -> Floats:
             return losses * [policy.count_storage_losses and asset.is_in(policy.zones) for asset in assets]
 
-        for cap in tables["co2_caps"].itertuples():
+        scales = self.conditions.series.get(CAP_SCALE, np.ones((1, len(tables["co2_caps"]))))[0]
+        for cap, scale in zip(tables["co2_caps"].itertuples(), scales, strict=True):
             emitted = self.emissions * [is_capped(asset, cap) for asset in assets]
             for line in self.columns_of("lines") if cap.zones else ():
                 from_inside, to_inside = (zone in cap.zones for zone in assets[line].zones)
                 imported = hours @ np.maximum((to_inside - from_inside) * self.output[:, line], 0.0)
                 emitted[line] += assets[line].data.import_co2_t_per_mwh * imported
-            revenue -= next(prices) * (emitted - np.nan_to_num(cap.max_t_per_mwh) * counted_losses(cap))
+            revenue -= next(prices) * (emitted - scale * np.nan_to_num(cap.max_t_per_mwh) * counted_losses(cap))
         for share in tables["renewable_shares"].itertuples():
             certificates = generated * [qualifies(asset, share) for asset in assets]
             revenue += next(prices) * (certificates - share.min_share * counted_losses(share))

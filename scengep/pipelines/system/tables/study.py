@@ -29,11 +29,12 @@ class StudyTables:
         self.parts: dict[tuple[int, str], YearTables] = {}
         for (year, node), scenarios in members.items():
             builds, label = expansion.builds_of(plans[scenarios[0]]), expansion.years[year] if expansion.years else None
-            plan = plan_table(expansion.horizon, builds, year, label or options.year)
+            payers = scenarios if expansion.horizon.has_uncertain_costs else scenarios[:1]
+            tables = {it: plan_table(expansion.horizon, builds, year, label or options.year, it) for it in payers}
             has_integers = size.has_whole_units or size.has_integer_operations
             pricing = Pricing.of(solution, has_integers, scenarios, node, label, expansion.weights[year])
             self.parts[year, node] = YearTables(
-                expansion.systems[year], scenarios, plan, options.hourly_outputs, pricing
+                expansion.systems[year], scenarios, tables, options.hourly_outputs, pricing
             )
         self.hourly_outputs = next(iter(self.parts.values())).hourly_outputs
 

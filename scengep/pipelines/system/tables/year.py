@@ -9,7 +9,7 @@ from scengep.models.system.program import System
 from scengep.pipelines.system.tables.burning import burnt_mwh
 from scengep.pipelines.system.tables.prices import Pricing, capacity_payments
 from scengep.pipelines.system.tables.scenario import ScenarioRun
-from scengep.risk import Risk, cvar
+from scengep.risk import Risk, conditional, cvar
 from scengep.solve.solution import Operation
 
 _MOST_HOURLY_NUMBERS = 5_000_000
@@ -18,8 +18,17 @@ _MOST_HOURLY_NUMBERS = 5_000_000
 class YearTables:
     """It keeps only as much hourly detail as will be written."""
 
-    def __init__(self, system: System, scenarios: list[int], plan: pd.DataFrame, hourly_outputs: str, pricing: Pricing):
-        self.system, self.scenarios, self.plan, self.pricing = system, scenarios, plan, pricing
+    def __init__(
+        self,
+        system: System,
+        scenarios: list[int],
+        plans: dict[int, pd.DataFrame],
+        hourly_outputs: str,
+        pricing: Pricing,
+    ):
+        """`plans` is the plan at the costs of each scenario, or of the first if they all pay the same."""
+        self.system, self.scenarios, self.plans, self.pricing = system, scenarios, plans, pricing
+        self.plan = plan = plans[scenarios[0]]
         sizes = plan.set_index("asset")
         capacities = {size.key: float(sizes[f"capacity_{size.unit}"][size.asset.name]) for size in system.sizes}
         self._rules, self._payments = capacity_payments(system, capacities, pricing)
@@ -30,7 +39,7 @@ class YearTables:
 
     def add(self, scenario: int, operation: Operation) -> float:
         """Returns the scenario's cost."""
-        run = ScenarioRun(self.system, self.plan, scenario, operation)
+        run = ScenarioRun(self.system, self.plans.get(scenario, self.plan), scenario, operation)
         assets, policies = run.assets(self._payments).assign(burnt_mwh=burnt_mwh(run)), run.policies(self._rules)
         outcome = {"probability": self.system.probabilities[scenario], **run.outcome(assets, policies)}
         frames = {"outcomes": pd.DataFrame([outcome]), "assets": assets, "zone_outcomes": run.zone_outcomes()}
@@ -49,8 +58,7 @@ class YearTables:
 
     def finished(self, risk: Risk) -> dict[str, pd.DataFrame]:
         """Risk is measured given that one of its scenarios comes true."""
-        chances, first = self.system.probabilities[self.scenarios], self._parts["assets"][0]
-        chances = chances / chances.sum() if chances.any() else np.full(len(chances), 1 / len(chances))
+        chances, first = conditional(self.system.probabilities[self.scenarios]), self._parts["assets"][0]
         tables = {name: pd.concat(frames, ignore_index=True) for name, frames in self._parts.items()}
         profits = tables["assets"]["profit"].to_numpy().reshape(len(chances), -1)
         if (weights := self.pricing.weights) is None:
@@ -63,4 +71,7 @@ class YearTables:
             "risk_adjusted_profit": weights @ profits,
             "prices": self.pricing.basis,
         }
-        return {"plan": self.plan.copy(), **tables, "asset_risk": pd.DataFrame(asset_risk)}
+        plan = self.plan.copy()
+        if len(self.plans) > 1:
+            plan["investment_cost"] = chances @ [each["investment_cost"] for each in self.plans.values()]
+        return {"plan": plan, **tables, "asset_risk": pd.DataFrame(asset_risk)}
