@@ -45,7 +45,8 @@ def tree(tables: Tables) -> Iterator[Block]:
     ]
     spans = nodes.groupby(stages).first()
     ticks = [
-        f"{first}" + f" to {last}" * bool(last > first) for first, last in zip(spans["first"], spans["last"], strict=True)
+        f"{first}" + f" to {last}" * bool(last > first)
+        for first, last in zip(spans["first"], spans["last"], strict=True)
     ]
     yield chart(
         "Decisions along the tree",

@@ -9,6 +9,7 @@ from scengep.models.system.program import system_program
 from scengep.risk import Risk, loss_sign
 from scengep.solve.control import Control
 from scengep.solve.options import SolveOptions
+from scengep.solve.sppy.bundling import assign_bundles
 from scengep.solve.sppy.evaluate import evaluate_decisions
 from scengep.solve.sppy.extensive import solve_extensive
 from scengep.solve.sppy.hedging import solve_hedging
@@ -56,6 +57,12 @@ def test_a_tree_of_27_leaves(risk):
     assert len(solution.decisions) == 1 + 3 + 9
     assert exact(investor(knowledge="two-stage"), risk) < solution.objective
     assert solution.bound < exact(investor(knowledge="foresight"), risk)
+
+
+@pytest.mark.parametrize("risk", [Risk(), CAUTIOUS])
+def test_bundles_may_cut_through_a_trees_branches(risk):
+    assert np.bincount(assign_bundles(investor(), None, 2, 2)).tolist() == [14, 13]
+    assert len(assert_brackets(investor(), risk, bundle_size=14, gap=0.005).decisions) == 1 + 3 + 9
 
 
 def test_unlimited_capacities_leave_the_bound_finite_from_the_start():

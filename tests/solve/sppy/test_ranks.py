@@ -10,12 +10,22 @@ from pathlib import Path
 import pytest
 
 import scengep
+from scengep.examples import write_example
 
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
 needs_mpi = pytest.mark.skipif(not MPIEXEC, reason="no mpiexec")
 REPOSITORY = Path(__file__).parents[3]
 TWO_RANKS = [MPIEXEC, "-n", "2", sys.executable]
 RUN = ["-m", "scengep", "run", "study", "--out", "out", "--set=solve.method=ph"]
+
+UNEVEN_TREE = """
+[scenarios.tree.nodes]
+calm = { probability = 0.4 }
+stirring = { probability = 0.6 }
+up = { parent = "stirring", probability = 0.2 }
+level = { parent = "stirring", probability = 0.5 }
+down = { parent = "stirring", probability = 0.3 }
+"""
 
 
 def run(command, folder):
@@ -53,17 +63,49 @@ if communicator().is_root:
 
 
 @needs_mpi
-def test_a_failure_on_one_rank_ends_the_job_with_its_cause(tmp_path):
-    script = """
+@pytest.mark.parametrize("ranks", [3, 4])
+def test_a_hub_gets_its_plans_from_a_spoke_on_an_uneven_tree(tmp_path, ranks):
+    study = write_study(tmp_path)
+    (study / "study.toml").write_text((study / "study.toml").read_text() + UNEVEN_TREE)
+    done = run([MPIEXEC, "-n", str(ranks), sys.executable, *RUN, "--set=solve.bundle_size=1"], tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert f"4 bundles, and {ranks} ranks: a hub, a spoke" in done.stdout + done.stderr
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["out", "study"]
+    summary, optimum = (
+        json.loads((tmp_path / "out" / "summary.json").read_text()),
+        scengep.run(study).summary["objective"],
+    )
+    assert summary["status"] == "optimal"
+    assert summary["bound"] <= optimum * (1 + 1e-7) <= summary["objective"] * (1 + 2e-7)
+
+
+@needs_mpi
+@pytest.mark.parametrize(("ranks", "flags", "method"), [(2, [], "interior"), (3, RUN[-1:], "ph")])
+def test_the_ranks_share_a_systems_tree(tmp_path, ranks, flags, method):
+    write_example("tree", tmp_path / "study")
+    keys = {"scenarios.tree.branching": [3, 2], "analysis.value_of_waiting": False, "solve.gap": 0.005}
+    flags = [*flags, *(f"--set={key}={json.dumps(value)}" for key, value in keys.items())]
+    done = run([MPIEXEC, "-n", str(ranks), sys.executable, *RUN[:-1], *flags], tmp_path)
+    assert done.returncode == 0, done.stderr
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    optimum = scengep.run(scengep.load(tmp_path / "study", keys | {"solve.gap": 1e-7})).summary["objective"]
+    assert (summary["method"], summary["status"]) == (method, "optimal")
+    assert summary["bound"] <= optimum * (1 + 1e-7) <= summary["objective"] * (1 + 3e-7)
+
+
+@needs_mpi
+@pytest.mark.parametrize(("ranks", "solve"), [(2, "priced"), (3, "fixed")])
+def test_a_failure_on_one_rank_ends_the_job_with_its_cause(tmp_path, ranks, solve):
+    script = f"""
 from scengep.solve.sppy.bundle import Bundle
 from scengep.cli import main
 from scengep.mpi import communicator
-if communicator().rank == 1:
-    Bundle.priced = lambda *_: 1 / 0
+if communicator().rank == {ranks - 1}:
+    Bundle.{solve} = lambda *_: 1 / 0
 main()
 """
     write_study(tmp_path)
-    done = run([*TWO_RANKS, "-c", script, *RUN[2:]], tmp_path)
+    done = run([MPIEXEC, "-n", str(ranks), sys.executable, "-c", script, *RUN[2:]], tmp_path)
     assert done.returncode != 0 and "ZeroDivisionError" in done.stderr
 
 
