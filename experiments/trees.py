@@ -1,6 +1,6 @@
 """Scenario trees and progressive hedging at real size, under `mpiexec -n 2`. Prints Markdown rows.
 
-Usage: python experiments/trees.py [years] [rts] [units] [new-england] [waiting]    (default: all)
+Usage: python experiments/trees.py [years] [rts] [exact] [units] [new-england] [waiting]    (default: all)
 """
 
 import shutil
@@ -17,6 +17,7 @@ from scengep.aggregation.reduce import reduce
 from scengep.pipelines.system.export import write_reduced_study
 
 HEDGING, CVAR = {"solve.method": "ph"}, {"risk.weight": 0.5, "risk.tail": 0.1}
+RTS = "rts-gmlc", "rts-gmlc", "--weeks", "1"
 DEMAND_TREE = {
     **{"scenarios.tree.branching": [3, 3], "scenarios.drivers.demand.volatility": 0.07},
     **{"model.commitment": "relaxed", "model.whole_units": False},
@@ -57,14 +58,16 @@ def years():
 
 
 def rts():
-    study = imported("rts-gmlc", "rts-gmlc", "--weeks", "1")
-    timed("rts-tree-ph", study, DEMAND_TREE | HEDGING | {"solve.gap": 0.01})
-    timed("rts-tree-interior", study, DEMAND_TREE | {"solve.gap": 1e-5})
+    timed("rts-tree-ph", imported(*RTS), DEMAND_TREE | HEDGING | {"solve.gap": 0.01})
+
+
+def exact():
+    timed("rts-tree-interior", imported(*RTS), DEMAND_TREE | {"solve.gap": 5e-4})
 
 
 def units():
     keys = DEMAND_TREE | HEDGING | {"model.whole_units": True, "solve.gap": 0.02}
-    timed("rts-tree-units-ph", imported("rts-gmlc", "rts-gmlc", "--weeks", "1"), keys)
+    timed("rts-tree-units-ph", imported(*RTS), keys)
 
 
 def six_states():
@@ -110,6 +113,6 @@ def waiting():
 
 
 if __name__ == "__main__":
-    sections = {each.__name__.replace("_", "-"): each for each in (years, rts, units, new_england, waiting)}
+    sections = {each.__name__.replace("_", "-"): each for each in (years, rts, exact, units, new_england, waiting)}
     for section in sys.argv[1:] or sections:
         sections[section]()

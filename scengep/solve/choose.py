@@ -59,7 +59,9 @@ class Size:
     def benders_seconds(self) -> float:
         """On one core. Cuts have to learn every plan variable and every state, a few in each pass."""
         passes = 30 + (self.border + 4 * self.states) / 4
-        return passes * (1.5e-6 * self.columns + 30 * self.plan**3 / 2e10) * (2 if self.has_whole_units else 1)
+        cycle = self.columns * self.longest_cycle / max(self.steps, 1) * self.is_pathway  # a pathway's are not cut
+        simplex = 1.5e-6 * self.columns * max(cycle / _BENDERS_BLOCK_COLUMNS, 1.0)
+        return passes * (simplex + 30 * self.plan**3 / 2e10) * (2 if self.has_whole_units else 1)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
 
 from scengep.errors import InputError, Problem
 from scengep.models.decomposition import Decomposition, Start
@@ -24,7 +26,7 @@ class Model:
     program: Callable[[], Program]  # for mpi-sppy's methods
     decomposition: Callable[[float], Decomposition]  # for all others, in blocks of about so many hours
     start: Callable[[str], Start]  # for this method
-    relaxations: Callable[[], Sequence[Decomposition]] = tuple  # smaller ones first, for SLBLR
+    relaxations: Callable[[float], Sequence[Decomposition]] = lambda _: ()  # of commitment, the coarsest first
 
 
 def solve(model: Model, risk: Risk, options: SolveOptions, control: Control, title: str = "") -> Solution:
@@ -69,7 +71,7 @@ def solve_by(method: str, model: Model, risk: Risk, options: SolveOptions, contr
     if method == "slblr":
         from scengep.solve.slblr.driver import solve_slblr
 
-        return solve_slblr(*arguments, model.start(method), model.relaxations)
+        return solve_slblr(*arguments, model.start(method), partial(model.relaxations, inf))
     if method == "stacked":
         from scengep.solve.stacked import solve_stacked
 

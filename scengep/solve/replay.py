@@ -104,7 +104,7 @@ def _operate(
             size=size,
             decomposition=lambda hours: model.decomposition(hours).holding(scenario, plan, leeway, year),
             start=lambda _: Start(plan),
-            relaxations=lambda: [each.holding(scenario, plan, leeway) for each in model.relaxations()],
+            relaxations=lambda hours: [each.holding(scenario, plan, leeway, year) for each in model.relaxations(hours)],
         )
         return solve(held, Risk(), options, control).operations[0]
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import inf
 
 import numpy as np
 import pyomo.core as pyo
@@ -88,10 +87,13 @@ class Expansion:
             return system_decomposition(self.systems[0], block_hours)
         return pathway_decomposition(self._vintages, block_hours, self._tree, self.first_alike)
 
+    def relaxations(self, block_hours: float) -> list[Decomposition]:
+        """Of unit commitment: one without it and then, if that is much smaller, one with like units in clusters."""
+        return [each.decomposition(block_hours) for each in self._relaxations]
+
     @cached_property
-    def relaxations(self) -> list[Decomposition]:
-        """Of unit commitment, the coarsest first."""
-        return [replace(self, systems=each).decomposition(inf) for each in relaxations(self.systems)]
+    def _relaxations(self) -> list["Expansion"]:
+        return [replace(self, systems=each) for each in relaxations(self.systems)]
 
     def naive_plan(self) -> Floats:
         system = self.systems[0]

@@ -32,9 +32,7 @@ def model_of(expansion: Expansion, start: Start | None = None, control: Control 
         found = _initial_plan(expansion.systems[0], control) if control and is_needed else start
         return found or Start(expansion.naive_plan())
 
-    return Model(
-        size_of(expansion), expansion.program, expansion.decomposition, start_for, lambda: expansion.relaxations
-    )
+    return Model(size_of(expansion), expansion.program, expansion.decomposition, start_for, expansion.relaxations)
 
 
 def start_from(solution: Solution, plan: np.ndarray) -> Start:

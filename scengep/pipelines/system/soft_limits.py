@@ -36,7 +36,7 @@ def soft_model(expansion: Expansion, penalties: Floats) -> Model:
     return replace(
         model,
         decomposition=lambda hours: replace(model.decomposition(hours), most_penalties=penalties),
-        relaxations=lambda: [replace(each, most_penalties=penalties) for each in model.relaxations()],
+        relaxations=lambda hours: [replace(each, most_penalties=penalties) for each in model.relaxations(hours)],
     )
 
 

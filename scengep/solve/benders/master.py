@@ -117,7 +117,7 @@ class Master:
         budgets = self.targets[:, linking.uses]
         steepest = np.abs(self.cuts.slopes[:, :, len(self.plan) :][:, :, linking.uses]).max(axis=(0, 1))
         scales = np.maximum(
-            np.abs(budgets).sum(axis=0) / np.count_nonzero(linking.rows[:, linking.uses], axis=0) / 8,
+            np.abs(budgets).sum(axis=0) / np.count_nonzero(linking.rows[:, linking.uses], axis=0).clip(1) / 8,
             self.money / np.where(steepest, steepest, np.inf),
         )
         self.scales[self.budgets] = scales = np.maximum(scales, 1e-3)

@@ -36,12 +36,14 @@ _STEEPEST = 1e11  # in losses, over one moderate step: a cut with such a slope w
 class InteriorBundles:
     """The hedged variables are the whole plan, with whole units relaxed. Cuts are on each subproblem's cost.
 
-    Unless it `keeps_solvers`, a rank holds one bundle at a time, and every solve starts cold.
+    Unless it `keeps_solvers`, a rank holds one bundle at a time, and every solve starts cold. The first solves are of
+    `clustered`, if there is such a relaxation: its cuts hold, and its plans are replayed on the system itself.
     """
 
     def __init__(
         self,
         decomposition: Decomposition,
+        clustered: Decomposition | None,
         risk: Risk,
         options: SolveOptions,
         control: Control,
@@ -73,6 +75,7 @@ class InteriorBundles:
         self.best: Incumbent | None = None
         self._lowest: Floats | None = None
         self._candidates, self._has_waited = 0, True
+        self._clustered, self._solves = clustered, 0
 
     def _pay(self, builder: Builder, plan: Ints, costs: Ints) -> None:
         """The risk-weighted objective, with CVaR as by Rockafellar and Uryasev."""
@@ -185,7 +188,9 @@ class InteriorBundles:
         """`work` gives a bundle's row of the answer, its cuts, and whether it was stopped."""
         if self.ranks.on_root(lambda: self.control.should_stop):
             raise StoppedError
-        own = self.ranks.share(len(self.members))
+        if self._clustered and self._solves == SETTINGS.clustered_solves:
+            self._clustered, self._solvers = None, {}
+        own, self._solves = self.ranks.share(len(self.members)), self._solves + 1
         rows, cuts, stops = zip(*self.ranks.gather_all(lambda: [work(k, *self._solver(k)) for k in own]), strict=True)
         self.cutting_planes.add(cut for each in cuts for cut in each)
         if any(stops):
@@ -197,7 +202,7 @@ class InteriorBundles:
             if not self.keeps_solvers:
                 self._solvers.clear()
             whole, members = self.whole, self.members[index]
-            given = whole.decomposition.given(members)
+            given = (self._clustered or whole.decomposition).given(members)
             part = Part.of(whole, members, block_program(given, self.risk, Communicator(), self.cores, whole.is_split))
             solver = ProximalPoint(part.program, self.guess[part.places], INTERIOR, SETTINGS.warm_start_gap)
             self._solvers[index] = part, solver

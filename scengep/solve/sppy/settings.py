@@ -31,6 +31,8 @@ class Settings:
     """Each is solved to this share of the gap asked for."""
     warm_start_gap: float = 0.05
     """Its iterate at this gap is kept, and all later solves start from there."""
+    clustered_solves: int = 8
+    """So many solves, which is two or three iterations, take like committed units as clusters."""
     structured_rho: float = 4.0
     """The factor on rho. Such bundles are few and large, so they nearly agree from the start."""
     weak_rho: float = 0.05

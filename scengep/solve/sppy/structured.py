@@ -30,7 +30,8 @@ def solve_structured(model: Model, risk: Risk, options: SolveOptions, control: C
     def operate(plans: dict[int, Floats], own: Control) -> list[Operation | InfeasibleError]:
         return list(replay(model, plans, options.model_copy(update={"workers": ranks.cores(options.workers)}), own))
 
-    given = model.decomposition(block_hours(model.size, options, "interior")), risk, options, control
+    hours = block_hours(model.size, options, "interior")
+    given = model.decomposition(hours), next(iter(model.relaxations(hours)[1:]), None), risk, options, control
     bundles = partial(InteriorBundles, *given, model.start("interior").plan, operate, loss_unit(program), keeps_solvers)
     with one_blas_thread():
         return solve_hedging(

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import scengep
+from scengep.case.case import DEMAND
 from scengep.errors import NoPlanError
 from scengep.examples import write_example
 from scengep.models.system.expansion import Expansion
@@ -14,6 +16,7 @@ from scengep.solve.control import Control
 from scengep.solve.methods import solve_by
 from scengep.solve.options import SolveOptions
 from scengep.solve.sppy.structured import solve_structured
+from scengep.solve.stacked import solve_stacked
 from tests.systems import make_case, random_system, system_of
 
 CAUTIOUS = Risk(weight=0.5, tail=0.25)
@@ -21,9 +24,10 @@ CAUTIOUS = Risk(weight=0.5, tail=0.25)
 
 def assert_brackets(model, risk, control=None, **options):
     found = solve_structured(model, risk, SolveOptions(**options), control or Control())
-    optimum = solve_by("stacked", model, risk, SolveOptions(gap=1e-7), Control()).objective
+    method, gap = ("interior", 0.002) if model.size.has_whole_units else ("stacked", 1e-7)
+    best = solve_by(method, model, risk, SolveOptions(gap=gap), Control())
     assert found.status == "optimal"
-    assert found.bound <= optimum * (1 + 1e-7) <= found.objective * (1 + 3e-7)
+    assert found.bound <= best.objective * (1 + 1e-7) and best.bound <= found.objective * (1 + 1e-7)
     return found
 
 
@@ -51,6 +55,22 @@ def test_bundles_share_the_nodes_of_a_tree(tmp_path, has_units):
         for it in inputs.expansion.plans(found.decisions).values()
     ]
     assert all(each / 90 == pytest.approx(round(each / 90)) for each in built) == has_units
+
+
+def test_like_units_are_clustered_at_first_and_apart_once_that_is_too_coarse():
+    def unit(k):
+        return {"commitment": "relaxed", "unit_mw": 30, "existing_mw": 30, "min_output": 0.5, "start_cost_per_mw": k}
+
+    units = {f"unit {k}": unit(k) | {"variable_cost_per_mwh": 20} for k in (0, 40, 80, 120)}
+    case = make_case([20, 110] * 3, generators=units | {"new": {"investment_cost_per_mw_year": 400}})
+    system = system_of(case)
+    years = [
+        replace(it, series={**it.series, DEMAND: k * it.series[DEMAND]}) for it in system.conditions for k in (1, 0.8)
+    ]
+    model = model_of(Expansion((replace(system, conditions=years, names=("a", "b"), probabilities=np.full(2, 0.5)),)))
+    clustered = solve_stacked(model.relaxations(24)[1], Risk(), SolveOptions(), Control()).objective
+    found = assert_brackets(model, Risk())
+    assert found.history[1].bound <= clustered * (1 + 1e-7) < 0.9 * found.bound
 
 
 def test_a_resumed_search_keeps_its_bounds_and_plan(tmp_path):
