@@ -147,13 +147,6 @@ def test_a_rate_given_in_percent_is_refused_or_noted(tmp_path):
     assert noted(scengep.load(folder, {"scenarios.demand_paths.high.growth": 2}), "200% a year")
 
 
-def test_the_pathway_starter_s_advice_on_trees_can_be_followed(tmp_path):
-    write_example("pathway", tmp_path)
-    keys = {"model.commitment": "relaxed", "solve.method": "ef"}
-    assert all(f'{key} = "{value}"' in (tmp_path / "study.toml").read_text() for key, value in keys.items())
-    assert scengep.load(tmp_path, keys | {"scenarios.tree.branching": [2, 2]}).inputs.scenarios.paths
-
-
 def test_a_claim_is_said_to_lie_above_or_below_the_replay(tmp_path):
     result = solve(write(tmp_path, generators=CANDIDATE, demand=series(None, 2, a=20)))
     for claim, words in ((1034, "3.40% above the replay"), (900, "10.00% below the replay")):

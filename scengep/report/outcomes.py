@@ -57,7 +57,7 @@ def verdict(summary: Mapping[str, Any], money: Money) -> str:
     else:
         sentences.append(f"No plan can do better on them than {money.text(summary['bound'])}.")
         if summary["status"] != "optimal":
-            sentences.append("The gap asked for was not proved.")
+            sentences.append("That gap is wider than solve.gap, which is 0.1% unless the study sets it.")
     if summary["status"] == "time_limit":
         sentences.append("The search was stopped before it ended.")
     if claim is not None and objective:

@@ -231,7 +231,7 @@ def _demand_cases(recipe: Recipe, leaves: Leaves, sampler: Sampler, findings: Fi
         findings.notes.append("Nothing is random, so all branches of the tree are the same.")
     if len(recipe.weather) > 1:
         findings.notes.append(
-            f"Each of the tree's {count} leaves is operated in all {len(recipe.weather)} weather years. No node knows "
+            f"Each of the tree's {count} leaves is operated in {len(recipe.weather)} weather years. No node knows "
             "which of them it will meet."
         )
     if len(stated) == 1:

@@ -80,6 +80,7 @@ class StackedProgram:
         for group in program.groups:
             terms, rows = group.compiled.linking_terms, self.linking_rows[group.linking]
             builder.put(rows[terms.rows], self.columns[group][terms.columns], terms.coefficients.at(group.numbers))
+        self.linking_end = builder.height  # CVaR's rows follow
         scenarios, budgets = np.nonzero(np.isfinite(np.tile(program.penalties, (len(self.offsets), 1))))
         self.excess_rows = program.budgets_of(self.linking_rows)[scenarios, budgets]
         self.excess_columns = builder.columns(len(budgets), lower=0.0)
@@ -108,6 +109,12 @@ class StackedProgram:
 
     def scenario_costs(self, point: Floats) -> Floats:
         return self.offsets + self._costs @ point[: self._costs.shape[1]]
+
+    def weighted_costs(self, weights: Floats) -> tuple[Floats, float]:
+        """The objective's costs and offset, if it were the mean under these probabilities."""
+        cost = np.zeros(len(self.linear.cost))
+        cost[: self._costs.shape[1]] = weights @ self._costs / self.money
+        return cost, float(weights @ self.offsets / self.money)
 
     def solution(self, method: str, values: Floats, duals: Floats, bound: float) -> Solution:
         """From a solution of the linear program, once the checker accepts it. `bound` is for one with integers."""

@@ -123,7 +123,7 @@ def test_a_bound_is_claimed_only_where_one_was_proved(result):
     assert "a better plan may exist" in unproved
     proved = render(Result({**result.summary, "bound": 1.0, "gap": 0.5, "status": "feasible"}, {}))
     assert "No plan can do better" in proved
-    assert "The gap asked for was not proved" in proved
+    assert "That gap is wider than solve.gap" in proved
 
 
 def test_ten_thousand_scenarios_make_a_small_page():

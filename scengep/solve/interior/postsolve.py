@@ -74,8 +74,13 @@ def original_point(iterate: Iterate, primal: Primal, is_ray: bool = False, trims
     plan = np.where(is_sized & ~iterate.is_costless, stage.lower, primal.plan)
 
     def columns(group: BlockGroup, part: slice) -> Floats:
-        blocks = iterate.blocks[group]
-        return blocks.original_columns(primal.x[blocks], plan, part, is_ray)
+        blocks, compiled = iterate.blocks[group], group.compiled
+        values = blocks.original_columns(primal.x[blocks], plan, part, is_ray)
+        if not is_ray:  # at a huge price, lost load that is below zero by rounding would earn money
+            own = slice(compiled.plan_size, None)
+            limits = (each.at(group.numbers[:, part])[own] for each in (compiled.lower, compiled.upper))
+            values[own] = values[own].clip(*limits)
+        return values
 
     def shortfalls(group: BlockGroup, part: slice) -> Floats:
         compiled, numbers, body = group.compiled, group.numbers[:, part], group.compiled.body

@@ -1,7 +1,7 @@
 """Surrogate level-based Lagrangian relaxation (Bragin and Tucker, 2022; Anderson, Bragin and Yu), for unit commitment.
 
-The surrogate value holds most units fixed and carries a penalty, so it bounds nothing. The bound is the one that
-Benders proves with the operations relaxed, which also gives the first plan, schedule and multipliers.
+The surrogate value holds most units fixed and carries a penalty, so it bounds nothing. Benders, with the operations
+relaxed, gives a bound and the first plan, schedule and multipliers. The dual function may then raise that bound.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,6 +24,7 @@ from scengep.solve.checkpoint import load_checkpoint
 from scengep.solve.control import Control
 from scengep.solve.monitor import Monitor
 from scengep.solve.options import SolveOptions
+from scengep.solve.slblr.dual import DualFunction
 from scengep.solve.slblr.heuristics import Heuristics
 from scengep.solve.slblr.multipliers import Multipliers
 from scengep.solve.slblr.settings import SETTINGS
@@ -85,26 +86,31 @@ class _Slblr:
     ) -> None:
         self.risk, self.options, self.monitor, self.control = risk, options, monitor, monitor.control
         decomposition, is_joint = pool.decomposition, pool.columns <= SETTINGS.joint_columns
+        self.probabilities = decomposition.probabilities
         if saved := monitor.load():
-            plan = saved[0]["point"][: len(decomposition.first_stage.variables)]
+            self.weights = saved[0].get("weights", self.probabilities)
         else:
             relaxed = _solve_relaxation(pool, risk, options, self.control, start, tuple if is_joint else smaller)
-            plan = relaxed.decisions[ROOT]
-        # A scenario of no weight would be operated anyhow. Under a held plan, risk makes no difference at all.
+            self.weights = self.probabilities if relaxed.scenario_weights is None else relaxed.scenario_weights
+        # A scenario of no weight would be operated anyhow. Blocks that are solved apart cannot see CVaR's rows.
         searched = risk.model_copy(update={"weight": min(risk.weight, 0.99) * is_joint})
-        decomposition = decomposition if is_joint else replace(decomposition, held=(plan, plan))
+        if not is_joint:
+            decomposition = replace(decomposition, probabilities=0.99 * self.weights + 0.01 * self.probabilities)
         self.stacked = StackedProgram(block_program(decomposition, searched, Communicator(), 1))
-        self.units = units = Subproblems(self.stacked, pool.cores)
+        self.units = units = Subproblems(self.stacked, pool.cores, not is_joint or decomposition.held is not None)
         if saved:
             self._resume(*saved)
         else:
-            self.point, self.multipliers = np.zeros(len(units.program.cost)), Multipliers.of(units, relaxed)
+            self.point, self.multipliers = (
+                np.zeros(len(units.program.cost)),
+                Multipliers.of(units, relaxed, self.weights),
+            )
             for number, (group, place) in enumerate(self.stacked.blocks):
                 self.point[self.stacked.columns[group][:, place]] = pool.kept[number]
             self.bound = -inf if relaxed.bound is None else relaxed.bound
             monitor.history = [replace(each, objective=None) for each in relaxed.history]
         gap = max(options.target_gap / 10, 1e-6)
-        self.heuristics = Heuristics(units, self.multipliers, gap, self.control, self._go_on)
+        self.heuristics = Heuristics(units, self.multipliers, self._objective_of, gap, self.control, self._go_on)
         self.heuristics.best = saved[0]["best"] if saved else self.heuristics.best
 
         self.random = np.random.default_rng(len(monitor.history))
@@ -115,13 +121,18 @@ class _Slblr:
         self.metric = self.multipliers.sizes / quantities.clip(1e-6)  # turns a residual into a change of price
 
     def solve(self) -> Solution:
-        heuristics, idle = self.heuristics, 0.0
+        heuristics, idle, sweeps = self.heuristics, 0.0, 0
         if not len(heuristics.best) and self._go_on():
             heuristics.round(self.point)
+        if not self._is_done():
+            self._raise_bound()
         while idle < SETTINGS.idle_sweeps and not self._is_done():
             before = self._objective()
-            self._sweep()
-            if not self._is_done():
+            heuristics.replan()
+            if sweeps < SETTINGS.most_sweeps and not self._is_done():
+                self._sweep()
+                sweeps += 1
+            if not self._is_done() and (sweeps or not len(heuristics.best)):
                 heuristics.repair(self.point, self._groups(self.group_count))
             if len(heuristics.best) and not self._is_done():
                 heuristics.fix_and_optimise(self.point != heuristics.best, self.random.random())
@@ -130,6 +141,12 @@ class _Slblr:
             has_gained = self._objective() < before - self.options.target_gap / 20 * abs(self.bound)
             idle = 0 if has_gained else idle + (1 if len(heuristics.best) else 0.3)
         return self._solution()
+
+    def _raise_bound(self) -> None:
+        """At the relaxation's multipliers. Those of later sweeps suit the penalty, and not the dual function."""
+        dual = DualFunction(self.units, self.weights)
+        self.bound = max(self.bound, dual.at(self.multipliers.prices, self.control))
+        self._go_on()
 
     def _sweep(self) -> None:
         """Each group of units in turn answers the multipliers, which then take a step."""
@@ -164,9 +181,12 @@ class _Slblr:
         return np.array_split(self.random.permutation(self.units.unit_count), min(count, self.units.unit_count))
 
     def _objective(self) -> float:
-        if not len(best := self.heuristics.best):
+        return self._objective_of(self.heuristics.best)
+
+    def _objective_of(self, point: Floats) -> float:
+        if not len(point):
             return inf
-        return self.risk.objective(self.stacked.scenario_costs(best), self.stacked.program.probabilities, "minimize")
+        return self.risk.objective(self.stacked.scenario_costs(point), self.probabilities, "minimize")
 
     def _is_done(self) -> bool:
         is_spent = self.control.should_stop or self.monitor.iterations >= self.options.max_iterations
@@ -178,9 +198,8 @@ class _Slblr:
         prices, sizes, level, penalty = attrgetter("prices", "sizes", "level", "penalty")(self.multipliers)
         self.monitor.record(self.bound, self._objective())
         numbers = {"level": str(level), "penalty": str(penalty), "bound": str(self.bound)}
-        self.monitor.save(
-            {"point": self.point, "prices": prices, "sizes": sizes, "best": self.heuristics.best}, {"numbers": numbers}
-        )
+        arrays = {"point": self.point, "prices": prices, "sizes": sizes, "weights": self.weights}
+        self.monitor.save(arrays | {"best": self.heuristics.best}, {"numbers": numbers})
         return not self._is_done()
 
     def _resume(self, arrays: dict[str, Floats], facts: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from scengep.solve.control import Control
+from scengep.solve.lp.highs import solve_linear
 from scengep.solve.slblr.multipliers import Multipliers
 from scengep.solve.slblr.settings import SETTINGS
 from scengep.solve.slblr.subproblems import RowPrices, Subproblems
@@ -16,9 +17,16 @@ class Heuristics:
     """`go_on` is called after every solve, and says whether there is reason and time for another."""
 
     def __init__(
-        self, units: Subproblems, multipliers: Multipliers, gap: float, control: Control, go_on: Callable[[], bool]
+        self,
+        units: Subproblems,
+        multipliers: Multipliers,
+        objective: Callable[[Floats], float],
+        gap: float,
+        control: Control,
+        go_on: Callable[[], bool],
     ) -> None:
-        self.units, self.multipliers, self.gap, self.control, self.go_on = units, multipliers, gap, control, go_on
+        self.units, self.multipliers, self.objective = units, multipliers, objective
+        self.gap, self.control, self.go_on = gap, control, go_on
         self.best, self.is_continuous = np.empty(0), ~units.program.is_integer
         self._strictness = np.ones(len(units.rows))
 
@@ -31,10 +39,6 @@ class Heuristics:
         is_feasible = (counts == counts.round()).all() and not units.violations(point).any()
         if is_feasible and self.objective(point) <= self.objective(self.best):
             self.best, self.multipliers.level = point, min(self.multipliers.level, units.value(point))
-
-    def objective(self, point: Floats) -> float:
-        stacked = self.units.stacked
-        return stacked.program.objective(stacked.scenario_costs(point)) if len(point) else inf
 
     def round(self, relaxed: Floats) -> None:
         """Feasible schedules near the relaxation's, and then the best that differs only where those do."""
@@ -59,6 +63,15 @@ class Heuristics:
                 return
         if len(self.best):
             self._dispatch(self.best)
+
+    def replan(self) -> None:
+        """Choose the plan and the dispatch of all blocks together, with the best schedule and the whole units held."""
+        units = self.units
+        if len(self.best) and units.is_held and units.stacked.program.decomposition.held is None:
+            program = units.program.with_integers_at(self.best)
+            if (point := solve_linear(program, self.control, {"solver": "hipo"}).point) is not None:
+                self.keep_if_better(np.where(self.is_continuous, point, self.best))
+            self.go_on()
 
     def repair(self, point: Floats, groups: list[Ints]) -> None:
         """Enforce the coupling rows, with all but one group's commitment held at a time."""

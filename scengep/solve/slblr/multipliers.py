@@ -24,12 +24,9 @@ class Multipliers:
     )  # since the level fell: move, middle, level
 
     @classmethod
-    def of(cls, units: Subproblems, relaxed: Solution) -> "Multipliers":
-        """The duals of the linear relaxation."""
-        stacked, program = units.stacked, units.stacked.program
-        weights = (
-            program.risk.adjusted_probabilities(relaxed.outcomes, program.probabilities, "minimize") / stacked.money
-        )
+    def of(cls, units: Subproblems, relaxed: Solution, weights: Floats) -> "Multipliers":
+        """The duals of the linear relaxation, whose scenarios had these weights."""
+        stacked, weights = units.stacked, weights / units.stacked.money
         prices, sizes = np.zeros((2, len(stacked.linear.row_lower)))
         priced = np.concatenate([stacked.rows[group][group.compiled.priced, place] for group, place in stacked.blocks])
         prices[priced] = np.concatenate(

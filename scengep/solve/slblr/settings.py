@@ -11,7 +11,7 @@ class Settings:
     slow_columns: int = 200_000
     """It is solved to a quarter of the gap or, from this size, at which one pass takes minutes, to half of it."""
     joint_columns: int = 5000
-    """Up to this size the plan stays free. Above, it is held at the relaxation's."""
+    """Up to this size the plan is free in every solve. Above, it moves between sweeps, with the schedule held."""
 
     # The subproblems
     group_integers: int = 1500
@@ -30,6 +30,15 @@ class Settings:
     """The penalty on violations starts at this share of the prices, and grows by this factor in each sweep."""
     idle_sweeps: int = 3
     """Sweeps without gain that end the search."""
+
+    most_sweeps: int = 1000
+    """After so many, the primal heuristics go on alone."""
+
+    # The Lagrangian bound
+    dual_nodes: int = 200
+    """Of branch and bound on one part. Its bound holds wherever that stops."""
+    shrinkages: tuple[float, ...] = (0.0, 1e-6, 1e-4, 1e-3, 1e-2)
+    """The shares by which the multipliers are lowered in turn, until no part is unbounded."""
 
     # The primal heuristics
     rounding_thresholds: tuple[float, ...] = (0.3, 0.1, 0.01)

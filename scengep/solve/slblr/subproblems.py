@@ -32,12 +32,12 @@ class RowPrices:
 class Subproblems:
     """A unit is a Pyomo block with integer variables. The coupling rows are the hourly ones and the annual budgets.
 
-    With a free plan everything is solved together. With a held one, the blocks are solved side by side.
+    If the plan `is_held`, the blocks are solved side by side. Otherwise everything is solved together.
     """
 
-    def __init__(self, stacked: StackedProgram, cores: int) -> None:
+    def __init__(self, stacked: StackedProgram, cores: int, is_held: bool) -> None:
         self.stacked, self.program, program, self.cores = stacked, stacked.linear, stacked.linear, cores
-        self.matrix, self.is_held = sparse.csc_array(program.matrix), stacked.program.decomposition.held is not None
+        self.matrix, self.is_held = sparse.csc_array(program.matrix), is_held
         self.owner, self.phase = np.full(len(program.cost), -1), np.full(len(program.cost), np.nan)
         self.steps, names = 1, dict[str, int]()
         for group, columns in stacked.columns.items():

@@ -1,5 +1,7 @@
 """Pathways on scenario trees, against cases solved by hand and against HiGHS."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -64,6 +66,18 @@ def test_each_branch_has_its_own_cap(tmp_path, method, cap):
     assert result.outcomes["cost"].tolist() == pytest.approx([20 * 750, 20 * 500], rel=1e-5)
     policies = result.tables["policies"].sort_values(["scenario", "year"], ascending=[False, True])
     assert policies["limit"].tolist() == pytest.approx([20, 5, 5, 20, 10, 10], rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["benders", "interior"])
+def test_one_year_of_a_pathway_is_operated_alone(tmp_path, method):
+    plants = {"dirty": {"existing_mw": 10, "co2_t_per_mwh": 1.0}, "clean": NEW}
+    study = pathway(tmp_path, {}, generators=plants, co2_caps={"cap": {"max_t": 5}}, cycles=[1, 1])
+    model = model_of(study.inputs.expansion)
+    best = solve_by("stacked", model, Risk(), SolveOptions(), Control())
+    plan = best.decisions["ROOT"]
+    held = replace(model, decomposition=lambda hours: model.decomposition(hours).holding(0, plan, year=1))
+    found = solve_by(method, held, Risk(), SolveOptions(), Control())
+    assert found.objective == pytest.approx(best.objective, rel=1e-4)  # running costs nothing
 
 
 def test_a_bare_wildcard_leaves_caps_and_investment_costs_alone(tmp_path):

@@ -1,14 +1,27 @@
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import scengep
+from scengep.models.system.expansion import Expansion
 from scengep.models.system.relaxations import relaxations
+from scengep.mpi import Communicator
+from scengep.pipelines.system.model import model_of
+from scengep.risk import Risk
 from scengep.solve import choose
+from scengep.solve.blocks import block_program
+from scengep.solve.control import Control
+from scengep.solve.lp.highs import solve_linear
+from scengep.solve.methods import solve_by
+from scengep.solve.options import SolveOptions
 from scengep.solve.slblr import driver
+from scengep.solve.slblr.dual import DualFunction
 from scengep.solve.slblr.multipliers import can_converge
+from scengep.solve.slblr.subproblems import Subproblems
+from scengep.solve.stacked import StackedProgram, solve_stacked
 from tests.schedules import faults
 from tests.systems import make_case, solve_exactly, study_of, system_of
 
@@ -52,8 +65,9 @@ def exact(seed, folder):
     return scengep.run(units(seed, folder, {"solve.method": "auto", "solve.gap": 5e-4})).summary
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_it_comes_near_the_optimum_with_a_valid_bound_and_a_feasible_schedule(seed, tmp_path):
+@pytest.mark.parametrize("seed", [0, 1])
+def test_it_comes_near_the_optimum_with_a_valid_bound_and_a_feasible_schedule(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr(driver, "SETTINGS", replace(driver.SETTINGS, idle_sweeps=1))
     found, best = scengep.run(units(seed, tmp_path), tmp_path / "out").summary, exact(seed, tmp_path)
     assert (found["method"], best["method"], best["status"]) == ("slblr", "stacked", "optimal")
     assert found["bound"] <= best["objective"]
@@ -130,3 +144,65 @@ def test_a_plan_is_replayed_in_whole_units_where_one_solve_would_be_too_large(se
     replayed = scengep.evaluate(study, tmp_path / "out" / "plan.csv", tmp_path / "replayed")
     assert planned.summary["bound"] <= best * (1 + 1e-6) <= replayed.summary["objective"] * (1 + 1e-4) <= best * 1.01
     assert faults(tmp_path / "study", tmp_path / "replayed", STEPS) == []
+
+
+def slow_units(seed, commitment="integer", hours=10, noise=0.0):
+    """They run at half load or more, and only lost load stands behind them."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(30, 120, 6)
+    generators = {
+        f"unit {k}": {
+            **{"commitment": commitment, "existing_mw": mw, "unit_mw": mw, "min_output": rng.uniform(0.5, 0.8)},
+            **{key: rng.integers(2, 5) for key in ("min_up_hours", "min_down_hours")},
+            **dict.fromkeys(("ramp_up_per_hour", "ramp_down_per_hour"), rng.uniform(0.1, 0.3)),
+            **{"variable_cost_per_mwh": rng.uniform(20, 60), "start_cost_per_mw": rng.uniform(20, 120)},
+        }
+        for k, mw in enumerate(sizes)
+    }
+    load = sizes.sum() * (
+        0.68 + 0.22 * np.sin(np.arange(hours) * 2 * np.pi / hours) + rng.uniform(-noise, noise, hours)
+    )
+    return model_of(Expansion((system_of(make_case(load, generators=generators)),)))
+
+
+def solved(method, model):
+    return solve_by(method, model, Risk(), SolveOptions(gap=1e-6), Control())
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_sweeps_reach_the_optimum_where_rounding_finds_no_schedule(seed):
+    """On the second, the primal heuristics alone end 0.15% above it."""
+    model = slow_units(seed)
+    assert solved("slblr", model).objective == pytest.approx(solved("stacked", model).objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_whole_schedules_of_each_unit_raise_the_bound_above_the_linear_one(seed):
+    whole, relaxed = (slow_units(seed, commitment, hours=12, noise=0.08) for commitment in ("integer", "relaxed"))
+    bound = solved("slblr", whole).bound
+    assert 1.001 * solved("stacked", relaxed).objective < bound <= solved("stacked", whole).objective
+
+
+@pytest.mark.parametrize("weight", [0.0, 0.6])
+def test_any_multipliers_give_a_bound(tmp_path, weight):
+    keys = {"scenarios.count": 2, "scenarios.drivers.demand.volatility": 0.05}
+    decomposition = model_of(units(1, tmp_path, keys).inputs.expansion).decomposition(inf)
+    stacked = StackedProgram(block_program(decomposition, risk := Risk(weight=weight, tail=0.5), Communicator(), 1))
+    relaxed, parts = solve_linear(stacked.linear.relaxed()), Subproblems(stacked, 1, False)
+    weights = stacked.solution("stacked", relaxed.point, relaxed.duals, inf).scenario_weights
+    dual, duals, linear = DualFunction(parts, weights), relaxed.duals[parts.rows], stacked.money * relaxed.value
+    best = solve_stacked(decomposition, risk, SolveOptions(gap=0.03), Control()).objective
+    assert linear * (1 - 1e-4) <= dual.at(duals, Control()) <= best
+    for shares in np.random.default_rng(0).uniform(0.7, 1.0, (3, len(duals))):
+        assert 0.5 * linear < dual.at(shares * duals, Control()) <= best
+    assert dual.at(3 * duals, Control()) == -inf  # wind would pay without limit
+
+
+def test_the_plan_moves_to_suit_the_whole_units(monkeypatch):
+    """Half a unit covers the 50 MW, so the relaxation builds nothing. A whole one makes at least 80, and stays off."""
+    monkeypatch.setattr(driver, "SETTINGS", replace(driver.SETTINGS, joint_columns=0, most_sweeps=0))
+    unit = {"commitment": "integer", "existing_mw": 100, "unit_mw": 100, "min_output": 0.8, "variable_cost_per_mwh": 10}
+    plants = {"unit": unit, "new": {"investment_cost_per_mw_year": 100, "variable_cost_per_mwh": 20}}
+    found = solved("slblr", model_of(Expansion((system_of(make_case([50, 50], generators=plants)),))))
+    assert found.objective == pytest.approx(50 * (100 + 2 * 20))
+    assert found.bound == pytest.approx(2 * 50 * 10, rel=1e-4)

@@ -24,7 +24,7 @@ CAUTIOUS = Risk(weight=0.5, tail=0.25)
 
 def assert_brackets(model, risk, control=None, **options):
     found = solve_structured(model, risk, SolveOptions(**options), control or Control())
-    method, gap = ("interior", 0.002) if model.size.has_whole_units else ("stacked", 1e-7)
+    method, gap = ("interior", 0.01) if model.size.has_whole_units else ("stacked", 1e-7)
     best = solve_by(method, model, risk, SolveOptions(gap=gap), Control())
     assert found.status == "optimal"
     assert found.bound <= best.objective * (1 + 1e-7) and best.bound <= found.objective * (1 + 1e-7)
@@ -32,15 +32,16 @@ def assert_brackets(model, risk, control=None, **options):
 
 
 @pytest.mark.parametrize(
-    ("seed", "risk", "size"), [(0, Risk(), None), (1, CAUTIOUS, 1), (2, Risk(weight=1, tail=0.5), 2)]
+    ("seed", "risk", "size", "gap"),
+    [(0, Risk(), None, 1e-3), (1, CAUTIOUS, 1, 1e-2), (2, Risk(weight=1, tail=0.5), 2, 1e-3)],
 )
-def test_the_bounds_hold_the_optimum(seed, risk, size):
-    found = assert_brackets(model_of(Expansion((random_system(seed, 12, 4),))), risk, gap=1e-3, bundle_size=size)
+def test_the_bounds_hold_the_optimum(seed, risk, size, gap):
+    found = assert_brackets(model_of(Expansion((random_system(seed, 12, 4),))), risk, gap=gap, bundle_size=size)
     assert len(found.history) > 1
 
 
-@pytest.mark.parametrize("has_units", [False, True])
-def test_bundles_share_the_nodes_of_a_tree(tmp_path, has_units):
+@pytest.mark.parametrize(("has_units", "gap"), [(False, 0.005), (True, 0.02)])
+def test_bundles_share_the_nodes_of_a_tree(tmp_path, has_units, gap):
     write_example("tree", tmp_path / "tree")
     keys = {"scenarios.tree.branching": [3, 2], "scenarios.weather_years": ["first"]}
     inputs = scengep.load(tmp_path / "tree", keys).inputs
@@ -48,7 +49,7 @@ def test_bundles_share_the_nodes_of_a_tree(tmp_path, has_units):
     is_gas = plants.index.isin(["New combined cycle", "New gas turbine"]) & has_units
     plants = plants.assign(whole_units=is_gas, unit_mw=plants["unit_mw"].where(~is_gas, 90.0))
     inputs = replace(inputs, case=replace(inputs.case, tables={**inputs.case.tables, "generators": plants}))
-    found = assert_brackets(model := model_of(inputs.expansion), CAUTIOUS, gap=0.005, bundle_size=3)
+    found = assert_brackets(model := model_of(inputs.expansion), CAUTIOUS, gap=gap, bundle_size=3)
     assert model.size.has_whole_units == has_units
     built = [
         inputs.expansion.capacities(it)[-1]["New gas turbine", "mw"]

@@ -1,0 +1,71 @@
+"""SLBLR with and without its sweeps, for the same time and from the same rounded schedule. Prints Markdown rows.
+
+Usage: python experiments/sweeps.py [small] [WEEKS ...]    (default: small 1 4, which takes about an hour)
+"""
+
+import shutil
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from timing import OUT, imported, row
+
+import scengep
+from scengep.solve.slblr import driver
+from scengep.solve.slblr.settings import SETTINGS
+
+SMALL_SECONDS, SECONDS_PER_WEEK, HOURS = 15, 180, 24
+
+
+def tight(seed):
+    """A day of twelve units that are slow and run at half load or more, with only lost load behind them."""
+    random, folder = np.random.default_rng(seed), OUT / "studies" / f"tight-{seed}"
+    folder.mkdir(parents=True, exist_ok=True)
+    sizes = random.integers(30, 120, 12)
+    plants = {
+        **{"name": [f"unit {k}" for k in range(12)], "zone": "z", "commitment": "integer"},
+        **{"existing_mw": sizes, "unit_mw": sizes, "min_output": random.uniform(0.5, 0.8, 12)},
+        **{key: random.integers(3, 10, 12) for key in ("min_up_hours", "min_down_hours")},
+        **dict.fromkeys(("ramp_up_per_hour", "ramp_down_per_hour"), random.uniform(0.1, 0.3, 12)),
+        **{"variable_cost_per_mwh": random.uniform(20, 60, 12), "start_cost_per_mw": random.uniform(20, 120, 12)},
+    }
+    load = 0.68 + 0.25 * np.sin(np.arange(HOURS) * 2 * np.pi / HOURS) + random.uniform(-0.04, 0.04, HOURS)
+    pd.DataFrame(plants).to_csv(folder / "generators.csv", index=False)
+    pd.DataFrame({"time": range(HOURS), "z": sizes.sum() * load}).to_csv(folder / "demand.csv", index=False)
+    (folder / "zones.csv").write_text("name\nz\n")
+    (folder / "study.toml").write_text('format_version = 1\n[model]\nkind = "system"\n[aggregation]\nmethod = "none"\n')
+    return folder
+
+
+def run(study, out, gap, seconds=None, **settings):
+    driver.SETTINGS = replace(SETTINGS, **settings)
+    loaded = scengep.load(study, {"solve.method": "slblr", "solve.gap": gap, "solve.time_limit": seconds})
+    return scengep.run(loaded, out, resume=out.exists()).summary
+
+
+def compare(study, first_gap, seconds):
+    """Distances are from the better of the bounds."""
+    rounded, folder = OUT / f"{study.name}-rounded", OUT / f"{study.name}-searched"
+    shutil.rmtree(rounded, ignore_errors=True)
+    found = [run(study, rounded, first_gap, idle_sweeps=0)]
+    has_schedule = found[0]["method"] == "slblr"  # or another method took over
+    for sweeps in (0, SETTINGS.most_sweeps):
+        shutil.rmtree(folder, ignore_errors=True)
+        if has_schedule:
+            shutil.copytree(rounded, folder)
+        found.append(run(study, folder, 1e-4, seconds, most_sweeps=sweeps, idle_sweeps=10**6))
+    bound = max(each["bound"] for each in found if each["method"] == "slblr")
+    gaps = (f"{it['objective'] / bound - 1:.2%}" if it["method"] == "slblr" else "no schedule" for it in found)
+    best = scengep.run(scengep.load(study, {"solve.method": "stacked"})).summary if seconds == SMALL_SECONDS else None
+    row(study.name, seconds, *gaps, f"{best['objective'] / bound - 1:.2%}" if best else "")
+
+
+if __name__ == "__main__":
+    row("Case", "Seconds", "Gap after rounding", "Then without sweeps", "With sweeps", "The optimum")
+    for case in sys.argv[1:] or ("small", "1", "4"):
+        if case == "small":
+            for seed in range(4):
+                compare(tight(seed), 1e-3, SMALL_SECONDS)
+        else:
+            compare(imported("rts-gmlc", "rts-gmlc", "--weeks", case), 0.02, SECONDS_PER_WEEK * int(case))
