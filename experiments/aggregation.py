@@ -66,7 +66,8 @@ def name_of(*parts, **keys):
 def ours(case, method, days, seed=0, keys=None):
     def compute(plan_file):
         settings = {"aggregation.method": method, "aggregation.periods": days, "seed": seed, **(keys or {})}
-        result = scengep.run(load(case, settings))
+        first_plan = {} if method == "adaptive" else {"aggregation.rounds": 1}
+        result = scengep.run(load(case, first_plan | settings))
         write_table(result.plan, plan_file)
         return result.summary
 

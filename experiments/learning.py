@@ -234,7 +234,8 @@ def zones(cases=("rts-gmlc", "france-50")):
     row("Case", "Zones", "Clusters", "Regret", "Claim of the merged model", "Seconds")
     for case in cases:
         study = load(case).inputs.case
-        count = max(len(study.tables["zones"]) // 4, int(network_of(study).network.zones.parts.max()) + 1)
+        sizes = np.bincount(network_of(study).network.zones.parts)  # a store's own zone cannot be merged
+        count = int((sizes // 4).clip(1).sum())
         for name in ("auto", "geographic"):
             keys = {"aggregation.zones": count, "aggregation.zone_method": name, "aggregation.rounds": 1}
             found = kept(f"{case}_zones_{name}", partial(run, case, keys))

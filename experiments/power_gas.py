@@ -18,7 +18,8 @@ from scengep.solve.control import Control
 
 ONE_YEAR = {"scenarios.weather_years": [2001], "scenarios.demand_cases": ["HE"]}
 EIGHT = {"scenarios.count": 8, "solve.replay_gap": 0.005}
-SEEN = EIGHT | {"scenarios.weather_years": [2001, 2002, 2003, 2004], "aggregation.rounds": 2}
+DAYS = {"aggregation": {"method": "adaptive", "periods": 12, "zones": 6, "gas_days": "representative", "rounds": 2}}
+SEEN = EIGHT | DAYS | {"scenarios.weather_years": [2001, 2002, 2003, 2004]}
 UNSEEN = EIGHT | {"scenarios.weather_years": [2005, 2007, 2009, 2011], "seed": 1}
 COLD_WEEK = {"probability": 0.4, "duration_days": [5, 9], "cold_share": 0.03}
 HAZARDS = {

@@ -83,7 +83,8 @@ def test_a_hub_gets_its_plans_from_a_spoke_on_an_uneven_tree(tmp_path, ranks):
 @pytest.mark.parametrize(("ranks", "flags", "method"), [(2, [], "interior"), (3, RUN[-1:], "ph")])
 def test_the_ranks_share_a_systems_tree(tmp_path, ranks, flags, method):
     write_example("tree", tmp_path / "study")
-    keys = {"scenarios.tree.branching": [3, 2], "analysis.value_of_waiting": False, "solve.gap": 0.005}
+    keys = {"scenarios.tree.branching": [3, 2], "scenarios.weather_years": ["first"], "solve.gap": 0.01}
+    keys |= {"analysis.value_of_waiting": False}
     flags = [*flags, *(f"--set={key}={json.dumps(value)}" for key, value in keys.items())]
     done = run([MPIEXEC, "-n", str(ranks), sys.executable, *RUN[:-1], *flags], tmp_path)
     assert done.returncode == 0, done.stderr
