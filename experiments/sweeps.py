@@ -5,15 +5,24 @@ Usage: python experiments/sweeps.py [small] [WEEKS ...]    (default: small 1 4, 
 
 import shutil
 import sys
+import time
+from contextlib import suppress
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 import pandas as pd
 from timing import OUT, imported, row
 
 import scengep
+from scengep.pipelines.system.model import model_of
+from scengep.risk import Risk
+from scengep.solve.control import Control
+from scengep.solve.methods import solve_by
+from scengep.solve.options import SolveOptions
 from scengep.solve.slblr import driver
 from scengep.solve.slblr.settings import SETTINGS
+from scengep.solve.solution import NumericalError
 
 SMALL_SECONDS, SECONDS_PER_WEEK, HOURS = 15, 180, 24
 
@@ -38,34 +47,35 @@ def tight(seed):
     return folder
 
 
-def run(study, out, gap, seconds=None, **settings):
+def run(model, folder, gap, seconds=inf, **settings):
+    """It goes on from the checkpoint in the folder. None if it finds no schedule."""
     driver.SETTINGS = replace(SETTINGS, **settings)
-    loaded = scengep.load(study, {"solve.method": "slblr", "solve.gap": gap, "solve.time_limit": seconds})
-    return scengep.run(loaded, out, resume=out.exists()).summary
+    control = Control(checkpoints=folder, resume=True, deadline=time.monotonic() + seconds)
+    with suppress(NumericalError):
+        return solve_by("slblr", model, Risk(), SolveOptions(gap=gap), control)
+    return None
 
 
-def compare(study, first_gap, seconds):
-    """Distances are from the better of the bounds."""
+def compare(study, first_gap, seconds, is_small):
+    """Distances are from the best of the bounds."""
+    model = model_of(scengep.load(study).inputs.expansion)
     rounded, folder = OUT / f"{study.name}-rounded", OUT / f"{study.name}-searched"
     shutil.rmtree(rounded, ignore_errors=True)
-    found = [run(study, rounded, first_gap, idle_sweeps=0)]
-    has_schedule = found[0]["method"] == "slblr"  # or another method took over
-    for sweeps in (0, SETTINGS.most_sweeps):
+    found = [run(model, rounded, first_gap, idle_sweeps=0)]
+    for sweeps in (SETTINGS.most_sweeps, 0):
         shutil.rmtree(folder, ignore_errors=True)
-        if has_schedule:
-            shutil.copytree(rounded, folder)
-        found.append(run(study, folder, 1e-4, seconds, most_sweeps=sweeps, idle_sweeps=10**6))
-    bound = max(each["bound"] for each in found if each["method"] == "slblr")
-    gaps = (f"{it['objective'] / bound - 1:.2%}" if it["method"] == "slblr" else "no schedule" for it in found)
-    best = scengep.run(scengep.load(study, {"solve.method": "stacked"})).summary if seconds == SMALL_SECONDS else None
-    row(study.name, seconds, *gaps, f"{best['objective'] / bound - 1:.2%}" if best else "")
+        shutil.copytree(rounded, folder)
+        found.append(run(model, folder, 1e-4, seconds, most_sweeps=sweeps, idle_sweeps=10**6))
+    bound = max(each.bound for each in found if each)
+    found += [solve_by("stacked", model, Risk(), SolveOptions(gap=1e-4), Control())] if is_small else []
+    row(study.name, seconds, *(f"{each.objective / bound - 1:.2%}" if each else "no schedule" for each in found))
 
 
 if __name__ == "__main__":
-    row("Case", "Seconds", "Gap after rounding", "Then without sweeps", "With sweeps", "The optimum")
+    row("Case", "Seconds", "Gap after rounding", "Then with sweeps", "Without them", "The optimum")
     for case in sys.argv[1:] or ("small", "1", "4"):
         if case == "small":
             for seed in range(4):
-                compare(tight(seed), 1e-3, SMALL_SECONDS)
+                compare(tight(seed), 1e-3, SMALL_SECONDS, True)
         else:
-            compare(imported("rts-gmlc", "rts-gmlc", "--weeks", case), 0.02, SECONDS_PER_WEEK * int(case))
+            compare(imported("rts-gmlc", "rts-gmlc", "--weeks", case), 0.02, SECONDS_PER_WEEK * int(case), False)

@@ -74,9 +74,15 @@ def scengep(
 ) -> Measured:
     """Run a command that writes a result, into experiments/out/`name`."""
     launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
-    settings = [f"--set={key}={json.dumps(value, default=str)}" for key, value in (keys or {}).items()]
+    settings = [f"--set={key}={_as_toml(value)}" for key, value in (keys or {}).items()]
     command = [sys.executable, "-m", "scengep", *map(str, arguments), "--out", str(OUT / name), "--overwrite"]
     return measure([*launcher, *command, *settings], limit, OUT / name)
+
+
+def _as_toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)} = {_as_toml(each)}" for key, each in value.items()) + "}"
+    return json.dumps(value, default=str)
 
 
 def imported(kind: str, source: str, *flags: str) -> Path:

@@ -104,7 +104,8 @@ def choose_method(size: Size, options: SolveOptions, control: Control, without: 
     if size.columns <= _QUICK_COLUMNS and without not in ("stacked", "ef") and not is_spread:
         return Choice("stacked", f"{variables} are few enough for HiGHS in one piece", 0.0)
     if without == "interior":
-        return Choice("stacked" if is_modest else "benders", f"it has {variables}")
+        is_huge = size.is_tree and size.columns > 5 * STACKED_COLUMNS
+        return Choice("ph" if is_huge else "stacked" if is_modest else "benders", f"it has {variables}")
     needs = f"{max(size.interior_seconds, 1):,.0f} s of one core and {size.interior_bytes / 1e9:.2g} GB"
     if size.interior_bytes > MEMORY_SHARE * control.ranks.on_root(memory_bytes) and without != "ph":
         return Choice("ph" if size.is_tree else "benders", f"`interior` would need about {needs}: too much memory")

@@ -43,3 +43,11 @@ def test_a_method_that_failed_is_not_chosen_again():
         "stacked",
         "benders",
     ]
+
+
+def test_a_large_tree_is_not_handed_to_highs_in_one_piece():
+    trees = (replace(size, is_tree=True, scenarios=9) for size in (DAY, YEAR))
+    assert [choose_method(it, SolveOptions(), Control(), without="interior").method for it in trees] == [
+        "stacked",
+        "ph",
+    ]

@@ -113,6 +113,11 @@ class FirstStage:
     def residuals(self) -> Floats:
         return -(self.rows @ self.bounds.x) * ~self._is_idle
 
+    @property
+    def infeasibility(self) -> float:
+        """CVaR's rows do not count: the checker works that out from the scenarios' costs."""
+        return float(np.abs(self.residuals / self.row_sizes)[: self._rules].max(initial=0.0))
+
     def factor(self, square: Floats, border: np.ndarray, damping: float, dual_damping: float) -> None:
         """`square` is what the operations add, over the variables of `border`. The others are eliminated first."""
         bounds = self.bounds

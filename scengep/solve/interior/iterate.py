@@ -293,7 +293,7 @@ class Iterate:
         gap, weight, cost, primal = _combined(self.ranks.gather(found), sums=slice(0, 3))
         gap, primal = (
             gap + stage.bounds.complementarity,
-            max(primal, np.abs(stage.residuals / stage.row_sizes).max(initial=0)),
+            max(primal, stage.infeasibility),
         )
         cost += self.constant_cost + stage.cost @ stage.bounds.x
         return Measures(cost, gap, gap / max(weight + stage.bounds.weight, 1e-300), primal)
