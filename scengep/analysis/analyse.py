@@ -27,7 +27,8 @@ OUT_OF_SAMPLE_STREAM = 1  # the batches of the sampling gap take the streams aft
 
 def check_analysis(options: AnalysisOptions, scenarios: ScenarioSet, is_from_file: bool = False) -> list[Problem]:
     counts = {key: getattr(options, key) for key in ("out_of_sample", "gap_batches")}
-    faults = [(key, "a confidence interval needs at least 2", None) for key, count in counts.items() if count == 1]
+    faults = list[tuple[str, str, str | None]]()
+    faults += [(key, "a confidence interval needs at least 2", None) for key, count in counts.items() if count == 1]
     if scenarios.paths and options.gap_batches:
         faults.append(("gap_batches", "the sampling gap is for two stages, not for a tree", "Set it to 0."))
     if scenarios.paths and options.out_of_sample and is_from_file:

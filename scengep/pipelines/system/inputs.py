@@ -78,7 +78,7 @@ class Inputs:
             return Expansion((self.system(),))
         systems, paths = (self.in_year(place).system() for place in range(len(years))), scenarios.paths
         tree = (paths, scenarios.stage_starts) if paths and (len(paths) > 1 or self.decided) else (None, None)
-        return Expansion(tuple(systems), years, year_weights(self.case, self.options), *tree, self.decided)
+        return Expansion(tuple(systems), years, year_weights(self.case, self.options), tree[0], tree[1], self.decided)
 
     def with_aggregation(self, options: AggregationOptions) -> "Inputs":
         changed = replace(self, settings=self.settings.model_copy(update={"aggregation": options}))

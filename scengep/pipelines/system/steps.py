@@ -65,7 +65,7 @@ class StepChooser:
         self, year: int, count: int, trial: Trial, replays: Sequence[Trial], earlier: Sequence[Aggregation]
     ) -> tuple[Aggregation, Floats]:
         system = self.expansion.systems[year]
-        scenarios, steps, losses = range(len(system.names)), [], np.zeros(len(system.names))
+        scenarios, steps, losses = range(len(system.names)), list[tuple[int, ...]](), np.zeros(len(system.names))
         for group in [scenarios] if self.options.shared else [range(each, each + 1) for each in scenarios]:
             if (first := self.expansion.first_alike[group[0], year]) < group[0]:
                 steps.append(steps[first])

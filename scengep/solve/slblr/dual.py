@@ -59,9 +59,12 @@ class DualFunction:
         if control.should_stop:
             return -inf
         program = LinearProgram(
-            *(each[columns] for each in (cost, whole.lower, whole.upper)),
+            cost[columns],
+            whole.lower[columns],
+            whole.upper[columns],
             whole.matrix[rows][:, columns],
-            *(each[rows] for each in (whole.row_lower, whole.row_upper)),
+            whole.row_lower[rows],
+            whole.row_upper[rows],
             whole.is_integer[columns],
         )
         options = {"mip_rel_gap": 1e-6, "mip_max_nodes": SETTINGS.dual_nodes} if program.has_integers else {}

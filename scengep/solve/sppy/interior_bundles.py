@@ -152,7 +152,8 @@ class InteriorBundles:
         def repair(index: int, part: Part, solver: ProximalPoint) -> tuple[Floats, _Cuts, bool]:
             given = whole, part, solver.iterate.border, target, self.is_shared[: len(target)], weights
             needed, cuts = needed_capacities(*given, self.gap, self.control)
-            return needed, self._cuts(part, cuts) if cuts else [], np.isnan(needed).any() and self.control.should_stop
+            is_stopped = bool(np.isnan(needed).any()) and self.control.should_stop
+            return needed, self._cuts(part, cuts) if cuts else [], is_stopped
 
         needed = self._ask(repair).max(axis=0)
         if (plan := self.ranks.on_root(lambda: cheapest_above(whole, needed))) is not None:
