@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scengep.errors import InputError, NoPlanError
+    from scengep.importers.pypsa.export import solve_pypsa
     from scengep.result import Result
     from scengep.storage import load_result
     from scengep.study import Study, evaluate, load, run
 
-__all__ = ["InputError", "NoPlanError", "Result", "Study", "evaluate", "load", "load_result", "run"]
+__all__ = ["InputError", "NoPlanError", "Result", "Study", "evaluate", "load", "load_result", "run", "solve_pypsa"]
 
 _HOMES = {"InputError": "errors", "NoPlanError": "errors", "Result": "result", "load_result": "storage"}
+_HOMES |= {"solve_pypsa": "importers.pypsa.export"}
 
 
 def __getattr__(name: str) -> Any:

@@ -112,6 +112,7 @@ def import_(
     weeks: Annotated[
         int | None, typer.Option(help="rts-gmlc: a pathway with unit commitment, on this many weeks.")
     ] = None,
+    reserve_margin: Annotated[bool, typer.Option("--reserve-margin", help="jpong: add the authors' margin.")] = False,
 ) -> None:
     """Turn another tool's case into a study."""
     from scengep.importers import import_study
@@ -120,7 +121,13 @@ def import_(
     communicator().on_root(lambda: check_new_folder(folder))
     for note in communicator().on_root(
         lambda: import_study(
-            source_format, source, folder, power_only=power_only, drop_unsupported=drop_unsupported, weeks=weeks
+            source_format,
+            source,
+            folder,
+            power_only=power_only,
+            drop_unsupported=drop_unsupported,
+            weeks=weeks,
+            reserve_margin=reserve_margin,
         )
     ):
         say(f"Note: {note}")
@@ -245,14 +252,17 @@ def report(
 @export_app.command("pypsa")
 def export_pypsa(
     network: Annotated[Path, typer.Argument(help="The network that the study was imported from.")],
-    plan: Plan,
+    plan: Annotated[
+        Path, typer.Option(metavar="RESULT", help="A result's folder, or a plan.csv for capacities alone.")
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The new network.")],
 ) -> None:
-    """Write a plan's capacities into a copy of a PyPSA network."""
+    """Write a result's capacities, dispatch and prices into a copy of a PyPSA network."""
     from scengep.importers.pypsa.export import write_plan
 
     _refuse_existing(out)
-    communicator().on_root(lambda: write_plan(network, plan, out))
+    for note in communicator().on_root(lambda: write_plan(network, plan, out)):
+        say(f"Note: {note}")
     say(f"Wrote {out}.")
 
 

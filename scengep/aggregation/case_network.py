@@ -9,6 +9,7 @@ import numpy as np
 
 from scengep.aggregation.network import Channel, Edge, Network, Role, Signals, undirected
 from scengep.case.case import DEMAND, GAS_DEMAND, Case, Conditions
+from scengep.case.references import Members, named_assets
 from scengep.case.schema import ASSET_TABLES, CAPACITY_RULES, DEMAND_SEGMENTS, POLICY_TABLES
 
 # A capacity rule is missing here because it can be restated through groups, whatever zones merge.
@@ -130,11 +131,19 @@ def _zones_kept_apart(case: Case) -> Iterator[tuple[str, str]]:
     carriers = case.tables["zones"]["carrier"]
     store_zones = set(case.tables["stores"]["zone"]) - set(case.demand.columns)
     rules = [rule for rule in case.tables["capacity_rules"].itertuples() if rule.min_mw > 0 or rule.max_mw < inf]
+    members, named = Members(case.tables), named_assets(case.tables)
+    term: Any
+    for term in case.tables["constraint_terms"].itertuples():
+        named.update(members.of(term))
+        if term.quantity in ("demand", "unserved"):
+            yield f"constraints '{term.constraint}' counts '{term.of}'", term.of
     for table in ("lines", "converters"):
         for link in case.tables[table].itertuples():
             ends = (link.from_zone, link.to_zone)
             if carriers[link.from_zone] != carriers[link.to_zone]:
                 continue
+            if link.Index in named:
+                yield f"another table speaks of '{link.Index}'", link.to_zone
             for rule in rules:
                 if counts_towards(link, rule):
                     yield f"capacity_rules '{rule.Index}' counts '{link.Index}'", link.to_zone

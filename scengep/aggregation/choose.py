@@ -23,10 +23,13 @@ def check_aggregation(case: Case, options: AggregationOptions, folder: Path) -> 
     """Everything that can be found wrong without clustering or training."""
     if not options.enabled:
         return []
+    if case.has_empty_steps:
+        remedy = 'Set `aggregation.method = "none"`, or remove those steps.'
+        return [Problem("steps of no length cannot be aggregated", key="aggregation.method", remedy=remedy)]
     clustering = Clustering(network_of(case).network, case.timeline, options, folder)
     problems = [*clustering.problems(), *check_years(case, options)]
-    if options.segments and (case.tables["generators"]["commitment"] != "none").any():
-        message = "segments differ in length, and committed plant needs steps of one length"
+    if options.segments and (len(case.committed) or len(case.tables["flexible_demand"])):
+        message = "segments differ in length, and committed plant and flexible demand need steps of one length"
         problems.append(Problem(message, key="aggregation.segments", remedy="Remove this key."))
     return problems
 

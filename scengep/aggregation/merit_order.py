@@ -72,9 +72,8 @@ class MeritOrder:
             np.append(each, 0.0)[fuels]
             for each in (series["fuels.price_per_mmbtu"].mean(axis=0), tables["fuels"]["co2_t_per_mmbtu"])
         )
-        rates = heat * fuel_rates * (1 - plants["capture_share"].values) + series["generators.co2_t_per_mwh"].mean(
-            axis=0
-        )
+        released = (1 - plants["biogenic"] - plants["capture_share"]).to_numpy()
+        rates = heat * fuel_rates * released + series["generators.co2_t_per_mwh"].mean(axis=0)
         costs = series["generators.variable_cost_per_mwh"].mean(axis=0) + heat * fuel_prices
         costs = costs + rates * self.year.co2_price_per_t
         for cap in tables["co2_caps"].itertuples():

@@ -14,7 +14,7 @@ from scengep.aggregation.time.steps import merge_steps, relaxed_case
 from scengep.aggregation.zones.clusters import check_clusters
 from scengep.aggregation.zones.merge import merge_zones
 from scengep.case.case import Case, Conditions, SeriesTable
-from scengep.case.schema import SIZED_TABLES
+from scengep.case.schema import COMMITTED_TABLES, SIZED_TABLES
 from scengep.errors import InputError, Problem
 
 
@@ -54,6 +54,9 @@ def reduce(
         tables, members = dict(merger.tables), merger.members
     if aggregation.drops_periods:
         tables |= {name: _without_initial_level(tables[name]) for name in ("storage", "stores")}
+        tables |= {
+            name: tables[name].assign(initial_units_on=np.nan, initial_hours=np.inf) for name in COMMITTED_TABLES
+        }
 
     reduced = []
     for scenario in range(len(conditions)):

@@ -1,13 +1,13 @@
 """A checked case in memory, and the view of it that one scenario has."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scengep.case.schema import TABLES, CaseOptions, Table
+from scengep.case.schema import COMMITTED_TABLES, TABLES, CaseOptions, Table
 from scengep.values import Floats, Ints
 
 DEMAND = "zones.demand_mw"  # the key of demand in `Conditions.series`; every other key is "<table>.<column>"
@@ -124,22 +124,53 @@ class Case:
         """The investment years of a pathway."""
         return tuple(sorted(map(int, self.tables["years"].index)))
 
+    @property
+    def committed(self) -> pd.DataFrame:
+        """The generators and then the converters that are switched on and off, with the columns that both have."""
+        frames = [self.tables[name] for name in COMMITTED_TABLES]
+        return pd.concat([frame[frame["commitment"] != "none"] for frame in frames], join="inner")
+
+    @property
+    def has_empty_steps(self) -> bool:
+        """Whether some steps have no length, in any year."""
+        return not all(case.timeline.step_hours.all() for case in (self, *map(self.in_year, self.years)))
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether a level is handed from one year of a pathway to the next."""
+        return any(self.tables[name]["carries_over"].any() for name in ("storage", "stores"))
+
     def with_commitment(self, commitment: str) -> "Case":
         """All committed plant in fractions ("relaxed") or in whole units ("integer"), or as it is ("case")."""
         if commitment == "case":
             return self
-        plants, storage = self.tables["generators"], self.tables["storage"]
-        plants = plants.assign(commitment=plants["commitment"].where(plants["commitment"] == "none", commitment))
+        tables = dict(self.tables)
+        for name in COMMITTED_TABLES:
+            modes = tables[name]["commitment"]
+            tables[name] = tables[name].assign(commitment=modes.where(modes == "none", commitment))
         if commitment == "relaxed":
-            storage = storage.assign(exclusive=False, shared_power=storage["shared_power"] | storage["exclusive"])
-        return replace(self, tables={**self.tables, "generators": plants, "storage": storage})
+            storage = tables["storage"]
+            tables["storage"] = storage.assign(
+                exclusive=False, shared_power=storage["shared_power"] | storage["exclusive"]
+            )
+        return replace(self, tables=tables)
 
     def in_year(self, year: int) -> "Case":
         """One year of a pathway, as a case of its own."""
-        price = self.tables["years"]["co2_price_per_t"].rename(int)[year]
+        row = self.tables["years"].loc[str(year)].to_dict()
+        price = row["co2_price_per_t"]
         options = self.options if np.isnan(price) else self.options.model_copy(update={"co2_price_per_t": price})
         tables = changed_tables(self.tables, self.changes, year) | {"years": complete_table("years", [])}
-        return replace(self, options=options, tables=tables, changes=())
+        constraints, timeline = tables["constraints"], self.timeline
+        tables = voided(
+            tables, [name for name, years in constraints["years"].items() if years and str(year) not in years]
+        )
+        tables["constraints"] = tables["constraints"].assign(years=[()] * len(constraints))
+        if (cells := [row[f"{name}_factor"] for name in ("step", "weight", "policy")]) != [1.0] * 3:
+            step, weight, policy = self._expand(cells, self.weather_years[0], self.demand_cases[0]).T
+            hours = timeline.step_hours * step, timeline.weight_hours * weight, timeline.policy_hours * policy
+            timeline = Timeline(*hours, timeline.cycles, timeline.calendar)
+        return replace(self, options=options, tables=tables, timeline=timeline, changes=())
 
     @property
     def weather_years(self) -> tuple[str, ...]:
@@ -164,10 +195,11 @@ class Case:
         series = {DEMAND: demand}
         for table in TABLES.values():
             for column in table.columns:
-                if column.kind == "series":
+                if column.kind == "series" and table.name != "years":
                     cells = self.tables[table.name][column.name].tolist()
                     series[f"{table.name}.{column.name}"] = self._expand(cells, weather_year, demand_case)
         demand *= series.pop("zones.demand_scale")
+        demand += series.pop("zones.extra_demand_mw")
         if self.has_gas:
             nodes, days = self.tables["gas_nodes"].index, np.diff(self.timeline.boundaries(24))
             daily = np.zeros((len(days), len(nodes)))
@@ -197,6 +229,16 @@ def changed_tables(tables: Mapping[str, pd.DataFrame], changes: Iterable[Change]
         after = pd.Series([values.get(name, cell) for name, cell in before.items()], before.index, before.dtype)
         changed[table] = changed[table].assign(**{column: after})
     return changed
+
+
+def voided(tables: Mapping[str, pd.DataFrame], names: Collection[Any]) -> dict[str, pd.DataFrame]:
+    """These constraints say nothing, but keep their places."""
+    constraints, terms = tables["constraints"], tables["constraint_terms"]
+    return {
+        **tables,
+        "constraints": constraints.assign(limit=constraints["limit"].mask(constraints.index.isin(names), 0.0)),
+        "constraint_terms": terms.assign(factor=terms["factor"].mask(terms["constraint"].isin(names), 0.0)),
+    }
 
 
 def complete_table(table: Table | str, rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:

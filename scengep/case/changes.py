@@ -21,7 +21,7 @@ def changeable(table: Table) -> dict[str, Column]:
         column.name: column
         for column in table.columns
         if column.kind in ("number", "series") and not column.name.startswith(("unit_", "lifetime_"))
-        if table.name != "years"
+        if table.name != "years" and column.name != "penalty"
     }
 
 

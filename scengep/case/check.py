@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scengep.case.case import Case, SeriesTable, Timeline, changed_tables
+from scengep.case.case import Case, SeriesTable, Timeline
 from scengep.case.findings import Findings
 from scengep.case.networks import check_networks
+from scengep.case.references import check_references
 from scengep.case.rules import TOLERANCE, check_rules
 from scengep.case.schema import SIZED_TABLES, TABLES, Column, Table
 from scengep.case.series import KEY_COLUMNS, TIME
@@ -23,7 +24,7 @@ from scengep.limits import LARGEST_NUMBER, beyond_limit
 Tables = Mapping[str, pd.DataFrame]
 
 _YEAR_DIGITS = 9
-_SINGULAR = {"groups": "group or technology", "co2_stores": "CO2 store"}
+_SINGULAR = {"groups": "group or technology", "co2_stores": "CO2 store", "assets or zones": "asset, group or zone"}
 
 
 def check_case(case: Case) -> None:
@@ -47,6 +48,7 @@ def check_contents(case: Case, findings: Findings) -> None:
     _check_tables(case.tables, case.profiles, case.timeline, findings)
     _check_series(case, findings)
     check_networks(case, findings)
+    check_references(case, findings)
     _check_years(case, findings)
 
 
@@ -61,15 +63,23 @@ def _check_years(case: Case, findings: Findings) -> None:
         if fault := _profile_fault(value, column, ranges) if isinstance(value, str) else _number_fault(value, column):
             problem = Problem(fault[0], file, findings.change_rows.get(change), str(change.year), remedy=fault[1])
             findings.problems += [problem] * (problem not in findings.problems)
-    for year in case.years if case.changes and not findings.problems else ():
-        found = Findings(files=findings.files, rows=findings.rows, faulty=findings.faulty)
-        check_rules(changed_tables(case.tables, case.changes, year), case.profiles, case.timeline, found)
+    for year in case.years if not findings.problems else ():
+        found, own = Findings(files=findings.files, rows=findings.rows, faulty=findings.faulty), case.in_year(year)
+        if not (own.timeline.step_hours.any() and own.timeline.weight_hours.any()):
+            findings.add("years", str(year), "weight_factor", "its steps have no length, or no weight")
+        elif case.changes or own.timeline is not case.timeline:
+            check_rules(own.tables, case.profiles, own.timeline, found)
         findings.problems += [replace(each, message=f"in {year}, {each.message}") for each in found.problems]
 
 
 def _check_tables(tables: Tables, profiles: SeriesTable, timeline: Timeline, findings: Findings) -> None:
     _check_names(tables, findings)
-    targets = {name: frame.index for name, frame in tables.items()} | {"groups": _groups(tables, findings)}
+    targets: dict[str, Collection[str]] = {name: frame.index for name, frame in tables.items()}
+    targets["groups"] = _groups(tables, findings)
+    targets["assets"] = dict.fromkeys(name for table in SIZED_TABLES for name in tables[table.name].index)
+    targets["assets or zones"] = dict.fromkeys([*targets["assets"], *targets["groups"], *targets["zones"]])
+    if "groups" in findings.unreadable or "zones" in findings.unreadable:
+        findings.unreadable |= {"assets", "assets or zones"}
     ranges = _profile_ranges(profiles)
     for table in TABLES.values():
         frame = tables[table.name]
@@ -107,7 +117,7 @@ def _check_series(case: Case, findings: Findings) -> None:
             findings.problems.append(Problem(message, findings.files.get("profiles", "profiles"), column=name))
     if "steps" not in findings.unreadable:
         _check_combinations({"demand": demand, "profiles": profiles, "gas_demand": case.gas_demand}, findings)
-    if idle := [name for name in zones if name not in demand.columns]:
+    if idle := [name for name in zones[tables["zones"]["extra_demand_mw"] == 0] if name not in demand.columns]:
         findings.notes.append(f"Zones with no demand column have no demand: {listing(idle)}.")
     used = {*used_profiles(tables), *(change.value for change in case.changes)}
     if unused := [name for name in profiles.columns if name not in used]:

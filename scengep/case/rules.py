@@ -62,14 +62,28 @@ def _pair_rule(unit: str, other: str) -> Rule:
 def _commitment_rules() -> Iterator[Rule]:
     for column in (
         *("start_cost_per_mw", "stop_cost_per_mw", "start_fuel_mmbtu_per_mw", "no_load_mmbtu_per_mw_hour"),
-        *("min_up_hours", "min_down_hours", "start_output", "stop_output"),
+        *("min_up_hours", "min_down_hours", "start_output", "stop_output", "single_unit", "initial_units_on"),
+        *("start_cost_per_unit", "stop_cost_per_unit", "stand_by_cost_per_unit_hour"),
     ):
         yield Rule(
             (column, "commitment"),
-            lambda value, commitment: value > 0 and commitment == "none",
+            lambda value, commitment: commitment == "none" and (isinstance(value, str) or value > 0),
             f"{column} has no effect without commitment",
             "Set commitment to relaxed or integer, or leave this blank.",
         )
+    yield Rule(
+        ("initial_hours", "initial_units_on"),
+        lambda hours, units: hours < inf and isnan(units),
+        "initial_hours has no effect without initial_units_on",
+    )
+    yield Rule(
+        ("initial_units_on", "single_unit"), lambda units, is_single: is_single and units > 1, "there is only one unit"
+    )
+    yield Rule(
+        ("initial_units_on", "commitment"),
+        lambda units, commitment: commitment == "integer" and units % 1 > 0,
+        "units are on or off, so this must be a whole number",
+    )
 
 
 _RULES = (
@@ -88,6 +102,8 @@ _RULES = (
             "start_fuel_mmbtu_per_mw",
             "no_load_mmbtu_per_mw_hour",
             "capture_share",
+            "start_capture_share",
+            "biogenic",
         )
     ),
     Rule(("min_duration_hours", "max_duration_hours"), _exceeds, "the least duration exceeds the largest ({1:g} h)"),
@@ -108,11 +124,38 @@ _RULES = (
     ),
     Rule(("to_zone", "from_zone"), lambda to, start: to == start, "the line ends where it starts", tables=("lines",)),
     Rule(("to_node", "from_node"), lambda to, start: to == start, "the pipeline ends where it starts"),
+    *(
+        Rule(
+            (column, "max_mw", "investment_cost_per_mw_year"),
+            lambda is_set, most, cost: is_set and most == inf and not isnan(cost),
+            f"the choice between {choices} needs a largest size",
+            "Give max_mw.",
+        )
+        for column, choices in (("exclusive", "charging and discharging"), ("single_unit", "on and off"))
+    ),
+    *(
+        Rule(
+            (column, "reactance"),
+            lambda value, reactance: value not in (0, inf) and isnan(reactance),
+            f"{column} has no effect without a reactance",
+        )
+        for column in ("phase_shift_degrees", "phase_shift_range_degrees", "max_angle_degrees")
+    ),
     Rule(
-        ("exclusive", "max_mw", "investment_cost_per_mw_year"),
-        lambda exclusive, most, cost: exclusive and most == inf and not isnan(cost),
-        "the choice between charging and discharging needs a largest size",
-        "Give max_mw.",
+        ("carries_over", "long_duration"),
+        lambda carries_over, long_duration: carries_over and long_duration,
+        "long-duration storage carries its level round one year, so cannot hand it to the next",
+    ),
+    Rule(
+        ("penalty", "span"),
+        lambda penalty, span: penalty < inf and span == "pathway",
+        "a constraint on a whole pathway cannot have a penalty",
+    ),
+    Rule(
+        ("years", "span"),
+        lambda years, span: bool(years) and span == "pathway",
+        "a constraint on a whole pathway holds once, not in some years",
+        "Leave this blank, and set the factors of the other years to 0 in changes.csv.",
     ),
     Rule(("reactance",), lambda value: value == 0, "a reactance cannot be 0", "Leave it blank for a controlled line."),
     Rule(
@@ -159,17 +202,25 @@ def _series_rules(profiles: SeriesTable, timeline: Timeline) -> tuple[Rule, ...]
             above_availability,
             "Lower min_output, or set commitment so that the plant can be switched off.",
         ),
-        Rule(("min_output", "availability"), ever_exceeds, above_availability, tables=("converters", "gas_supplies")),
+        Rule(("min_output", "availability"), ever_exceeds, above_availability, tables=("gas_supplies",)),
         Rule(("min_generation", "availability"), ever_exceeds, "min_generation ({0}) exceeds availability ({1})"),
         *(
             Rule((column, "min_output"), lambda most, least: ever_exceeds(least, most), "it is below min_output ({1})")
             for column in ("start_output", "stop_output")
         ),
         Rule(("min_level", "max_level"), ever_exceeds, "min_level ({0}) exceeds max_level ({1}) in some step"),
-        Rule(
-            ("min_output", "commitment"),
-            lambda least, commitment: commitment != "none" and ever_exceeds(0.0, least),
-            "committed plant cannot have a negative min_output",
+        *(
+            Rule(
+                (column, "commitment"),
+                lambda hours, commitment: hours > 0 and commitment != "none" and uneven,
+                f"{column} needs steps of equal length",
+            )
+            for column in ("min_up_hours", "min_down_hours")
         ),
-        Rule(("commitment",), lambda mode: mode != "none" and uneven, "commitment needs steps of equal length"),
+        Rule(
+            ("commitment", "ramp_up_per_hour", "ramp_down_per_hour"),
+            lambda mode, up, down: mode != "none" and min(up, down) < inf and uneven,
+            "commitment with ramp limits needs steps of equal length",
+        ),
+        Rule(("max_delay_hours",), lambda _: uneven, "flexible demand needs steps of equal length"),
     )

@@ -15,6 +15,19 @@ from scengep.values import Options
 
 FORMAT_VERSION = 1
 SIZE_UNITS = {"mw": "MW", "mwh": "MWh", "mmbtu_per_day": "MMBtu/day", "mmbtu": "MMBtu", "t_per_hour": "t/h"}
+COMMITTED_TABLES = ("generators", "converters")
+_PLANT = ("generators", "hydro", "storage")
+QUANTITIES = {  # that a constraint can count, with the tables that have them
+    "capacity": (*_PLANT, "stores", "lines", "converters", "flexible_demand"),
+    "energy_capacity": ("storage", "stores"),
+    "output": (*_PLANT, "stores", "lines", "converters", "flexible_demand"),
+    "charge": ("storage",),
+    "level": ("storage", "stores"),
+    "emissions": ("generators", "storage", "stores"),
+    "reserve": _PLANT,
+    **dict.fromkeys(("units_on", "units_started", "units_stopped"), COMMITTED_TABLES),
+    **dict.fromkeys(("demand", "unserved"), ("zones",)),
+}
 
 Kind = Literal[
     "text",
@@ -41,7 +54,7 @@ class Column:
     high: float = inf
     above_low: bool = False  # the value must exceed `low`
     choices: tuple[str, ...] = ()
-    refers_to: str | None = None  # a table whose names it holds; "groups" means a group or technology of any asset
+    refers_to: str | None = None  # a table whose names it holds, or one of "assets", "groups" and "assets or zones"
     merge: Merge = "same"
 
 
@@ -112,6 +125,45 @@ _RAMPS = (
     Column("ramp_up_per_hour", "number", "share/h", "Largest rise of output, as a share of capacity.", inf, low=0),
     Column("ramp_down_per_hour", "number", "share/h", "Largest fall of output, as a share of capacity.", inf, low=0),
 )
+_COMMITMENT = (
+    Column(
+        "commitment",
+        "text",
+        "",
+        "Whether units are switched on and off, in fractions or whole.",
+        "none",
+        choices=("none", "relaxed", "integer"),
+    ),
+    Column("single_unit", "flag", "", "It is switched as one unit, of whatever size is built.", False),
+    Column("start_cost_per_mw", "number", "money/MW", "Cost of starting.", 0.0, low=0),
+    Column("stop_cost_per_mw", "number", "money/MW", "Cost of stopping.", 0.0, low=0),
+    Column("start_cost_per_unit", "series", "money", "Cost of starting, whatever the unit's size.", 0.0, low=0),
+    Column("stop_cost_per_unit", "series", "money", "The same for stopping.", 0.0, low=0),
+    Column("stand_by_cost_per_unit_hour", "series", "money/h", "Cost of a unit that is on.", 0.0),
+    _share("start_output", "Largest output in a unit's first step. Blank: its least output or one ramp.", nan),
+    _share("stop_output", "The same for its last step.", nan),
+    Column("min_up_hours", "number", "h", "Least time on after a start.", 0.0, low=0),
+    Column("min_down_hours", "number", "h", "Least time off after a stop.", 0.0, low=0),
+    Column(
+        "initial_units_on",
+        "number",
+        "units",
+        "On before the first step of each cycle; the last step is then free. Blank: the schedule wraps round.",
+        nan,
+        low=0,
+        merge="sum",
+    ),
+    Column(
+        "initial_hours",
+        "number",
+        "h",
+        "How long those have been on or, if there are none, all have been off. Blank: long enough to switch.",
+        inf,
+        low=0,
+        above_low=True,
+    ),
+)
+COMMITMENT_COLUMNS = tuple(column.name for column in _COMMITMENT)
 _CREDIT = _share("capacity_credit", "Share that counts towards reserve and planning margins.", 0.0, merge="mean")
 _ELCC_AXIS = Column(
     "elcc_axis",
@@ -121,30 +173,33 @@ _ELCC_AXIS = Column(
     "none",
     choices=("none", "wind", "solar", "storage"),
 )
-_LEVEL_LIMITS = (
-    _share("min_level", "Lowest level, as a share of capacity.", 0.0, "series", "mean"),
-    _share("max_level", "Highest level, as a share of capacity.", 1.0, "series", "mean"),
-)
 _POSITION = (
     Column("latitude", "number", "degrees north", "For maps and clustering.", nan, -90, 90, merge="mean"),
     Column("longitude", "number", "degrees east", "For maps and clustering.", nan, -180, 180, merge="mean"),
 )
-_LEVEL = (
-    _share("self_discharge_per_hour", "Share of the level lost each hour.", 0.0),
-    Column("holding_cost_per_mwh_hour", "series", "money/MWh/h", "Cost of keeping energy stored.", 0.0),
-    Column(
-        "initial_level_mwh",
-        "number",
-        "MWh",
-        "Level before the first step of each cycle; the last level is then free. Blank: it ends where it began.",
-        nan,
-        low=0,
-        merge="sum",
-    ),
-    Column("long_duration", "flag", "", "Carries energy between representative periods.", False),
-)
 _ZONES = Column("zones", "list", "", "Zones it covers. Blank: all.", (), refers_to="zones")
 _LOSSES = Column("count_storage_losses", "flag", "", "Add storage losses to demand.", False)
+
+
+def _level(lowest: float) -> tuple[Column, ...]:
+    """The columns of what stores energy, whose level cannot go below `lowest` times its capacity."""
+    return (
+        Column("min_level", "series", "share", "Lowest level, as a share of capacity.", 0.0, lowest, 1, merge="mean"),
+        Column("max_level", "series", "share", "Highest level, as a share of capacity.", 1.0, lowest, 1, merge="mean"),
+        _share("self_discharge_per_hour", "Share of the level lost each hour.", 0.0),
+        Column("holding_cost_per_mwh_hour", "series", "money/MWh/h", "Cost of keeping energy stored.", 0.0),
+        Column(
+            "initial_level_mwh",
+            "number",
+            "MWh",
+            "Level before the first step of each cycle; the last level is then free. Blank: it ends where it began.",
+            nan,
+            low=-inf if lowest else 0,
+            merge="sum",
+        ),
+        Column("long_duration", "flag", "", "Carries energy between representative periods.", False),
+        Column("carries_over", "flag", "", "With `years`: each year begins at the level where the last ended.", False),
+    )
 
 
 def _penalty(name: str, unit: str) -> Column:
@@ -158,6 +213,7 @@ ZONES = Table(
         *_POSITION,
         Column("carrier", "text", "", "What flows there. Zones of different carriers never merge.", "electricity"),
         Column("demand_scale", "series", "factor", "Multiplies its demand, as for growth by year.", 1.0, low=0),
+        Column("extra_demand_mw", "series", "MW", "Added to that, as for a new load in some year.", 0.0),
     ),
 )
 FUELS = Table(
@@ -181,6 +237,9 @@ GENERATORS = Table(
         Column("gas_nodes", "list", "", "Where it can draw a piped fuel.", (), refers_to="gas_nodes"),
         Column("heat_rate_mmbtu_per_mwh", "number", "MMBtu/MWh", "Fuel burnt per unit of output.", 0.0, low=0),
         _share("capture_share", "Share of the fuel's CO2 that is captured.", 0.0),
+        _share("start_capture_share", "The same for start fuel. Blank: `capture_share`.", nan),
+        Column("capture_cost_per_t", "number", "money/t", "Cost of disposing of what is captured.", 0.0),
+        Column("biogenic", "flag", "", "The fuel's CO2 counts as none, and what is captured of it as removed.", False),
         Column("co2_t_per_mwh", "series", "t/MWh", "CO2 besides that of `fuel`.", 0.0),
         _AVAILABILITY,
         Column(
@@ -194,22 +253,9 @@ GENERATORS = Table(
             merge="mean",
         ),
         *_RAMPS,
-        Column(
-            "commitment",
-            "text",
-            "",
-            "Whether units are switched on and off, in fractions or whole.",
-            "none",
-            choices=("none", "relaxed", "integer"),
-        ),
-        Column("start_cost_per_mw", "number", "money/MW", "Cost of starting.", 0.0, low=0),
+        *_COMMITMENT,
         Column("start_fuel_mmbtu_per_mw", "number", "MMBtu/MW", "Fuel burnt in starting.", 0.0, low=0),
-        Column("stop_cost_per_mw", "number", "money/MW", "Cost of stopping.", 0.0, low=0),
         Column("no_load_mmbtu_per_mw_hour", "number", "MMBtu/MW/h", "Fuel burnt by capacity that is on.", 0.0),
-        _share("start_output", "Largest output in a unit's first step. Blank: its least output or one ramp.", nan),
-        _share("stop_output", "The same for its last step.", nan),
-        Column("min_up_hours", "number", "h", "Least time on after a start.", 0.0, low=0),
-        Column("min_down_hours", "number", "h", "Least time off after a stop.", 0.0, low=0),
         Column("renewable", "flag", "", "Counts towards renewable shares, and its curtailment is reported.", False),
         Column("curtailment_cost_per_mwh", "series", "money/MWh", "Cost of available output left unused.", 0.0),
         _CREDIT,
@@ -256,8 +302,16 @@ STORAGE = Table(
         ),
         Column("inflow_mw", "series", "MW", "Natural inflow, which may be spilled.", 0.0, low=0, merge="sum"),
         Column("spill_cost_per_mwh", "series", "money/MWh", "Cost of spilling inflow.", 0.0),
-        *_LEVEL_LIMITS,
-        *_LEVEL,
+        *_level(0),
+        Column(
+            "virtual_cost_per_mwh",
+            "number",
+            "money/MWh",
+            "Energy that it only holds back counts towards reserve margins, at this cost. Blank: it does not.",
+            nan,
+            low=0,
+        ),
+        Column("reserves_by_mode", "flag", "", "Holds reserves only by changing a charge or a discharge.", False),
         _CREDIT,
         _ELCC_AXIS,
     ),
@@ -271,8 +325,7 @@ STORES = Table(
         *_size("mwh"),
         _VARIABLE_COST,
         Column("co2_t_per_mwh", "series", "t/MWh", "CO2 per MWh taken out. Filling the store takes it back.", 0.0),
-        *_LEVEL_LIMITS,
-        *_LEVEL,
+        *_level(-1),
     ),
 )
 HYDRO = Table(
@@ -314,6 +367,9 @@ LINES = Table(
         Column("backward_cost_per_mwh", "series", "money/MWh", "Wheeling charge on negative flow.", 0.0, low=0),
         Column("import_co2_t_per_mwh", "number", "t/MWh", "CO2 of flow into a cap's zones from outside.", 0.0, low=0),
         Column("reactance", "number", "any one unit", "Makes flow obey DC power flow. Blank: freely controlled.", nan),
+        Column("phase_shift_degrees", "series", "degrees", "Added to its angle. `reactance` is then in rad/MW.", 0.0),
+        Column("phase_shift_range_degrees", "number", "degrees", "How far dispatch may move it either way.", 0.0, 0),
+        Column("max_angle_degrees", "number", "degrees", "Largest angle between its ends, likewise.", inf, low=0),
         _CREDIT,
     ),
 )
@@ -333,6 +389,42 @@ CONVERTERS = Table(
             "min_output", "series", "share", "Least input. Negative: it can run backwards.", 0.0, -1, 1, merge="mean"
         ),
         *_RAMPS,
+        *_COMMITMENT,
+    ),
+)
+CONVERTER_PORTS = Table(
+    "converter_ports",
+    "Further outputs and inputs of converters, as many as needed.",
+    (
+        Column("converter", "text", "", "Whose port it is.", refers_to="converters"),
+        _zone(about="Where it leads."),
+        Column("efficiency", "series", "MWh/MWh", "Output per unit of the converter's input. Negative: an input."),
+    ),
+)
+OUTPUT_SEGMENTS = Table(
+    "output_segments",
+    "Convex piecewise costs and fuel use: output above each share costs or burns more, on top of all lower segments.",
+    (
+        Column("asset", "text", "", "A generator, converter, hydro or storage plant, or store.", refers_to="assets"),
+        Column("above_share", "number", "share", "Of its capacity (with commitment: of committed capacity)."),
+        Column("extra_cost_per_mwh", "number", "money/MWh", "Rise of the marginal cost there.", 0.0, low=0),
+        Column("extra_mmbtu_per_mwh", "number", "MMBtu/MWh", "Rise of the marginal heat rate there.", 0.0, low=0),
+    ),
+)
+FLEXIBLE_DEMAND = Table(
+    "flexible_demand",
+    "Demand that can be put off or brought forward. Its output is what it puts off, less what it makes up.",
+    (
+        _zone(),
+        *_ASSET,
+        *_size("mw"),
+        _share("availability", "Most that can be put off, as a share of capacity.", 1.0, "series", "mean"),
+        Column("max_delay_hours", "number", "h", "What is put off is made up within this time.", 0.0, low=0),
+        Column("max_advance_hours", "number", "h", "How long before it is put off it may be made up.", 0.0, low=0),
+        Column("efficiency", "number", "share", "Demand that is met by each MWh made up.", 1.0, 0, 1, True),
+        Column("shift_cost_per_mwh", "series", "money/MWh", "Cost of putting off.", 0.0, merge="mean"),
+        Column("variable_cost_per_mwh", "series", "money/MWh", "Cost of making up.", 0.0, merge="mean"),
+        _CREDIT,
     ),
 )
 CO2_STORES = Table(
@@ -481,7 +573,7 @@ RESERVES = Table(
     "Operating reserves: room to raise or lower output, held in every step.",
     (
         _ZONES,
-        Column("direction", "text", "", "Which way output must be able to move.", choices=("up", "down")),
+        Column("direction", "text", "", "Which way output must be able to move.", choices=("up", "down", "both")),
         Column("requirement_mw", "series", "MW", "What must be held.", 0.0, low=0),
         _share("demand_share", "Held on top of that, as a share of the zones' demand.", 0.0),
         Column(
@@ -497,6 +589,16 @@ RESERVES = Table(
         _share("renewable_share", "Most of it that `renewable` generators hold together.", 1.0),
         Column("sustain_hours", "number", "h", "How long storage must be able to keep it up.", 1.0, low=0),
         _penalty("penalty_per_mwh", "money/MWh"),
+    ),
+)
+RESERVE_OFFERS = Table(
+    "reserve_offers",
+    "How much of a reserve an asset can hold, and at what cost. One that is not listed has no such limit or cost.",
+    (
+        Column("reserve", "text", "", "The product.", refers_to="reserves"),
+        Column("asset", "text", "", "Who holds it.", refers_to="assets"),
+        Column("max_share", "series", "share", "Of its capacity (with commitment: of committed capacity).", 1.0, 0),
+        Column("cost_per_mw_hour", "series", "money/MW/h", "Cost of holding it.", 0.0),
     ),
 )
 PLANNING_MARGINS = Table(
@@ -516,6 +618,44 @@ ELCC_FACETS = Table(
         Column("storage_slope", "number", "MW/MW", "Value of the storage axis: power that lasts four hours.", 0.0, 0),
     ),
 )
+CONSTRAINTS = Table(
+    "constraints",
+    "Your own linear constraints, each met in every scenario. The left side is the sum of its `constraint_terms`.",
+    (
+        Column(
+            "span",
+            "text",
+            "",
+            "Whether it holds in each step, for each year's totals, or for their sum over a pathway's years.",
+            "year",
+            choices=("step", "year", "pathway"),
+        ),
+        Column(
+            "sense", "text", "", "How the left side compares with the limit.", choices=("at most", "at least", "equal")
+        ),
+        Column("limit", "series", "the terms'", "The right side. Over a year, a profile counts with its mean."),
+        Column("years", "list", "", "Investment years in which it holds. Blank: all.", (), refers_to="years"),
+        _penalty("penalty", "money/unit"),
+    ),
+)
+CONSTRAINT_TERMS = Table(
+    "constraint_terms",
+    "The terms of `constraints`: a factor times a quantity of something.",
+    (
+        Column("constraint", "text", "", "Where it stands.", refers_to="constraints"),
+        Column("quantity", "text", "", "What is counted.", choices=tuple(QUANTITIES)),
+        Column(
+            "of",
+            "text",
+            "",
+            "An asset, or else all of a group or technology; for `demand` and `unserved`, a zone.",
+            refers_to="assets or zones",
+        ),
+        Column("factor", "series", "factor", "Multiplies it.", 1.0),
+        Column("reserve", "text", "", "For the quantity `reserve`: which product.", "", refers_to="reserves"),
+        Column("previous_step", "flag", "", "Take the `output` or `reserve` of the step before.", False),
+    ),
+)
 YEARS = Table(
     "years",
     "Investment years, named by their number. With this table the study plans a pathway; see `changes`.",
@@ -524,10 +664,14 @@ YEARS = Table(
             "weight", "number", "years", "Discounted years it stands for. Blank: from `[model]`.", nan, 0, inf, True
         ),
         Column("co2_price_per_t", "number", "money/t", "Price of all CO2. Blank: that of `[case]`.", nan),
+        *(
+            Column(f"{name}_factor", "series", "factor", f"Multiplies the steps' `{name}_hours` in this year.", 1.0, 0)
+            for name in ("step", "weight", "policy")
+        ),
     ),
 )
 
-ASSET_TABLES = (GENERATORS, STORAGE, STORES, HYDRO, LINES, CONVERTERS, CO2_PIPELINES)  # connected to zones
+ASSET_TABLES = (GENERATORS, STORAGE, STORES, HYDRO, LINES, CONVERTERS, CO2_PIPELINES, FLEXIBLE_DEMAND)  # in zones
 GAS_ASSET_TABLES = (GAS_SUPPLIES, PIPELINES, LNG_STORES)
 SIZED_TABLES = (*ASSET_TABLES, *GAS_ASSET_TABLES)  # names are unique across all of them
 POLICY_TABLES = (CO2_CAPS, RENEWABLE_SHARES, CAPACITY_RULES, RESERVE_MARGINS, RESERVES, PLANNING_MARGINS)
@@ -536,6 +680,7 @@ TABLES = {
     for table in (
         *(ZONES, FUELS, *ASSET_TABLES, CO2_STORES, GAS_NODES, *GAS_ASSET_TABLES),
         *(DEMAND_SEGMENTS, *POLICY_TABLES, ELCC_FACETS, YEARS),
+        *(CONVERTER_PORTS, OUTPUT_SEGMENTS, RESERVE_OFFERS, CONSTRAINTS, CONSTRAINT_TERMS),
     )
 }
 

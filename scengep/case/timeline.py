@@ -75,7 +75,9 @@ def _read_hours(steps: RawTable, count: int, options: CaseOptions, findings: Fin
         if name == "weight_hours" and np.isfinite(total := values.sum()) and not 0 < total <= MOST_YEAR_HOURS:
             message = f"the weights sum to {total:g} hours; a year must have above 0 and at most {MOST_YEAR_HOURS:,}"
             problems.append(Problem(message, steps.file, column=name))
-        faulty = np.isinf(values) | (values <= 0 if name == "step_hours" else values < 0)
+        if name == "step_hours" and not values.any():
+            problems.append(Problem("no step has any length", steps.file, column=name))
+        faulty = np.isinf(values) | (values < 0)
         for row, value in zip(steps.rows[faulty][:1], values[faulty], strict=False):
             problems.append(Problem(f"{value:g} is not a possible number of hours", steps.file, int(row), name))
     if problems:

@@ -15,6 +15,7 @@ def import_study(
     power_only: bool = False,
     drop_unsupported: bool = False,
     weeks: int | None = None,
+    reserve_margin: bool = False,
 ) -> list[str]:
     """Write `folder/study.toml` and its tables. Returns notes on all that was assumed or left out."""
     from scengep.files.spelling import suggest
@@ -31,8 +32,8 @@ def import_study(
         raise InputError(Problem(f"there is no format {source_format!r}", remedy=suggest(source_format, FORMATS)))
     if not source.exists():
         raise InputError(Problem("there is no such file or folder", str(source)))
-    if power_only and source_format != "jpong":
-        raise InputError(Problem("--power-only applies to jpong only"))
+    if (power_only or reserve_margin) and source_format != "jpong":
+        raise InputError(Problem(f"--{'power-only' if power_only else 'reserve-margin'} applies to jpong only"))
     if weeks is not None and source_format != "rts-gmlc":
         raise InputError(Problem("--weeks applies to rts-gmlc only"))
     if source_format != "pypsa" and not source.is_dir():
@@ -47,6 +48,6 @@ def import_study(
     elif source_format == "resolve":
         imported = resolve_case(source, drop_unsupported=drop_unsupported)
     else:
-        imported = jpong_case(source, power_only)
+        imported = jpong_case(source, power_only, reserve_margin)
     write_imported(imported, folder, source.resolve().stem, source_format)
     return list(imported.notes)

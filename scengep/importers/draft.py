@@ -40,7 +40,7 @@ class Draft:
         self._profile_names: dict[bytes, str] = {}
         self._unsupported: dict[tuple[str, str], list[str]] = defaultdict(list)
 
-    def add(self, table: str, name: str, **columns: Any) -> dict[str, Any]:
+    def add(self, table: str, name: str, /, **columns: Any) -> dict[str, Any]:
         """Add a row, which stays open to change. Arrays among its columns become profiles."""
         row: dict[str, Any] = {"name": name}
         for column, value in columns.items():
@@ -65,7 +65,10 @@ class Draft:
         self._gas_demand[demand_case][node] = mmbtu_per_day.reshape(len(mmbtu_per_day), len(self.weather_years))
 
     def add_by_year(self, table: str, name: str, years: Sequence[int], /, **columns: Any) -> None:
-        """Add a row of a pathway. A list among its columns has a value for each year."""
+        """Add a row of a pathway. A list among its columns has a value for each year or, with no years, one."""
+        if not years:
+            self.add(table, name, **{key: it[0] if isinstance(it, list) else it for key, it in columns.items()})
+            return
         first = {column: value for column, value in columns.items() if not isinstance(value, list)}
         for column in [column for column in columns if column not in first]:
             cells = [
@@ -76,6 +79,10 @@ class Draft:
             for year, before, cell in zip(years[1:], cells, cells[1:], strict=False):
                 self._changes += [Change(table, name, column, year, cell)] * (str(cell) != str(before))
         self.add(table, name, **first)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
     def refuse(self, what: str, name: str = "", instead: str = "it is left out") -> None:
         """Record something that would change the optimum but cannot be stated, and what dropping it does."""

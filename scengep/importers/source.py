@@ -48,6 +48,13 @@ class Source:
             raise InputError(problems)
         return values
 
+    def first(self, column: str, count: int) -> Floats:
+        """The numbers in so many rows. Those below may be blank."""
+        values = self.numbers(column, nan)[:count]
+        for place in np.flatnonzero(np.isnan(values))[:1].tolist():
+            raise Record(self, place).fault(column, "a number is missing")
+        return values
+
     def matrix(self, columns: Collection[str]) -> Floats:
         return np.column_stack([self.numbers(column) for column in columns])
 

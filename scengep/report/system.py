@@ -113,7 +113,7 @@ def operation(tables: Tables, money: Money) -> Iterator[Block]:
         frame = tables["policies"]
         means = expected(tables, "policies", "policy", ["value", "limit", "shortfall", "shadow_price"])
         units = {"co2_caps": "t", "renewable_shares": "MWh", "reserve_margins": "MW", "co2_stores": "t"}
-        units |= {"reserves": "MW", "planning_margins": "MW", "capacity_rules": "MW"}
+        units |= {"reserves": "MW", "planning_margins": "MW", "capacity_rules": "MW", "constraints": "its own"}
         means.insert(0, "unit", frame.groupby("policy")["kind"].first().map(units))
         means["worst_shortfall"] = frame.groupby("policy")["shortfall"].max()
         means["highest_shadow_price"] = frame.groupby("policy")["shadow_price"].max()

@@ -29,6 +29,7 @@ _DERATED = {  # least outputs fall with availability, or a must-run plant could 
     "hydro": ("availability", "min_output", "min_generation"),
     "lines": ("availability",),
     "converters": ("availability", "min_output"),
+    "flexible_demand": ("availability",),
     "gas_supplies": ("availability", "min_output"),
     "pipelines": ("availability",),
     "lng_stores": ("availability",),

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from scengep.risk import Risk
 from scengep.solve.blocks import BlockGroup, BlockProgram, Values
 from scengep.solve.first_stage import FirstStageProgram
 from scengep.solve.lp.duality import FEASIBILITY, ROUNDING, least_products, missed_share, rounded_to_zero, signed
@@ -59,7 +60,7 @@ class ScenarioCuts:
 
     def factors(self, program: FirstStageProgram) -> Floats | None:
         """What brings the weights to those of risk-adjusted probabilities. None if no factors can."""
-        wanted = program.by_subproblem(risk_adjusted(program, self.scenario_weights))
+        wanted = program.by_subproblem(risk_adjusted(program.risk, program.probabilities, self.scenario_weights))
         if (self.weights[wanted > 0] <= 0).any():
             return None
         return np.divide(wanted, self.weights, where=wanted > 0, out=0 * wanted)
@@ -68,7 +69,9 @@ class ScenarioCuts:
         """For the risk-weighted objective, which is the largest mean under any risk-adjusted probabilities."""
         if (factors := self.factors(program)) is None:
             return Cut(-np.inf, program.first_stage.cost)
-        paid = program.by_variable(risk_adjusted(program, self.scenario_weights)[:, None] * program.path_costs)
+        paid = program.by_variable(
+            risk_adjusted(program.risk, program.probabilities, self.scenario_weights)[:, None] * program.path_costs
+        )
         constant = factors[factors > 0] @ self.constants[factors > 0] + program.first_stage.offset
         return Cut(float(constant), paid + _summed(program, factors[:, None] * self.slopes))
 
@@ -296,9 +299,8 @@ def check(program: BlockProgram, point: Point, is_ray: bool = False) -> Checked:
     return Checked(costs, max(each for _, each in found))
 
 
-def risk_adjusted(program: FirstStageProgram, weights: Floats) -> Floats:
+def risk_adjusted(risk: Risk, probabilities: Floats, weights: Floats) -> Floats:
     """Probabilities near `weights` that add up to one and that the risk measure allows."""
-    risk, probabilities = program.risk, program.probabilities
     least = (1 - risk.weight) * probabilities
     most = least + risk.weight * probabilities / risk.tail
     adjusted = np.clip(weights, least, most)

@@ -93,23 +93,24 @@ def choose_method(size: Size, options: SolveOptions, control: Control, without: 
             return Choice("ef", "it is exact, and the model is small or has a tree")
         return Choice("benders", f"there are {size.scenarios:,} scenarios, with {variables}")
 
-    is_modest = size.is_tree or size.columns <= STACKED_COLUMNS * (5 if options.target_gap < _EXACT_GAP else 1)
+    is_modest = size.columns <= STACKED_COLUMNS * (5 if size.is_tree or options.target_gap < _EXACT_GAP else 1)
+    decomposed = "ph" if size.is_tree else "benders"
     if size.has_integer_operations:
         is_scheduled = size.longest_cycle <= _SLBLR_STEPS and size.columns > _SCHEDULED_COLUMNS and not size.is_tree
         if is_scheduled and without != "slblr":
             return Choice("slblr", f"units are on or off in short cycles, with {variables}")
         if is_modest and not is_spread:
             return Choice("stacked", f"units are on or off, and HiGHS can take {variables}", 0.0)
-        return Choice("benders", f"units are on or off in long cycles, with {variables}")
+        where = "on a tree" if size.is_tree else "in long cycles"
+        return Choice(decomposed, f"units are on or off {where}, with {variables}")
     if size.columns <= _QUICK_COLUMNS and without not in ("stacked", "ef") and not is_spread:
         return Choice("stacked", f"{variables} are few enough for HiGHS in one piece", 0.0)
     if without == "interior":
-        is_huge = size.is_tree and size.columns > 5 * STACKED_COLUMNS
-        return Choice("ph" if is_huge else "stacked" if is_modest else "benders", f"it has {variables}")
+        return Choice("stacked" if is_modest else decomposed, f"it has {variables}")
     needs = f"{max(size.interior_seconds, 1):,.0f} s of one core and {size.interior_bytes / 1e9:.2g} GB"
     if size.interior_bytes > MEMORY_SHARE * control.ranks.on_root(memory_bytes) and without != "ph":
-        return Choice("ph" if size.is_tree else "benders", f"`interior` would need about {needs}: too much memory")
-    if not is_modest and without != "benders" and size.benders_seconds < size.interior_seconds:
+        return Choice(decomposed, f"`interior` would need about {needs}: too much memory")
+    if not (is_modest or size.is_tree) and without != "benders" and size.benders_seconds < size.interior_seconds:
         estimate = f"it should take about {size.benders_seconds:,.0f} s of one core, and `interior` {needs}"
         return Choice("benders", estimate, size.benders_seconds)
     reason = f"the model is linear in operation, has {variables}, and should take about {needs}"

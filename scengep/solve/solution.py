@@ -76,17 +76,23 @@ class Operation:
         return cls(cost, floor, outputs, prices, np.sum(budget_prices, axis=0))
 
     def by_year(self, weights: Floats) -> list["Operation"]:
-        """A pathway's years, with prices that are no longer discounted. Each has as many outputs and budgets."""
+        """A pathway's years, with prices that are no longer discounted. Each has as many blocks and budgets.
 
-        def part(values: Floats, year: int) -> Floats:
-            return np.split(values, len(weights))[year]
-
+        The output "sizes" holds each block's number of prices, and then that of its other outputs by name.
+        """
+        names = sorted(self.outputs.keys() - {"sizes"})
+        sizes = self.outputs["sizes"].reshape(len(weights), -1, 1 + len(names)).sum(axis=1).round().astype(int)
+        prices, *outputs = (
+            np.split(values, np.cumsum(own)[:-1])
+            for values, own in zip([self.prices, *(self.outputs[name] for name in names)], sizes.T, strict=True)
+        )
+        budget_prices = np.split(self.budget_prices, len(weights))
         return [
             replace(
                 self,
-                outputs={name: part(values, year) for name, values in self.outputs.items()},
-                prices=part(self.prices, year) / weight,
-                budget_prices=part(self.budget_prices, year) / weight,
+                outputs={name: parts[year] for name, parts in zip(names, outputs, strict=True)},
+                prices=prices[year] / weight,
+                budget_prices=budget_prices[year] / weight,
             )
             for year, weight in enumerate(weights)
         ]

@@ -96,7 +96,8 @@ class StackedProgram:
         risk, probabilities, columns = self.program.risk, self.program.probabilities, np.arange(builder.width)
         self.money = 2.0 ** round(np.log2(np.median(prices) / len(probabilities)).item()) if len(prices) else 1.0
         self._weights = (1 - risk.weight) * probabilities
-        builder.pay(columns, self._weights @ self._costs / self.money)
+        costs, offset = self.weighted_costs(self._weights, builder.width)
+        builder.pay(columns, costs)
         if risk.weight:  # CVaR as by Rockafellar and Uryasev (2000). Its rows hold total costs, in a larger unit.
             self._tail_unit = max(self.money, float(prices.max(initial=0.0)) / 100)
             threshold, excess = builder.columns(1), builder.columns(len(probabilities), lower=0.0)
@@ -105,14 +106,14 @@ class StackedProgram:
             builder.put_matrix(self._tail_rows, columns, -self._costs / self._tail_unit)
             shares = np.append(1.0, probabilities / risk.tail)
             builder.pay(np.append(threshold, excess), risk.weight * shares * self._tail_unit / self.money)
-        self.linear = builder.build(self._weights @ self.offsets / self.money)
+        self.linear = builder.build(offset)
 
     def scenario_costs(self, point: Floats) -> Floats:
         return self.offsets + self._costs @ point[: self._costs.shape[1]]
 
-    def weighted_costs(self, weights: Floats) -> tuple[Floats, float]:
-        """The objective's costs and offset, if it were the mean under these probabilities."""
-        cost = np.zeros(len(self.linear.cost))
+    def weighted_costs(self, weights: Floats, width: int) -> tuple[Floats, float]:
+        """The costs of so many columns and the offset, if the objective were the mean under these probabilities."""
+        cost = np.zeros(width)
         cost[: self._costs.shape[1]] = weights @ self._costs / self.money
         return cost, float(weights @ self.offsets / self.money)
 

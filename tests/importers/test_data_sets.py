@@ -43,7 +43,18 @@ def test_jpong_by_node_and_by_state_hold_the_same_system(data_folder, tmp_path):
     assert len(by_state.tables["generators"].loc["MA CCGT", "gas_nodes"]) == 5
     loads = pd.read_csv(source / "Gas_System_Data/NG_Load_HE_BaseYear2004.csv", index_col=0)
     assert (by_state.gas_demand.select("2004", "HE") == loads.to_numpy()).all()
-    assert not jpong_case(source, power_only=True).case.has_gas
+
+    for path in (next(source.glob(f"*/{name}.csv")) for name in ("Power_Nodes", "NG_Nodes", "SVL_data")):
+        pd.read_csv(path).drop(columns="County").rename(
+            columns={"Offshore_wind_allowed": "Offshore_wind_allowd"}
+        ).to_csv(path, index=False)
+    assert jpong_case(source, power_only=False).case.tables["gas_nodes"].index[1] == "CT 1 gas"
+    power = jpong_case(source, power_only=True, reserve_margin=True).case
+    assert not power.has_gas
+    assert (power.tables["reserve_margins"]["margin"].item(), power.tables["storage"]["capacity_credit"].min()) == (
+        0.15,
+        1,
+    )
 
 
 def test_rts_as_a_pathway_keeps_every_thermal_unit(data_folder):

@@ -16,6 +16,18 @@ pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 OPTIMA = json.loads(FILE.read_text())
+PUBLIC = {  # PyPSA's optima
+    "biomass-synthetic-fuels-carbon-management": 2022.166667,
+    "committable-chp": -32924.47004,
+    "committable-extendable": 40088200,
+    "europe-6": 90774830.53,
+    "modular-committable": 21879,
+    "multi-investment-optimisation": 18209585.12,
+    "storage-hvdc": 15881838.61,
+    "transformer-example": 1,
+    "uc-prices": 12800,
+    "unit-commitment": 356000,
+}
 EXACT = {"solve.gap": 1e-9, "solve.workers": 1}
 
 
@@ -35,15 +47,22 @@ def small_network():
 
 
 @pytest.mark.parametrize("seed", range(len(OPTIMA)))
-def test_random_network_has_the_optimum_of_pypsa(seed, tmp_path):
-    from tests.importers.random_networks import random_network
+def test_random_network_has_the_optimum_of_pypsa(seed):
+    from tests.importers.agreement import disagreements
 
-    write_imported(pypsa_case(random_network(seed)), tmp_path / "study", "random", "pypsa")
-    assert solve(tmp_path / "study").summary["objective"] == pytest.approx(OPTIMA[seed], rel=1e-6)
+    assert disagreements(seed, OPTIMA[seed]) == []
 
 
 def test_the_stored_optima_are_those_of_the_installed_pypsa():
-    assert pypsa_optimum(3) == pytest.approx(OPTIMA[3], rel=1e-9)
+    from tests.importers.random_networks import random_network
+
+    assert pypsa_optimum(random_network(1)) == pytest.approx(OPTIMA[1], rel=1e-9)
+
+
+@pytest.mark.parametrize(("name", "optimum"), PUBLIC.items())
+def test_public_networks(name, optimum, data_folder, tmp_path):
+    import_study("pypsa", data_folder / "pypsa-public/features" / f"{name}.nc", tmp_path / "study")
+    assert scengep.run(tmp_path / "study").summary["objective"] == pytest.approx(optimum, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -103,27 +122,24 @@ def test_plan_for_another_network_is_refused(tmp_path):
 
 def test_all_that_is_unsupported_is_named_or_dropped():
     network = small_network()
-    network.add("Generator", "coal", bus="NO", p_nom=5, committable=True, marginal_cost_quadratic=[0, 0, 1.0])
-    network.add("Generator", "dam", bus="NO", p_nom=5, e_sum_max=3)
-    network.add("Generator", "idle", bus="NO", p_nom=5, e_sum_min=3, active=False)
-    network.add("StorageUnit", "pump", bus="NO", p_nom=5, state_of_charge_set=[np.nan, 2, np.nan])
+    network.add("Generator", "coal", bus="NO", p_nom=5, marginal_cost_quadratic=[0, 0, 1.0])
+    network.add("Generator", "idle", bus="NO", p_nom=5, marginal_cost_quadratic=3, active=False)
+    network.add("Generator", "bent", bus="NO", p_nom=5, marginal_cost={0: 0, 0.5: 9, 1: 3})
+    network.add("Generator", "blocks", bus="NO", p_nom=6, p_nom_mod=2, committable=True, min_down_time=2)
     network.add("StorageUnit", "cell", bus="NO", p_nom=5, efficiency_store=[0.9, 0.8, 0.9])
     network.add("Link", "ship", bus0="NO", bus1="1", p_nom=5, delay=1)
+    network.add("Link", "boiler", bus0="NO", bus1="1", p_nom=5, efficiency={0: 0.5, 1: 0.9})
     network.add("Line", "short", bus0="NO", bus1="01", s_nom=5)
-    network.add("Transformer", "shifter", bus0="01", bus1="1", x=0.1, s_nom=5, phase_shift=10)
-    network.add("Process", "mill", bus0="NO", bus1="1")
-    network.add("GlobalConstraint", "volume", type="transmission_volume_expansion_limit", sense="<=", constant=1)
+    network.add("GlobalConstraint", "own", type="made up", sense="<=", constant=1)
     expected = [
-        ("committable", "coal"),
         ("marginal_cost_quadratic", "coal"),
-        ("e_sum_max", "dam"),
-        ("state_of_charge_set", "pump"),
+        ("not convex", "bent"),
+        ("min_down_time", "blocks"),
         ("efficiency_store", "cell"),
         ("delay", "ship"),
+        ("piecewise efficiency", "boiler"),
         ("impedance", "short"),
-        ("phase_shift", "shifter"),
-        ("Process", "mill"),
-        ("transmission_volume_expansion_limit", "volume"),
+        ("made up", "own"),
     ]
     with pytest.raises(InputError) as raised:
         pypsa_case(network)
@@ -133,11 +149,39 @@ def test_all_that_is_unsupported_is_named_or_dropped():
             assert any(attribute in message and name in message for message in messages), attribute
 
 
-def test_investment_periods_are_refused():
+def test_an_unknown_bus_is_named_with_what_refers_to_it():
     network = small_network()
-    network.set_investment_periods([2030, 2040])
-    with pytest.raises(InputError, match="investment periods"):
-        pypsa_case(network, drop_unsupported=True)
+    network.add("Load", "mill", bus="N0", p_set=1.0)
+    network.add("Link", "chp", bus0="NO", bus1="1", bus2="N0")
+    with pytest.raises(InputError, match=r"no bus 'N0', which is the bus2 of the Link 'chp'.* of the Load 'mill'"):
+        pypsa_case(network)
+
+
+def test_a_solved_network_has_the_statistics_and_prices_of_pypsa(tmp_path, command):
+    def network():
+        made = small_network()
+        made.add("Carrier", "gas", co2_emissions=0.5)
+        made.add("Generator", "time", bus="01", carrier="gas", p_nom=9, marginal_cost=[1.0, 0.5, 1.5])
+        made.add("GlobalConstraint", "cap", sense="<=", constant=7)
+        return made
+
+    theirs, ours = network(), scengep.solve_pypsa(network())
+    theirs.optimize(include_objective_constant=False, io_api="direct", log_to_console=False)
+    network().export_to_netcdf(tmp_path / "small.nc")
+    command(f"import pypsa {tmp_path}/small.nc {tmp_path}/study")
+    scengep.run(tmp_path / "study", tmp_path / "result")
+    assert command(f"export pypsa {tmp_path}/small.nc --plan {tmp_path}/result --out {tmp_path}/solved.nc")[0] == 0
+    assert ours.meta["scengep"]["status"] == "optimal"
+    for solved in (ours, read_network(tmp_path / "solved.nc")):
+        assert solved.objective == pytest.approx(theirs.objective)
+        assert solved.global_constraints.mu["cap"] == pytest.approx(theirs.global_constraints.mu["cap"])
+        pd.testing.assert_frame_equal(solved.statistics(), theirs.statistics(), atol=1e-4)
+
+
+def test_a_result_without_hourly_tables_gives_capacities_and_says_so():
+    solved = scengep.solve_pypsa(small_network(), {"model.hourly_outputs": "none"})
+    assert (solved.generators.p_nom_opt["=a"], solved.generators_t.p.empty) == (pytest.approx(20), True)
+    assert "no dispatch or prices" in solved.meta["scengep"]["notes"][-1]
 
 
 @pytest.mark.parametrize("name", ["broken.nc", "network.h5"])

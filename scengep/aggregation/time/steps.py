@@ -24,17 +24,25 @@ from scengep.case.case import (
     Case,
     Conditions,
 )
+from scengep.case.schema import COMMITMENT_COLUMNS, COMMITTED_TABLES
 from scengep.values import Flags, Floats, Ints
 
 _FUEL_PRICE, _HOLDING = "fuels.price_per_mmbtu", "holding_cost_per_mwh_hour"
 _EFFICIENCIES = ("converters.efficiency", "converters.second_efficiency")
+_STEADY = (
+    "converter_ports.efficiency",
+    "constraint_terms.factor",
+    "reserve_offers.max_share",
+    "reserve_offers.cost_per_mw_hour",
+)
 EFFICIENCY_SPREAD = "_spread"  # after such a key: how far above its lowest value it gets within a merged step
 
 
 def required_firsts(case: Case, year: Conditions) -> Ints:
     """The steps of the year that must begin a merged step."""
     timeline, steps = year.timeline, len(year.timeline)
-    begins = np.full(steps + 1, _pipes_start_fuel(case))
+    is_uneven = len(case.committed) > 0 and not np.allclose(timeline.step_hours, timeline.step_hours[0])
+    begins = np.full(steps + 1, is_uneven or _pipes_start_fuel(case))
     for values in _steady_series(case, year):
         if values.size and not is_constant(values):
             begins[1:steps] |= (values[1:] != values[:-1]).any(axis=1)
@@ -46,8 +54,10 @@ def required_firsts(case: Case, year: Conditions) -> Ints:
         begins[np.flatnonzero(begins[1:])] = begins[steps - 1] = True
     if any(case.tables[name]["initial_level_mwh"].notna().any() for name in ("storage", "stores")):
         begins[starts + 1] = True  # that level may lie above the capacity
-    for name in ("storage", "stores"):
-        begins[np.flatnonzero((year.series[f"{name}.{_HOLDING}"] < 0).any(axis=1))[:, None] + [0, 1]] = True
+    if case.carries_over or case.committed["initial_units_on"].notna().any():
+        begins[starts + 1] = begins[[cycle.stop - 1 for cycle in timeline.cycles]] = True
+    for is_single in _single_steps(case, year):
+        begins[np.flatnonzero(is_single.any(axis=1))[:, None] + [0, 1]] = True
     return np.flatnonzero(begins[:steps])
 
 
@@ -101,9 +111,19 @@ def _signs(case: Case, year: Conditions, key: str) -> tuple[Flags, Flags]:
         no_load = plants["no_load_mmbtu_per_mw_hour"] * (plants["commitment"] != "none")
         is_odd = (plants["heat_rate_mmbtu_per_mwh"] * least + no_load < 0) | (plants["start_fuel_mmbtu_per_mw"] > 0)
         return case.tables["fuels"].index.isin(plants["fuel"][is_odd]), always  # start fuel is not its step's alone
-    if table in ("generators", "converters") and column != "curtailment_cost_per_mwh":
+    if table in COMMITTED_TABLES and column != "curtailment_cost_per_mwh":
         return year.series[f"{table}.min_output"].min(axis=0) < 0, year.series[f"{table}.availability"].max(axis=0) > 0
     return ~always, always
+
+
+def _single_steps(case: Case, year: Conditions) -> Iterator[Flags]:
+    """Steps x anything that counts a level in that very step, and could be better off for not doing so."""
+    for name in ("storage", "stores"):
+        cost = year.series[f"{name}.{_HOLDING}"]
+        yield (cost < 0) | ((cost > 0) & (year.series[f"{name}.min_level"] < 0))
+    terms = case.tables["constraint_terms"]
+    is_yearly = terms["constraint"].map(case.tables["constraints"]["span"]) != "step"
+    yield year.series["constraint_terms.factor"][:, ((terms["quantity"] == "level") & is_yearly).to_numpy(bool)] != 0
 
 
 def _steady_series(case: Case, year: Conditions) -> Iterator[Floats | Flags]:
@@ -112,12 +132,12 @@ def _steady_series(case: Case, year: Conditions) -> Iterator[Floats | Flags]:
     yield (np.column_stack([timeline.weight_hours, timeline.policy_hours]) / timeline.step_hours[:, None]).round(10)
     yield series[DEMAND] < 0
     yield np.isin(np.arange(len(timeline)), year.disrupted_steps)[:, None]
-    is_committed = (case.tables["generators"]["commitment"] != "none").to_numpy()
     for key, values in _varying(series).items():
-        if key == CO2_PRICE or key.endswith((f".{OUTAGE}", ".co2_t_per_mwh")):
+        table, _, column = key.partition(".")
+        if key in (CO2_PRICE, *_STEADY) or column in (OUTAGE, "co2_t_per_mwh", *COMMITMENT_COLUMNS):
             yield values
-        elif key in ("generators.availability", "generators.min_output"):
-            yield values[:, is_committed]
+        elif table in COMMITTED_TABLES and column in ("availability", "min_output"):
+            yield values[:, (case.tables[table]["commitment"] != "none").to_numpy()]
         elif key in _EFFICIENCIES:
             yield values[:, _signs(case, year, key)[0]]
         elif _is_price(key):
@@ -129,15 +149,13 @@ def _varying(series: Mapping[str, Floats]) -> dict[str, Floats]:
 
 
 def _pays_for_switching(case: Case) -> bool:
-    plants = case.tables["generators"]
-    costs = plants.loc[
-        plants["commitment"] != "none", ["start_cost_per_mw", "stop_cost_per_mw", "start_fuel_mmbtu_per_mw"]
-    ]
-    return bool(costs.any(axis=None))
+    costs = case.committed.filter(regex="^(start|stop)_cost") != 0
+    counted = case.tables["constraint_terms"]["quantity"].isin(("units_started", "units_stopped"))
+    return bool(costs.any(axis=None) or case.tables["generators"]["start_fuel_mmbtu_per_mw"].any() or counted.any())
 
 
 def _pipes_start_fuel(case: Case) -> bool:
     """Part of a start counts in the next merged step, where its CO2 would need room in the pipeline too."""
     plants = case.tables["generators"]
-    is_captured = (plants["commitment"] != "none") & (plants["start_fuel_mmbtu_per_mw"] * plants["capture_share"] > 0)
+    is_captured = plants["start_fuel_mmbtu_per_mw"] * plants["start_capture_share"].fillna(plants["capture_share"]) > 0
     return bool(plants["zone"][is_captured].isin(case.tables["co2_pipelines"]["zone"]).any())

@@ -12,7 +12,8 @@ from scengep.aggregation.case_network import ZONE_LIMITED_TABLES, counts_towards
 from scengep.aggregation.time.reduce import is_constant
 from scengep.aggregation.time.steps import EFFICIENCY_SPREAD
 from scengep.case.case import DEMAND, OUTAGE, RAMPED_TABLES, Case, Conditions, complete_table
-from scengep.case.schema import LINES, SIZE_UNITS, SIZED_TABLES, Column, Table
+from scengep.case.references import named_assets
+from scengep.case.schema import LINES, QUANTITIES, SIZE_UNITS, SIZED_TABLES, Column, Table
 from scengep.values import Floats
 
 Row = dict[str, Any]
@@ -54,12 +55,18 @@ def merge_zones(case: Case, clusters: Mapping[str, str], tolerance: float) -> Me
         covered = [tuple(dict.fromkeys(clusters[zone] for zone in zones)) for zones in frame["zones"]]
         tables[table.name] = frame.assign(zones=pd.Series(covered, frame.index, object))
 
+    ports, terms = tables["converter_ports"], tables["constraint_terms"]
+    is_zonal = terms["quantity"].map(QUANTITIES.__getitem__).isin([("zones",)])
+    tables["converter_ports"] = ports.assign(zone=[clusters[zone] for zone in ports["zone"]])
+    tables["constraint_terms"] = terms.assign(of=terms["of"].mask(is_zonal, terms["of"].map(clusters)))
+
+    alone = {*named_assets(tables), *case.committed.index[case.committed["single_unit"]]}
     merged = {name for name, column in zip(names, is_member.T, strict=True) if column.sum() > 1}
     recorded = case.conditions(case.weather_years[0], case.demand_cases[0]).series
     members: dict[str, tuple[str, ...]] = {}
     for table in SIZED_TABLES:
         rows = _relocated(table, tables[table.name], clusters)
-        groups = _groups(table, rows, merged, recorded, tolerance)
+        groups = _groups(table, rows, merged, alone, recorded, tolerance)
         series = [column for column in table.columns if column.kind == "series"]
         mixes |= {f"{table.name}.{column.name}": np.zeros((len(tables[table.name]), len(groups))) for column in series}
         for number, group in enumerate(groups):
@@ -121,9 +128,9 @@ def _zone_columns(table: Table) -> list[str]:
 
 
 def _groups(
-    table: Table, rows: list[Row], merged: set[str], recorded: Mapping[str, Floats], tolerance: float
+    table: Table, rows: list[Row], merged: set[str], alone: set[str], recorded: Mapping[str, Floats], tolerance: float
 ) -> list[list[Row]]:
-    """Each asset joins the first group of its kind whose first member is like it."""
+    """Each asset joins the first group of its kind whose first member is like it, unless it must stay `alone`."""
     averaged = [column for column in table.columns if column.merge == "mean"]
 
     def value(row: Row, column: Column) -> Any:
@@ -136,7 +143,7 @@ def _groups(
 
     kinds: dict[Hashable, list[list[Row]]] = {}
     for row in rows:
-        is_affected = any(row[column] in merged for column in _zone_columns(table))
+        is_affected = row["name"] not in alone and any(row[column] in merged for column in _zone_columns(table))
         groups = kinds.setdefault(_kind(table, row) if is_affected else row["name"], [])
         if group := next((group for group in groups if are_alike(group[0], row)), None):
             group.append(row)

@@ -1,20 +1,21 @@
 """GenX's policy tables as rows of a case."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
 from pathlib import Path
 from typing import Any
 
-from scengep.case.case import Timeline
 from scengep.errors import InputError, Problem
 from scengep.files.spelling import in_any_case
+from scengep.importers.constraints import Term, constrain
 from scengep.importers.draft import Draft
-from scengep.importers.genx.resources import POLICY_COLUMN, Resources
+from scengep.importers.genx.resources import POLICY_COLUMN, Resource, Resources
 from scengep.importers.source import Record, Source
-from scengep.values import Floats
 
 Row = dict[str, Any]
+
+_BURNING, _GENERATING = ("thermal", "vre", "must_run"), ("thermal", "vre", "must_run", "hydro")
 
 
 def add_policies(
@@ -24,20 +25,14 @@ def add_policies(
     zones: list[str],
     resources: Resources,
     lines: Sequence[tuple[Record, Row]],
-    timeline: Timeline,
-    demand_mw: Sequence[Floats],
+    demand_mwh: Sequence[float],
 ) -> None:
-    assignments = source / settings["ResourcesFolder"] / settings["ResourcePoliciesFolder"]
-    policies = _Policies(
-        draft,
-        settings,
-        zones,
-        resources.rows,
-        resources.policy_weights,
+    folders = (
         source / settings["PoliciesFolder"],
-        assignments,
+        source / settings["ResourcesFolder"] / settings["ResourcePoliciesFolder"],
     )
-    if settings["CO2Cap"] in (1, 2):
+    policies = _Policies(draft, settings, zones, resources.all, resources.policy_weights, *folders)
+    if settings["CO2Cap"] in (1, 2, 3):
         policies.add_co2_caps()
     elif settings["CO2Cap"]:
         draft.refuse(f"the setting CO2Cap {settings['CO2Cap']}", instead="there is no cap")
@@ -46,9 +41,13 @@ def add_policies(
     if settings["MaxCapReq"]:
         policies.add_capacity_rules("Maximum", "Max")
     if settings["EnergyShareRequirement"]:
-        policies.add_shares([float(timeline.weight_hours @ demand) for demand in demand_mw])
+        policies.add_shares(demand_mwh)
     if settings["CapacityReserveMargin"]:
         policies.add_margins(lines)
+    if settings["HydrogenMinimumProduction"]:
+        policies.add_hydrogen_demand()
+    if settings["HourlyMatching"]:
+        policies.add_hourly_matching()
 
 
 @dataclass(frozen=True)
@@ -56,61 +55,120 @@ class _Policies:
     draft: Draft
     settings: dict[str, Any]
     zones: list[str]
-    resources: Mapping[str, Row]
+    resources: Mapping[str, Resource]
     own_weights: Mapping[str, Mapping[str, float]]  # those in the resources' own files
     folder: Path
     assignments: Path
 
     def add_co2_caps(self) -> None:
-        table = Source(self.folder / "CO2_cap.csv")
+        """Setting 1 limits the mass, 2 the rate on served demand, and 3 the rate on generation."""
+        table, basis = Source(self.folder / "CO2_cap.csv"), self.settings["CO2Cap"]
         for number in _numbered(table, "CO_2_Cap_Zone"):
             name, zones = f"CO2_Cap_{number}", tuple(self._by_zone(table, f"CO_2_Cap_Zone_{number}"))
             if not zones:
                 continue
-            by_mass = self.settings["CO2Cap"] == 1
-            given = self._by_zone(table, f"CO_2_Max_{'Mtons' if by_mass else 'tons_MWh'}_{number}")
-            limits = [given.get(zone, 0.0) for zone in zones]
-            row = self.draft.add("co2_caps", name, zones=zones, penalty_per_t=self._price("CO2_cap_slack.csv", number))
-            if by_mass:
-                row["max_t"] = 1e6 * sum(limits)
+            given = self._by_zone(table, f"CO_2_Max_{'Mtons' if basis == 1 else 'tons_MWh'}_{number}")
+            limits, price = {zone: given.get(zone, 0.0) for zone in zones}, self._price("CO2_cap_slack.csv", number)
+            has_losses = bool(self.settings["StorageLosses"])
+            if basis == 1:
+                self.draft.add("co2_caps", name, zones=zones, penalty_per_t=price, max_t=1e6 * sum(limits.values()))
+            elif basis == 2 and len(set(limits.values())) == 1:
+                rate = {"max_t_per_mwh": limits[zones[0]], "count_storage_losses": has_losses}
+                self.draft.add("co2_caps", name, zones=zones, penalty_per_t=price, **rate)
             else:
-                row["max_t_per_mwh"] = self._uniform(limits, "CO2 rates", name, min)
-                row["count_storage_losses"] = bool(self.settings["StorageLosses"])
+                terms = [Term("emissions", each.name) for each in self._within(zones, _BURNING)]
+                if basis == 2:
+                    terms += [*self._demand(limits, has_losses), *(Term("unserved", *each) for each in limits.items())]
+                else:
+                    terms += [
+                        Term("output", it.name, -limits[it.row["zone"]]) for it in self._within(zones, _GENERATING)
+                    ]
+                constrain(self.draft.add, name, terms, sense="at most", limit=0.0, penalty=price)
 
     def add_capacity_rules(self, word: str, short: str) -> None:
         for number, rule in enumerate(Source(self.folder / f"{word}_capacity_requirement.csv").records(), 1):
             group = f"{short}_Cap_{number}"
-            name = rule.text("ConstraintDescription", group)
-            if any(row["name"] == name for row in self.draft.rows["capacity_rules"]):
-                name = f"{name} ({group})"
-            if rule.text("PriceCap", ""):
-                self.draft.refuse("a PriceCap on a capacity requirement", name, "the requirement must be met")
-            limit_mw = rule.number(f"{short}_MW")
-            if self._tag(f"Resource_{word.lower()}_capacity_requirement.csv", group):
+            name, limit_mw = self._name(rule, group), rule.number(f"{short}_MW")
+            members = self._assigned(f"Resource_{word.lower()}_capacity_requirement.csv", group)
+            for member in members:  # GenX counts each in full, whatever its weight
+                member.join(group)
+            if members and (price := rule.number("PriceCap", inf)) < inf:
+                sense = "at least" if short == "Min" else "at most"
+                constrain(self.draft.add, name, [Term("capacity", group)], sense=sense, limit=limit_mw, penalty=price)
+            elif members:
                 self.draft.add("capacity_rules", name, groups=(group,), **{f"{short.lower()}_mw": limit_mw})
             elif short == "Min" and limit_mw > 0:
                 self.draft.refuse("a minimum capacity that no resource counts towards", name)
             else:
-                self.draft.notes.append(f"No resource counts towards the requirement {name}, so it is left out.")
+                self.draft.note(f"No resource counts towards the requirement {name}, so it is left out.")
 
     def add_shares(self, demand_mwh: Sequence[float]) -> None:
-        """Resources qualify wherever they are, so each requirement is a share of the whole system's demand."""
+        """Resources qualify wherever they are, so a plain requirement is a share of the whole system's demand."""
         table = Source(self.folder / "Energy_share_requirement.csv")
-        if self.settings["IncludeLossesInESR"]:
-            self.draft.refuse("the setting IncludeLossesInESR", instead="it is switched off")
+        has_losses = bool(self.settings["IncludeLossesInESR"])
         for number in _numbered(table, "ESR"):
             name = f"ESR_{number}"
-            shares = self._by_zone(table, name)
+            shares, members = self._by_zone(table, name), self._assigned("Resource_energy_share_requirement.csv", name)
+            price = min(self._price(f"{stem}_slack.csv", number) for stem in ("Energy_share_requirement", "ESR"))
             required = sum(shares.get(zone, 0.0) * energy for zone, energy in zip(self.zones, demand_mwh, strict=True))
-            members = self._tag("Resource_energy_share_requirement.csv", name)
-            for row in filter(_is_storage, members):
-                self.draft.refuse("storage that counts towards an energy share", row["name"], "it does not count")
-            if required and members:
-                share, price = round(required / sum(demand_mwh), 14), self._price("ESR_slack.csv", number)
-                self.draft.add("renewable_shares", name, groups=(name,), min_share=share, penalty_per_mwh=price)
+            for load in [member for member in members if member.kind == "flex_demand"]:
+                self.draft.refuse("flexible demand that counts towards an energy share", load.name, "it does not count")
+                del members[load]
+            if members and not has_losses and all(it.kind in _GENERATING and members[it] == 1 for it in members):
+                for member in members:
+                    member.join(name)
+                if required:
+                    share = round(required / sum(demand_mwh), 14)
+                    self.draft.add("renewable_shares", name, groups=(name,), min_share=share, penalty_per_mwh=price)
+                    self.draft.note(
+                        "A plain energy share requirement is stated as the equal share of all zones' demand."
+                    )
+            elif members:
+                terms = [Term("output", it.name, -1.0 if it.kind == "electrolyzer" else members[it]) for it in members]
+                terms += self._demand(shares, has_losses)
+                constrain(self.draft.add, name, terms, sense="at least", limit=0.0, penalty=price)
             elif required:
                 self.draft.refuse("an energy share that no resource counts towards", name)
-        self.draft.notes.append("Each energy share requirement is stated as the equal share of all zones' demand.")
+
+    def add_hydrogen_demand(self) -> None:
+        for number, rule in enumerate(Source(self.folder / "Hydrogen_demand.csv").records(), 1):
+            tag = f"H2_Demand_{number}"
+            members = (it for it in self._assigned("Resource_hydrogen_demand.csv", tag) if it.kind == "electrolyzer")
+            terms = [Term("output", it.name, 1 / it.record.number("Hydrogen_MWh_Per_Tonne")) for it in members]
+            tonnes, price = 1e3 * rule.number("Hydrogen_Demand_kt"), rule.number("PriceCap", inf)
+            constrain(self.draft.add, tag, terms, sense="at least", limit=tonnes, penalty=price)
+            if tonnes > 0 and not terms:
+                self.draft.refuse("a hydrogen demand that no electrolyser counts towards", tag)
+
+    def add_hourly_matching(self) -> None:
+        """In each zone and hour, qualified supply covers what qualified storage and the electrolysers draw."""
+        qualified = self._assigned("Resource_hourly_matching.csv", "Qualified_Supply_1")
+        for zone in self.zones:
+            own = [each for each in self._within([zone], (*_GENERATING, "storage", "flex_demand")) if each in qualified]
+            terms = [Term("output", each.name) for each in own]
+            terms += [Term("charge", each.name, -1.0) for each in own if each.kind == "storage"]
+            if self.settings["HydrogenHourlyMatching"]:
+                terms += [Term("output", each.name, -1.0) for each in self._within([zone], ("electrolyzer",))]
+            constrain(self.draft.add, f"hourly matching {zone}", terms, span="step", sense="at least", limit=0.0)
+
+    def _within(self, zones: Collection[str], kinds: Collection[str]) -> list[Resource]:
+        return [each for each in self.resources.values() if each.kind in kinds and each.row["zone"] in zones]
+
+    def _demand(self, shares: Mapping[str, float], has_losses: bool) -> list[Term]:
+        """Minus a share of each zone's demand, and maybe of its storage losses."""
+        stores = {each.name: shares[each.row["zone"]] for each in self._within(shares, ("storage",)) if has_losses}
+        return [
+            *(Term("demand", zone, -share) for zone, share in shares.items()),
+            *(term for name, it in stores.items() for term in (Term("charge", name, -it), Term("output", name, it))),
+        ]
+
+    def _name(self, rule: Record, tag: str) -> str:
+        name, rows = rule.text("ConstraintDescription", tag), self.draft.rows
+        return (
+            f"{name} ({tag})"
+            if any(it["name"] == name for it in rows["capacity_rules"] + rows["constraints"])
+            else name
+        )
 
     def add_margins(self, lines: Sequence[tuple[Record, Row]]) -> None:
         table = Source(self.folder / "Capacity_reserve_margin.csv")
@@ -122,8 +180,9 @@ class _Policies:
             price = self._price("Capacity_reserve_margin_slack.csv", number)
             self.draft.add("reserve_margins", name, zones=tuple(margins), margin=margin, penalty_per_mwh=price)
             credits = self._assigned("Resource_capacity_reserve_margin.csv", f"Derating_factor_{number}")
-            for resource, row in self.resources.items():
-                self._credit(row, credits.get(resource, 0.0), row["zone"] in margins)
+            for resource in (each for each in self.resources.values() if each.kind != "electrolyzer"):
+                self._credit(resource.row, credit := credits.get(resource, 0.0), resource.row["zone"] in margins)
+                self._finish_credit(resource, credit)
             for line, row in lines:
                 inward = (row["to_zone"] in margins) - (row["from_zone"] in margins)
                 credit = -line.number(f"CapRes_Excl_{number}", 0.0) * line.number(f"DerateCapRes_{number}", 0.0)
@@ -138,9 +197,15 @@ class _Policies:
             refuse("a capacity credit outside the margin's zones, or against the flow", name, "it does not count")
         elif covered and row.setdefault("capacity_credit", credit + 0.0) != credit:
             refuse("capacity credits that differ between margins", name, "the first holds for all")
-        elif credit and _is_storage(row) and self.settings["StorageVirtualDischarge"]:
-            refuse("the setting StorageVirtualDischarge, on by default", name, "storage counts with its net output")
-        elif credit and "ramp_up_per_hour" in row and row.get("availability", 1.0) != 1:
+
+    def _finish_credit(self, resource: Resource, credit: float) -> None:
+        refuse, name = self.draft.refuse, resource.name
+        if credit and resource.kind == "storage" and self.settings["StorageVirtualDischarge"]:
+            if resource.has_own_charger:
+                refuse("StorageVirtualDischarge for storage of Model 2", name, "it counts with its net output")
+            else:
+                resource.row["virtual_cost_per_mwh"] = float(self.settings["VirtualChargeDischargeCost"])
+        elif credit and resource.kind == "thermal" and resource.row["availability"] != 1:
             refuse("a capacity credit for thermal plant that is not always available", name, "what is available counts")
 
     def _by_zone(self, table: Source, column: str) -> dict[str, float]:
@@ -163,7 +228,7 @@ class _Policies:
             raise Record(table, 0).fault("PriceCap", f"there is no row for policy {number}")
         return Record(table, number - 1).number("PriceCap")
 
-    def _assigned(self, file: str, column: str) -> dict[str, float]:
+    def _assigned(self, file: str, column: str) -> dict[Resource, float]:
         """The weights that are not zero, by resource. The assignment file overrides a resource's own column."""
         weights = dict(self.own_weights.get(column.lower(), {}))
         if (path := in_any_case(self.assignments / file)).is_file():
@@ -180,16 +245,7 @@ class _Policies:
         for name in sorted(weights.keys() - self.resources.keys()):
             if weights[name]:
                 self.draft.refuse(f"a row of {file} for a resource that is not imported", name)
-        return {name: weight for name, weight in weights.items() if weight and name in self.resources}
-
-    def _tag(self, file: str, group: str) -> list[Row]:
-        """Put the resources that a policy counts into a group of its name."""
-        weights = self._assigned(file, group)
-        for name, weight in weights.items():
-            if weight != 1:
-                self.draft.refuse(f"a weight other than 0 or 1 in {file}", name, "it counts in full")
-            self.resources[name]["groups"] = (*self.resources[name].get("groups", ()), group)
-        return [self.resources[name] for name in weights]
+        return {self.resources[name]: it for name, it in weights.items() if it and name in self.resources}
 
 
 def _numbered(table: Source, stem: str) -> range:
@@ -202,7 +258,3 @@ def _numbered(table: Source, stem: str) -> range:
             Problem("this column is missing", table.raw.file, table.raw.header_row, missing[0], remedy=remedy)
         )
     return numbers
-
-
-def _is_storage(row: Row) -> bool:
-    return "existing_mwh" in row

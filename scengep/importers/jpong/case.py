@@ -15,6 +15,7 @@ from scengep.errors import InputError, Problem
 from scengep.files.spelling import listing
 from scengep.importers.draft import Draft, Imported
 from scengep.importers.jpong.gas import add_co2_transport, add_gas_network
+from scengep.importers.jpong.places import place_names
 from scengep.importers.source import Record, Source
 from scengep.importers.technologies import annuity
 from scengep.values import Floats
@@ -23,6 +24,7 @@ POWER_CO2_1990_T, GAS_CO2_1990_T = 43.9e6, 23.6e6
 CO2_REDUCTION = 0.8
 RENEWABLE_SHARE = 0.5
 DECOMMISSIONING_YEARS = 10
+RESERVE_MARGIN = 0.15
 
 _WEATHER_FILES = {"solar": "Solar", "wind": "Wind_Onshore", "offshore wind": "Wind_Offshore"}
 _RESOURCES = ("solar", "wind", "offshore wind", "nuclear", "hydro")  # in the order of their potentials
@@ -38,6 +40,7 @@ _RESOURCE_OF = {
     **dict.fromkeys(("ng", "OCGT", "CCGT", "CCGT-CCS"), "gas"),
 }
 _SHORTFALL_PRICE = 1000  # per MWh: far above any certificate's price, so the share is met wherever it can be
+_MARGIN_PRICE = 10_000  # per MWh
 _FUEL_OF = {"gas": "gas", "nuclear": "uranium"}
 _MULTIPLIER_ROW = {"OCGT": "CT", "CCGT": "CC", "CCGT-CCS": "CC-CCS"}
 _POWER_ONLY = (
@@ -61,10 +64,10 @@ class Zone:
 
     @property
     def coast(self) -> tuple[Record, ...]:
-        return tuple(node for node in self.nodes if node.number("Offshore_wind_allowed"))
+        return tuple(node for node in self.nodes if node.number("Offshore_wind_allow*"))
 
 
-def jpong_case(source: Path, power_only: bool) -> Imported:
+def jpong_case(source: Path, power_only: bool, reserve_margin: bool = False) -> Imported:
     """`source` is the repository's folder, or its Power_System_Data."""
     root = source.resolve().parent if (source / "Power_Nodes.csv").is_file() else source
     folder = root / "Power_System_Data"
@@ -110,6 +113,8 @@ def jpong_case(source: Path, power_only: bool) -> Imported:
     _add_storage(draft, folder, zones, rate)
     _add_lines(draft, folder, zone_of, other[0], is_whole=not power_only)
     _add_policies(draft, other, power_only)
+    if reserve_margin:
+        _add_reserve_margin(draft)
     if not power_only:
         add_gas_network(draft, root / "Gas_System_Data", cases, zone_of, other[0])
         add_co2_transport(draft, folder, other[0])
@@ -119,6 +124,8 @@ def jpong_case(source: Path, power_only: bool) -> Imported:
         _POWER_ONLY if power_only else _WHOLE_SYSTEM,
         "Flow on lines is freely controlled. Least outputs, ramp limits and commitment are left off. Hydro can run at"
         " full power all year.",
+        "The authors' model also has Quebec's hydro, which is left out"
+        + ("." if reserve_margin else f", and a reserve margin of {RESERVE_MARGIN:.0%}, which --reserve-margin adds."),
     ]
     options = CaseOptions()
     sections = {
@@ -172,7 +179,7 @@ def _read_series(paths: Sequence[Path], nodes: Sequence[Record], states: Sequenc
 def _zones(nodes: Sequence[Record], states: Sequence[str], by_state: bool) -> list[Zone]:
     if by_state or len(nodes) == len(states):
         return [Zone(state, state, tuple(node for node in nodes if node.text("State") == state)) for state in states]
-    return [Zone(f"{node.text('County')} {node.text('State')}", node.text("State"), (node,)) for node in nodes]
+    return [Zone(name, node.text("State"), (node,)) for name, node in zip(place_names(nodes), nodes, strict=True)]
 
 
 def _zone_at(record: Record, column: str, zone_of: Mapping[float, str]) -> str:
@@ -260,7 +267,10 @@ def _add_storage(draft: Draft, folder: Path, zones: Sequence[Zone], rate: float)
                 discharge_efficiency=data.number("discharging efficiency"),
                 self_discharge_per_hour=data.number("self-discharge", 0.0),
             )
-    draft.notes.append("Storage wraps round each representative period, as in the source; see `long_duration`.")
+    draft.notes.append(
+        "On representative periods all storage wraps round each one. The authors do that for Li-ion alone, and carry"
+        " metal-air storage through the year, as `long_duration` or an aggregation in steps does."
+    )
     if unused:
         draft.notes.append(f"Metal-air storage has its middle cost case; left out are {listing(unused)}.")
 
@@ -294,6 +304,17 @@ def _add_lines(draft: Draft, folder: Path, zone_of: Mapping[float, str], other: 
                 **columns,
             )
     draft.notes.append("The lines between two zones are one line, which can grow by the size of their candidates.")
+
+
+def _add_reserve_margin(draft: Draft) -> None:
+    """In every hour, what all plant could give and what storage does give exceed demand by the margin."""
+    for row in (*draft.rows["generators"], *draft.rows["storage"]):
+        row["capacity_credit"] = 1.0
+    draft.add("reserve_margins", "New England", margin=RESERVE_MARGIN, penalty_per_mwh=_MARGIN_PRICE)
+    draft.notes.append(
+        f"A reserve margin of {RESERVE_MARGIN:.0%} holds in every hour. So that a plan can be replayed in any year, a"
+        f" shortfall costs {_MARGIN_PRICE:,} $/MWh, as unserved demand does."
+    )
 
 
 def _add_policies(draft: Draft, other: Sequence[Record], power_only: bool) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from scengep.errors import InputError, Problem
 from scengep.importers.draft import Draft
+from scengep.importers.jpong.places import place_names
 from scengep.importers.source import Record, Source
 from scengep.importers.technologies import annuity
 
@@ -19,7 +20,7 @@ def add_gas_network(
     draft: Draft, folder: Path, cases: Sequence[str], zone_of: Mapping[float, str], other: Record
 ) -> None:
     nodes = Source(folder / "NG_Nodes.csv").records()
-    names = [f"{node.text('County')} {node.text('State')} gas" for node in nodes]
+    names = [f"{name} gas" for name in place_names(nodes)]
     for node, name in zip(nodes, names, strict=True):
         draft.add("gas_nodes", name, latitude=node.number("Lat"), longitude=-abs(node.number("Lon")))
         if capacity := node.number("inj_capacity*", 0.0):
@@ -78,10 +79,11 @@ def _add_pipelines(draft: Draft, folder: Path, names: Sequence[str], other: Reco
 def _add_lng(draft: Draft, folder: Path, nodes: Sequence[Record], names: Sequence[str], other: Record) -> None:
     tank, vaporiser = Source(folder / "SVL_params.csv", skip_unheaded=True).records()[:2]
     factor = annuity(other.number("SVL_lifetime"), other.number("WACC"))
-    for site in Source(folder / "SVL_data.csv").records():
+    sites = Source(folder / "SVL_data.csv").records()
+    for site, place in zip(sites, place_names(sites), strict=True):
         draft.add(
             "lng_stores",
-            f"{site.text('County')} {site.text('State')} LNG",
+            f"{place} LNG",
             gas_nodes=tuple(
                 name for node, name in zip(nodes, names, strict=True) if node.number("SVL") == site.number("SVL")
             ),

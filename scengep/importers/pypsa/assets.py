@@ -6,10 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from scengep.case.case import Timeline
-from scengep.importers.draft import Draft
+from scengep.importers.constraints import Term, constrain
 from scengep.importers.pypsa.components import NOMINAL, Component, asset_names, components
+from scengep.importers.pypsa.dispatch import add_set_point, cost_columns, dispatch_columns
+from scengep.importers.pypsa.rows import Rows
 from scengep.values import Floats
+
+LEVELS = {  # the attributes that say whether each kind is cyclic, and where it starts
+    "StorageUnit": ("cyclic_state_of_charge", "state_of_charge_initial"),
+    "Store": ("e_cyclic", "e_initial"),
+}
 
 _RENEWABLE = re.compile(r"wind|solar|pv|\bror\b|hydro(?!gen)", re.IGNORECASE)  # for reports only
 _LONG_DURATION_HOURS = 24
@@ -18,13 +24,14 @@ _LONG_DURATION_HOURS = 24
 class Assets:
     """Adds a network's assets to a draft."""
 
-    def __init__(self, network: Any, draft: Draft, timeline: Timeline, has_co2_cap: bool) -> None:
-        self.names = asset_names(network)
-        self.extendable: list[dict[str, Any]] = []
-        self._network, self._draft, self._timeline, self._has_co2_cap = network, draft, timeline, has_co2_cap
-        self._co2 = {carrier.name: carrier.series("co2_emissions") for carrier in components(network, "Carrier", draft)}
-        self._bus_carriers = {bus.name: bus["carrier"] for bus in components(network, "Bus", draft)}
-        self._passive: list[tuple[Component, dict[str, Any]]] = []
+    def __init__(self, network: Any, rows: Rows) -> None:
+        self._network, self._rows, self._periods, self.names = network, rows, rows.periods, asset_names(network)
+        self.all = [asset for kind in NOMINAL for asset in components(network, kind, rows)]
+        for asset in self.all:
+            asset.title = self.names[asset.kind, asset.name]
+        self.carriers = {carrier.name: carrier for carrier in components(network, "Carrier", rows)}
+        self._bus_carriers = {bus.name: bus["carrier"] for bus in components(network, "Bus", rows)}
+        self._passive: list[tuple[Component, bool]] = []  # what obeys the voltage law, and if it has an impedance
         self._annuities: dict[str, Any] = {}
 
     def add_all(self) -> None:
@@ -32,36 +39,54 @@ class Assets:
             "Generator": self._generator,
             "StorageUnit": self._storage_unit,
             "Store": self._store,
-            "Line": self._passive_branch,
-            "Transformer": self._passive_branch,
-            "Link": self._link,
+            **dict.fromkeys(("Line", "Transformer"), self._passive_branch),
+            **dict.fromkeys(("Link", "Process"), self._link),
         }
-        for kind, add in adders.items():
-            for component in components(self._network, kind, self._draft):
-                add(component)
+        for asset in self.all:
+            adders[asset.kind](asset)
+            asset.refuse_unread()
         self._refuse_loops_without_reactance()
 
-    def _add(self, table: str, asset: Component, **columns: Any) -> dict[str, Any]:
+    def rate(self, asset: Component, attribute: str) -> Floats:
+        """An attribute of its carrier, such as `co2_emissions`."""
+        carrier = self.carriers.get(asset["carrier"])
+        return np.nan_to_num(carrier.series(attribute)) if carrier and attribute in carrier else np.zeros((1, 1))
+
+    def emits_by_output(self, asset: Component) -> bool:
+        """PyPSA counts the fall of a level as burnt. Whether that is the sum of a store's output, in each year."""
+        is_counted = (self._periods.policy_hours > 0) | (self._periods.step_hours == 0)
+        return asset.kind == "Store" and not asset["standing_loss"] and bool(is_counted.all())
+
+    def _add(self, table: str, asset: Component, **columns: Any) -> None:
         technology = asset["carrier"] if "carrier" in asset else asset.kind.lower()
-        row = self._draft.add(table, self.names[asset.kind, asset.name], technology=technology, **columns)
-        if asset[f"{NOMINAL[asset.kind]}_extendable"]:
-            self.extendable.append(row)
-        return row
+        self._rows.add(table, asset.title, technology=technology, **columns)
 
     def _size(self, asset: Component, unit: str = "mw") -> dict[str, Any]:
-        nominal = NOMINAL[asset.kind]
-        cost = f"investment_cost_per_{unit}_year"
-        if not asset[f"{nominal}_extendable"]:
+        """What is extendable is built in the first period in which it is active, and lasts until it is not."""
+        nominal, curve, years = NOMINAL[asset.kind], asset.curve("capital_cost"), self._periods.years
+        if not asset.is_extendable:
             for suffix in ("_min", "_max", "_mod"):
                 asset.by_scenario(nominal + suffix)
-            return {cost: 0.0} if asset[nominal] == inf else {f"existing_{unit}": asset[nominal]}
+            if asset[nominal] < inf:
+                return {f"existing_{unit}": asset.while_active(asset[nominal])}
+        size: dict[str, Any] = {}
+        if years and asset.periods[-1] + 1 < len(years):
+            size["lifetime_years"] = asset["build_year"] + asset["lifetime"] - years[asset.periods[0]]
+        cost = f"investment_cost_per_{unit}_year"
+        if not asset.is_extendable:
+            return size | {cost: asset.while_active(0.0, nan, first_only=True)}
         asset.by_scenario(nominal)
         # One size serves all scenarios, so it obeys the tightest of their limits.
         low = asset.within(f"{nominal}_min", max(asset.by_scenario(f"{nominal}_min")), 0, inf)
         high = min(asset.by_scenario(f"{nominal}_max"))
         if not isnan(fixed := asset[f"{nominal}_set"]):
             low, high = max(low, fixed), min(high, fixed)
-        size = {f"min_{unit}": low, f"max_{unit}": high, cost: self._annuity(asset)}
+        if curve and (curve[0][0] or (np.diff(curve[1]) < 0).any()):
+            asset.refuse("piecewise capital_cost that is not convex or not from 0", "the plain attribute holds")
+            curve = None
+        annuity = self._piecewise_annuity(asset, *curve) if curve else self._annuity(asset)
+        size[cost], size[f"min_{unit}"] = asset.while_active(annuity, nan, first_only=True), asset.while_active(low)
+        size[f"max_{unit}"] = min(high, curve[0][-1]) if curve else high
         if (module := asset[f"{nominal}_mod"]) > 0:
             size |= {"whole_units": True, f"unit_{unit}": module}
         return size
@@ -79,82 +104,79 @@ class Assets:
             asset.refuse("capital cost that is not a number", "it cannot be built")
         return annuity
 
-    def _dispatch(self, asset: Component, sign: float, least_availability: float) -> dict[str, Any]:
-        """Limits and cost of `sign` x p, for a generator or a link."""
-        low, high = asset.series("p_min_pu"), asset.series("p_max_pu")
-        if asset["committable"]:
-            asset.refuse("committable", "it runs freely from zero, with no start or stand-by costs")
-            low = np.minimum(low, 0.0)
-        fixed = asset.series("p_set")
-        if not np.isnan(fixed).all():
-            if asset["p_nom_extendable"] or not 0 < asset["p_nom"] < inf:
-                asset.refuse("p_set without a fixed p_nom")
-            else:
-                low, high = np.fmax(low, fixed / asset["p_nom"]), np.fmin(high, fixed / asset["p_nom"])
-        up, down = self._ramp(asset, "up", "start_up"), self._ramp(asset, "down", "shut_down")
-        if sign < 0:
-            low, high, up, down = high, low, down, up
-        return {
-            "min_output": asset.within("p_min_pu", sign * low, -1, 1),
-            "availability": asset.within("p_max_pu", sign * high, least_availability, 1),
-            "ramp_up_per_hour": abs(sign) * up,
-            "ramp_down_per_hour": abs(sign) * down,
-            "variable_cost_per_mwh": asset.series("marginal_cost") / sign,
-        }
+    def _piecewise_annuity(self, asset: Component, sizes: Floats, costs: Floats) -> float:
+        """Each rise of the cost is the penalty on a constraint. Returns the cost of the first segment."""
+        for size, rise in zip(sizes[1:-1].tolist(), np.diff(costs).tolist(), strict=True):
+            name, terms = f"{asset.title} up to {size:g}", [Term("capacity", asset.title)]
+            constrain(self._rows.add, name, terms, sense="at most", limit=size, penalty=rise)
+        self._rows.draft.note("The rises of piecewise capital costs are reported as penalties on constraints.")
+        return float(costs[0])
 
-    def _ramp(self, asset: Component, direction: str, switch: str) -> float:
-        """PyPSA limits the change per snapshot, however long that is."""
-        limit, at_switch = asset[f"ramp_limit_{direction}"], asset[f"ramp_limit_{switch}"]
-        if isnan(limit) and isnan(at_switch):
-            return inf
-        hours = self._timeline.step_hours
-        if np.ptp(hours[1:] if len(hours) > 1 else hours) > 0:
-            asset.refuse(f"ramp_limit_{direction} with snapshots of unequal length")
-            return inf
-        if not isnan(asset["p_init"]) or asset["up_time_before"] == 0:
-            asset.refuse("ramp from an initial state (p_init, up_time_before)", "the first snapshot is free")
-        return (1.0 if isnan(limit) else limit) / hours[-1]
+    def _switched_size(self, asset: Component) -> dict[str, Any]:
+        """On or off needs a largest size. PyPSA takes ten times the peak load or the largest size of that kind."""
+        size = self._size(asset)
+        if not asset["committable"] or asset["p_nom_mod"] or "existing_mw" in size or size.get("max_mw", inf) < inf:
+            return size
+        static = self._network.components[asset.kind].static[["p_nom", "p_nom_max"]].to_numpy(float)
+        peak = self._network.get_switchable_as_dense("Load", "p_set").sum(axis=1).abs().max()
+        most = 10 * max(peak, static[np.isfinite(static)].max(initial=0.0)) or 1e6
+        if not asset.is_extendable:
+            asset.refuse("that is committable with an infinite p_nom", f"it has at most {most:g} MW")
+        self._rows.draft.note(f"Committable {asset.kind}s with no p_nom_max get PyPSA's own limit of {most:g} MW.")
+        return size | {"max_mw": most}
 
     def _generator(self, asset: Component) -> None:
-        sign = asset["sign"]
+        sign, size, co2 = asset["sign"], self._switched_size(asset), self.rate(asset, "co2_emissions")
         if sign == 0:
             asset.refuse("sign of 0", "it is taken as 1")
             sign = 1.0
-        efficiency, co2 = asset.series("efficiency"), self._co2.get(asset["carrier"], np.zeros(1))
+        efficiency = asset.series("efficiency")
         self._add(
             "generators",
             asset,
             zone=asset["bus"],
             co2_t_per_mwh=co2 / efficiency / sign if co2.any() else 0.0,
             renewable=bool(_RENEWABLE.search(asset["carrier"])),
-            **self._size(asset),
-            **self._dispatch(asset, sign, 0),
+            **size | dispatch_columns(asset, sign, 0, size.get("max_mw", inf)),
         )
+        for attribute, sense in (("e_sum_min", ">="), ("e_sum_max", "<=")):
+            if np.isfinite(asset.by_scenario(attribute)).any():
+                output = [Term("output", asset.title, 1 / sign)]
+                limit = operated_limit(asset, attribute, asset.periods)
+                self._rows.limit_total(f"{asset.title} {attribute}", output, sense, limit, asset.periods)
 
-    def _level(self, asset: Component, cyclic: str, initial: str) -> dict[str, Any]:
+    def _level(self, asset: Component, is_long: bool) -> dict[str, Any]:
+        (cyclic, initial), periods = LEVELS[asset.kind], self._periods
         loss = asset.within("standing_loss", asset["standing_loss"], 0, 1)
         level = {"self_discharge_per_hour": loss, "holding_cost_per_mwh_hour": asset.series("marginal_cost_storage")}
-        if asset[cyclic]:
-            asset.by_scenario(initial)
-            return level
+        wraps, restarts = (bool(periods.years) and asset[f"{each}_per_period"] for each in (cyclic, initial))
+        is_void = not (asset.is_extendable or asset[NOMINAL[asset.kind]])
+        carries_over = len(asset.periods) > 1 and not (wraps or restarts or is_void)
+        if carries_over and self._network.has_scenarios:
+            asset.refuse("whose level runs through several periods, with scenarios", "all hand on the same level")
+        level["carries_over"] = carries_over
+        if wraps or (asset[cyclic] and not restarts):
+            asset.by_scenario(cyclic), asset.by_scenario(initial)
+            return level | {"long_duration": bool(is_long and not carries_over)}
         # PyPSA spares the initial level the first step's loss.
-        kept, start = (1 - loss) ** self._timeline.step_hours[0], asset.within(initial, asset[initial], 0, inf)
-        if start and not kept:
+        start = asset.within(initial, asset[initial], -inf if asset.kind == "Store" else 0, inf)
+        kept = (1 - loss) ** periods.step_hours[periods.firsts, 0]
+        if start and not kept.all():
             asset.refuse(f"{initial} with a standing_loss of 1")
-        return level | {"initial_level_mwh": start / kept if kept else 0.0}
+        starts = np.divide(asset.while_active(start, first_only=not restarts), kept, where=kept > 0, out=0 * kept)
+        return level | {"initial_level_mwh": starts.tolist()}
 
     def _storage_unit(self, asset: Component) -> None:
-        hours, size, cyclic = asset["max_hours"], self._size(asset), asset["cyclic_state_of_charge"]
+        hours, size = asset["max_hours"], self._size(asset)
+        free_energy = {"investment_cost_per_mwh_year": asset.while_active(0.0, nan, first_only=True)}
         if hours == inf:
-            size["investment_cost_per_mwh_year"] = 0.0
+            size |= free_energy
         elif "existing_mw" in size:
-            size["existing_mwh"] = hours * size["existing_mw"]
+            size["existing_mwh"] = [hours * mw for mw in size["existing_mw"]]
         else:
-            size |= {"investment_cost_per_mwh_year": 0.0, "min_duration_hours": hours, "max_duration_hours": hours}
+            size |= free_energy | {"min_duration_hours": hours, "max_duration_hours": hours}
             if hours and "unit_mw" in size:
                 size["unit_mwh"] = hours * size["unit_mw"]
-        if self._has_co2_cap and not cyclic and np.any(self._co2.get(asset["carrier"], 0)):
-            asset.refuse("that is not cyclic and whose carrier has co2_emissions", "it emits nothing")
         self._add(
             "storage",
             asset,
@@ -163,90 +185,110 @@ class Assets:
             charge_availability=-asset.within("p_min_pu", asset.series("p_min_pu"), -inf, 0),
             charge_efficiency=asset.within("efficiency_store", asset["efficiency_store"], 0, 1),
             discharge_efficiency=asset.within("efficiency_dispatch", asset["efficiency_dispatch"], 0, 1),
-            variable_cost_per_mwh=asset.series("marginal_cost"),
-            inflow_mw=asset.within("inflow", asset.series("inflow"), 0, inf),
+            inflow_mw=asset.within("inflow", asset.series("inflow"), 0, inf) * asset.is_active,
             spill_cost_per_mwh=asset.series("spill_cost"),
-            long_duration=bool(cyclic and hours > _LONG_DURATION_HOURS),
-            **size,
-            **self._level(asset, "cyclic_state_of_charge", "state_of_charge_initial"),
+            **size | cost_columns(asset) | self._level(asset, hours > _LONG_DURATION_HOURS),
         )
+        add_set_point(asset, "p_set", {"output": 1, "charge": -1})
+        for attribute, quantity in (("p_dispatch", "output"), ("p_store", "charge"), ("state_of_charge", "level")):
+            add_set_point(asset, f"{attribute}_set", {quantity: 1})
 
     def _store(self, asset: Component) -> None:
+        co2, step, policy = self.rate(asset, "co2_emissions"), self._periods.step_hours, self._periods.policy_hours
+        is_emitting = co2.any() and not asset["e_cyclic"] and self.emits_by_output(asset)
         self._add(
             "stores",
             asset,
             zone=asset["bus"],
-            min_level=asset.within("e_min_pu", asset.series("e_min_pu"), 0, 1),
-            max_level=asset.within("e_max_pu", asset.series("e_max_pu"), 0, 1),
-            variable_cost_per_mwh=asset.series("marginal_cost"),
-            co2_t_per_mwh=self._depletion_co2(asset),
-            long_duration=bool(asset["e_cyclic"]),
-            **self._size(asset, "mwh"),
-            **self._level(asset, "e_cyclic", "e_initial"),
+            min_level=asset.within("e_min_pu", asset.series("e_min_pu"), -1, 1),
+            max_level=asset.within("e_max_pu", asset.series("e_max_pu"), -1, 1),
+            co2_t_per_mwh=co2 * step / np.where(policy > 0, policy, inf) if is_emitting else 0.0,
+            **self._size(asset, "mwh") | cost_columns(asset) | self._level(asset, True),
         )
-
-    def _depletion_co2(self, store: Component) -> Floats | float:
-        """PyPSA counts the fall of a store's level as burnt. Without losses, that is the sum of its net output."""
-        co2, timeline = self._co2.get(store["carrier"], np.zeros(1)), self._timeline
-        if store["e_cyclic"] or not co2.any():
-            return 0.0
-        if store["standing_loss"] or not timeline.policy_hours.all():
-            if self._has_co2_cap:
-                store.refuse("co2_emissions with a standing_loss or a snapshot weighting of 0", "it emits nothing")
-            return 0.0
-        return co2 * (timeline.step_hours / timeline.policy_hours)[:, None]
+        add_set_point(asset, "p_set", {"output": 1})
+        add_set_point(asset, "e_set", {"level": 1})
+        # A step of no length does not tie its output to its level, so it must be told when it is not there.
+        is_absent = ~asset.is_active & (step == 0)
+        self._rows.limit_steps(f"{asset.title} inactive", [Term("output", asset.title)], "==", 0.0, is_absent)
 
     def _passive_branch(self, asset: Component) -> None:
-        carriers = {self._bus_carriers.get(asset[end]) for end in ("bus0", "bus1")}
-        if len(carriers - {None}) > 1:
+        """One of infinite impedance, as with a `num_parallel` of 0, lies on no loop for PyPSA: its flow is free."""
+        carriers = {self._bus_carriers[asset[end]] for end in ("bus0", "bus1")}
+        if len(carriers) > 1:
             asset.refuse("between buses of different carriers", "it counts as AC if either bus is")
-        impedance = asset["x_pu_eff" if "AC" in carriers else "r_pu_eff"]
-        row = self._add(
-            "lines",
-            asset,
-            from_zone=asset["bus0"],
-            to_zone=asset["bus1"],
-            availability=asset.within("s_max_pu", asset.series("s_max_pu"), 0, 1),
-            reactance=impedance if impedance and isfinite(impedance) else nan,
-            **self._size(asset),
-        )
-        self._passive.append((asset, row))
+        impedance, columns = asset["x_pu_eff" if "AC" in carriers else "r_pu_eff"], dict[str, Any]()
+        availability, angle = asset.within("s_max_pu", asset.series("s_max_pu"), 0, 1), asset["v_ang_max"]
+        angle = angle if asset.kind == "Transformer" or asset["carrier"] == "AC" else inf
+        shift, room = np.zeros(1), 0.0
+        if asset.kind == "Transformer":
+            shift, low, high = asset.series("phase_shift"), asset["phase_shift_min"], asset["phase_shift_max"]
+            shift, room = (np.full(1, (low + high) / 2), (high - low) / 2) if low < high else (shift, 0.0)
+        if not (isfinite(asset["x_pu_eff"]) and isfinite(impedance)):
+            availability = availability * (angle == inf)
+        elif impedance and ("AC" in carriers or angle == inf):
+            self._passive.append((asset, True))
+            columns = {"reactance": asset.while_active(impedance, nan), "phase_shift_degrees": shift * asset.is_active}
+            columns["phase_shift_range_degrees"] = asset.while_active(room)
+            columns["max_angle_degrees"] = asset.while_active(angle, inf)
+        else:
+            self._passive.append((asset, False))
+            if impedance or shift.any() or room:
+                asset.refuse("phase_shift or v_ang_max without a reactance, or between DC buses", "its flow is free")
+        ends = {"from_zone": asset["bus0"], "to_zone": asset["bus1"]}
+        self._add("lines", asset, availability=availability, **ends, **columns, **self._size(asset))
 
     def _refuse_loops_without_reactance(self) -> None:
         """A branch without impedance acts like a controlled line, unless it shares a loop with one that has some."""
         from networkx import Graph, biconnected_components
 
-        for buses in biconnected_components(Graph([(row["from_zone"], row["to_zone"]) for _, row in self._passive])):
-            mesh = [(asset, row) for asset, row in self._passive if {row["from_zone"], row["to_zone"]} <= buses]
-            free = [asset for asset, row in mesh if isnan(row["reactance"])]
+        ends = {asset: (asset["bus0"], asset["bus1"]) for asset, _ in self._passive}
+        for buses in biconnected_components(Graph(ends.values())):
+            mesh = [(asset, has_some) for asset, has_some in self._passive if set(ends[asset]) <= buses]
+            free = [asset for asset, has_some in mesh if not has_some]
             for asset in free if len(free) < len(mesh) else ():
-                asset.refuse("in a loop, with an impedance that is zero or infinite", "its flow is freely controlled")
+                asset.refuse("in a loop, with an impedance of zero", "its flow is freely controlled")
 
     def _link(self, asset: Component) -> None:
-        ends = {"from_zone": asset["bus0"], "to_zone": asset["bus1"]}
-        flow, efficiency = self._dispatch(asset, 1.0, -1), asset.series("efficiency")
-        second: dict[str, Any] = {}
-        for column in self._network.components["Link"].static.columns:
-            if not (port := re.fullmatch(r"bus([2-9]|\d\d+)", column)):
-                continue
-            attribute = f"efficiency{port[1]}"
-            share = asset.series(attribute) if attribute in asset else np.ones(1)
-            if asset[column] and share.any():
-                if second:
-                    asset.refuse(f"{column}, a fourth bus")
-                else:
-                    second = {"second_zone": asset[column], "second_efficiency": share}
+        size, ends = self._switched_size(asset), {"from_zone": asset["bus0"], "to_zone": asset["bus1"]}
+        flow, rates = dispatch_columns(asset, 1.0, -1, size.get("max_mw", inf)), port_rates(asset)
+        efficiency, rates["0"] = rates.pop("1"), rates["0"] + 1  # a converter draws all that it runs on from there
+        further = [(port, asset[f"bus{port}"], rate) for port, rate in rates.items() if rate.any()]
         is_line = (
-            not second
+            not (further or asset["committable"] or asset.curve("marginal_cost"))
             and asset["bus0"] != asset["bus1"]
-            and self._bus_carriers.get(asset["bus0"]) == self._bus_carriers.get(asset["bus1"])
+            and self._bus_carriers[asset["bus0"]] == self._bus_carriers[asset["bus1"]]
             and (efficiency == 1).all()
             and (flow["min_output"] == -flow["availability"]).all()
             and (flow["availability"] >= 0).all()
             and not flow["variable_cost_per_mwh"].any()
-            and flow["ramp_up_per_hour"] == flow["ramp_down_per_hour"] == inf
+            and all(np.isnan(asset.series(f"ramp_limit_{it}")).all() for it in ("up", "down", "start_up", "shut_down"))
         )
         if is_line:
-            self._add("lines", asset, availability=flow["availability"], **ends, **self._size(asset))
-        else:
-            self._add("converters", asset, efficiency=efficiency, **ends, **second, **flow, **self._size(asset))
+            self._add("lines", asset, availability=flow["availability"], **ends, **size)
+            return
+        second = dict(zip(("second_zone", "second_efficiency"), further[0][1:], strict=True)) if further else {}
+        self._add("converters", asset, efficiency=efficiency, **ends, **second, **size | flow)
+        for port, bus, rate in further[1:]:
+            self._rows.add(
+                "converter_ports", f"{asset.title} bus{port}", converter=asset.title, zone=bus, efficiency=rate
+            )
+
+
+def port_rates(asset: Component) -> dict[str, Floats]:
+    """What each port of a link or process delivers to its bus, per unit of p."""
+    names = {port: f"rate{port}" for port in asset.ports}
+    if asset.kind == "Link":
+        names = {port: "efficiency" + port * (port != "1") for port in asset.ports}
+    for attribute in (each for each in asset.attributes if re.fullmatch(r"(efficiency|rate)\d+", each)):
+        asset.by_scenario(attribute)  # that of a port without a bus does nothing
+    plain = {port: np.full((1, 1), -1.0 if port == "0" else 1.0) for port in names}
+    return {port: asset.series(name) if name in asset else plain[port] for port, name in names.items()}
+
+
+def operated_limit(owner: Component, attribute: str, periods: list[int]) -> Any:
+    """The right side of a limit on operation. Within one period it may differ by scenario."""
+    limits = np.array([owner.by_scenario(attribute)], float)
+    if len(periods) > 1 and limits.size > 1:
+        owner.refuse(f"{attribute} over several periods, with scenarios", "each period has the same part in all")
+    is_profile = len(periods) == 1 and np.isfinite(limits).all() and np.ptp(limits) > 0
+    return limits if is_profile else owner[attribute]

@@ -2,6 +2,7 @@
 
 import logging
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import inf
@@ -9,25 +10,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from scengep.case.case import Timeline
 from scengep.case.schema import CaseOptions
 from scengep.errors import InputError, Problem
-from scengep.files.spelling import listing
+from scengep.files.spelling import listing, suggest
 from scengep.importers.draft import Draft, Imported
 from scengep.importers.pypsa.assets import Assets
-from scengep.importers.pypsa.components import NOMINAL, Component, components
+from scengep.importers.pypsa.components import NOMINAL, components
+from scengep.importers.pypsa.limits import Limits
+from scengep.importers.pypsa.periods import Periods
+from scengep.importers.pypsa.rows import Rows
+from scengep.values import Floats
 
-_HANDLED = (*NOMINAL, "Bus", "Load", "Carrier", "GlobalConstraint")
 _NOT_OPTIMISED = ("SubNetwork", "Shape", "LineType", "TransformerType", "ShuntImpedance")
+_KNOWN = (*NOMINAL, "Bus", "Load", "Carrier", "GlobalConstraint", *_NOT_OPTIMISED)
+_INTEGER_GAP = 1e-4  # that of HiGHS, and so of PyPSA
 
 
 @contextmanager
 def quiet_pypsa() -> Iterator[None]:
     """Keeps PyPSA's progress messages and deprecation warnings off the terminal."""
     before = logging.root.manager.disable
-    logging.disable(logging.INFO)
+    logging.disable(max(before, logging.INFO))
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -62,58 +66,54 @@ def read_network(path: Path) -> Any:
 
 
 def pypsa_case(network: Any, *, drop_unsupported: bool = False) -> Imported:
-    """The problem of `network.optimize(include_objective_constant=False)`. Fills in the network's derived values."""
-    if network.has_investment_periods:
-        remedy = "Import each period as a network of its own."
-        raise InputError(Problem("not supported: investment periods", remedy=remedy))
+    """The problem of `network.optimize(include_objective_constant=False)`, over its investment periods if it has any.
+
+    Fills in the network's derived values.
+    """
     if network.components["Bus"].static.empty:
         raise InputError(Problem("the network has no buses"))
     with quiet_pypsa():
+        rows = blank_rows(network)
+        draft, periods = rows.draft, rows.periods
+        _check_buses(network, rows)
         try:
             network.calculate_dependent_values()
+            assets = Assets(network, rows)
+            _add_buses(network, rows)
+            assets.add_all()
         except ValueError as error:
             raise InputError(Problem(f"PyPSA finds the network inconsistent: {error}")) from error
-        draft = Draft([str(name) for name in network.scenarios] if network.has_scenarios else [""])
-        timeline = _timeline(network)
-        _refuse_other_components(network, draft)
-        _add_buses(network, draft)
-        constraints = list(components(network, "GlobalConstraint", draft))
-        assets = Assets(network, draft, timeline, any(map(_is_co2_cap, constraints)))
-        assets.add_all()
-        for constraint in constraints:
-            _add_constraint(constraint, assets, draft)
+        Limits(network, rows, assets).add_all()
+        for table in network.components.values():
+            for component in components(network, table.name, rows) if table.name not in _KNOWN else ():
+                component.refuse("components")
+    timeline, factors = periods.timeline()
+    for year, weight, own in zip(periods.years, periods.weights, factors, strict=False):
+        columns = {name: np.repeat(values, len(draft.weather_years), axis=1) for name, values in own.items()}
+        draft.add("years", str(year), weight=weight, **columns)
     if renamed := [new for (_, old), new in assets.names.items() if new != old]:
-        draft.notes.append(f"Components of different kinds share a name, and are now called {listing(renamed)}.")
-    draft.notes.append(
+        draft.note(f"Components of different kinds share a name, and are now called {listing(renamed)}.")
+    draft.note(
         "As in PyPSA, the objective counts the capital cost of the whole size of extendable assets and of no others;"
         " so extendable assets start from zero, or from their least size."
     )
     return draft.finish(
         CaseOptions(money="currency", wrap_ramps=False, unserved_cost_per_mwh=inf),
         timeline,
-        _sections(network),
-        time_labels=[_label(snapshot) for snapshot in network.snapshots],
+        _sections(network, draft),
+        time_labels=periods.labels,
         drop_unsupported=drop_unsupported,
     )
 
 
-def _label(snapshot: Any) -> str:
-    return (
-        str(snapshot).removesuffix(":00") if isinstance(snapshot, pd.Timestamp) and not snapshot.tz else str(snapshot)
-    )
+def blank_rows(network: Any) -> Rows:
+    return Rows(Draft([str(name) for name in network.scenarios] if network.has_scenarios else [""]), Periods(network))
 
 
-def _timeline(network: Any) -> Timeline:
-    step, weight, policy = (
-        network.snapshot_weightings[column].to_numpy(float) for column in ("stores", "objective", "generators")
-    )
-    if not ((step > 0).all() and (weight >= 0).all() and (policy >= 0).all()):
-        raise InputError(Problem("snapshot weightings must not be negative or missing, nor zero for stores"))
-    return Timeline(step, weight, policy, (range(len(step)),))
-
-
-def _sections(network: Any) -> dict[str, Any]:
+def _sections(network: Any, draft: Draft) -> dict[str, Any]:
     sections: dict[str, Any] = {"aggregation": {"method": "none"}}
+    if any(row.get("whole_units") or row.get("commitment") for table in draft.rows.values() for row in table):
+        sections["solve"] = {"gap": _INTEGER_GAP}
     if network.has_scenarios:
         weights = network.scenario_weightings["weight"]
         sections["scenarios"] = {"weather_probabilities": {str(name): float(share) for name, share in weights.items()}}
@@ -123,58 +123,39 @@ def _sections(network: Any) -> dict[str, Any]:
     return sections
 
 
-def _refuse_other_components(network: Any, draft: Draft) -> None:
-    for table in network.components.values():
-        if table.name not in (*_HANDLED, *_NOT_OPTIMISED):
-            for component in components(network, table.name, draft):
-                component.refuse("components")
-        for attribute, curves in getattr(table, "piecewise", {}).items():
-            for name in curves.columns.unique("name") if not curves.empty else ():
-                draft.refuse(f"{table.name} piecewise {attribute}", name, "the plain attribute holds")
+def _check_buses(network: Any, rows: Rows) -> None:
+    buses, users = set(network.components["Bus"].static.index.unique("name")), defaultdict(list)
+    for kind in (*NOMINAL, "Load"):
+        for component in components(network, kind, rows):
+            for column in ["bus"] if "bus" in component else (f"bus{port}" for port in component.ports):
+                if component[column] not in buses:
+                    users[component[column]].append(f"{column} of the {kind} {component.name!r}")
+    if users:
+        raise InputError(
+            Problem(f"there is no bus {bus!r}, which is the {listing(own)}", remedy=suggest(bus, sorted(buses)))
+            for bus, own in users.items()
+        )
 
 
-def _add_buses(network: Any, draft: Draft) -> None:
-    static = network.components["Bus"].static
+def _add_buses(network: Any, rows: Rows) -> None:
+    """The demand table holds the first period's loads. It also carries the steps and the scenarios' labels."""
+    static, periods = network.components["Bus"].static, rows.periods
+    loads: dict[str, Floats] = {}
+    for load in components(network, "Load", rows):
+        demand = -load["sign"] * np.nan_to_num(load.series("p_set"), posinf=inf, neginf=-inf)
+        loads[load["bus"]] = loads.get(load["bus"], 0.0) + demand
+        load.refuse_unread()
     on_the_globe = static[["x", "y"]].any(axis=None) and (static[["x", "y"]].abs() <= (180, 90)).all(axis=None)
-    for bus in components(network, "Bus", draft):
-        place = {"longitude": bus["x"], "latitude": bus["y"]} if on_the_globe else {}
-        carrier = "electricity" if bus["carrier"] in ("AC", "DC", "") else bus["carrier"]
-        draft.add("zones", bus.name, carrier=carrier, **place)
-        for column in static.columns:
-            if column.startswith(("nom_min_", "nom_max_")) and pd.notna(bus[column]):
-                bus.refuse(column)
-    loads = 0
-    for load in components(network, "Load", draft):
-        draft.add_demand(load["bus"], -load["sign"] * np.nan_to_num(load.series("p_set"), posinf=inf, neginf=-inf))
-        loads += 1
-    if not loads:  # the demand table carries the steps and the scenarios' labels
-        draft.add_demand(draft.rows["zones"][0]["name"], np.zeros((len(network.snapshots), len(draft.weather_years))))
-
-
-def _is_co2_cap(constraint: Component) -> bool:
-    found = constraint["type"], constraint["carrier_attribute"], constraint["sense"]
-    return found == ("primary_energy", "co2_emissions", "<=")
-
-
-def _add_constraint(constraint: Component, assets: Assets, draft: Draft) -> None:
-    kind, sense, limit = constraint["type"], constraint["sense"], constraint["constant"]
-    if pd.notna(constraint["investment_period"]):
-        constraint.refuse("with an investment_period")
-    elif _is_co2_cap(constraint):
-        if limit < inf:
-            draft.add("co2_caps", constraint.name, max_t=limit)
-    elif kind == "tech_capacity_expansion_limit":
-        group = constraint.name.replace(";", ",")
-        members = [
-            row
-            for row in assets.extendable
-            if row["technology"] == constraint["carrier_attribute"]
-            and constraint["bus"] in ("", row.get("zone", row.get("from_zone")))
-        ]
-        for row in members:
-            row["groups"] = (*row.get("groups", ()), f"limit {group}")
-        if members:
-            low, high = 0.0 if sense == "<=" else max(limit, 0.0), inf if sense == ">=" else limit
-            draft.add("capacity_rules", constraint.name, groups=(f"limit {group}",), min_mw=low, max_mw=high)
-    else:
-        constraint.refuse(f"of type {kind} on {constraint['carrier_attribute']} with sense {sense}")
+    for bus in components(network, "Bus", rows):
+        columns: dict[str, Any] = {"longitude": bus["x"], "latitude": bus["y"]} if on_the_globe else {}
+        loads = loads or {bus.name: np.zeros((len(network.snapshots), len(rows.draft.weather_years)))}
+        if bus.name in loads:
+            demands = periods.split(loads[bus.name])
+            rows.draft.add_demand(bus.name, demands[0])
+            columns["extra_demand_mw"] = [each - demands[0] for each in demands]
+        rows.add(
+            "zones",
+            bus.name,
+            carrier="electricity" if bus["carrier"] in ("AC", "DC", "") else bus["carrier"],
+            **columns,
+        )

@@ -1,4 +1,4 @@
-"""Limits on what is built together: storage durations, capacity rules and planning margins."""
+"""Limits on what is built together: storage durations, capacity rules, planning margins and constraints."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -12,13 +12,19 @@ import pyomo.core as pyo
 from scengep.case.case import Case
 from scengep.errors import NoPlanError
 from scengep.models.system.assets import Capacities, Size, Totals
+from scengep.models.system.constraints import constraints_of
 from scengep.models.system.planning_margin import credited_mw
 
 
 def add_capacity_limits(
-    model: Any, case: Case, sizes: Sequence[Size], capacities: Capacities
+    model: Any, case: Case, sizes: Sequence[Size], capacities: Capacities, is_pathway: bool = False
 ) -> tuple[list[Any], Callable[[Totals], list[float]]]:
     """Returns the variables that this adds, all in MW, and what gives their values under any capacities."""
+    model.constraint = pyo.Constraint(list(case.tables["constraints"].index))
+    for each in constraints_of(case):
+        if each.is_planned and not (is_pathway and each.data.span == "pathway"):
+            low, high = each.bounds(each.data.limit)
+            require(model.constraint, each.name, low, each.planned_side(capacities), high)
     _add_durations(model, sizes, capacities)
     _add_capacity_rules(model, case, sizes, capacities)
     assets = [size.asset for size in sizes if size.unit == "mw"]
@@ -39,7 +45,7 @@ def add_capacity_limits(
 
     for margin in margins:
         credited = credited_mw(case, margin, assets, capacities, partial(least, margin.Index, count()))
-        _require(model.planning_margin, margin.Index, margin.required_mw, credited, inf)
+        require(model.planning_margin, margin.Index, margin.required_mw, credited, inf)
 
     def values(numbers: Totals) -> list[float]:
         found: list[float] = []
@@ -64,11 +70,9 @@ def _add_durations(model: Any, sizes: Sequence[Size], capacities: Capacities) ->
         power, energy = capacities[plant.name, "mw"], capacities[plant.name, "mwh"]
         shortest, longest = plant.data.min_duration_hours, plant.data.max_duration_hours
         if shortest > 0 or longest == 0:
-            _require(
-                model.min_duration, plant.name, 0.0, energy - shortest * power, 0.0 if longest == shortest else inf
-            )
+            require(model.min_duration, plant.name, 0.0, energy - shortest * power, 0.0 if longest == shortest else inf)
         if shortest < longest < inf:
-            _require(model.max_duration, plant.name, -inf, energy - longest * power, 0.0)
+            require(model.max_duration, plant.name, -inf, energy - longest * power, 0.0)
 
 
 def _add_capacity_rules(model: Any, case: Case, sizes: Sequence[Size], capacities: Capacities) -> None:
@@ -77,7 +81,7 @@ def _add_capacity_rules(model: Any, case: Case, sizes: Sequence[Size], capacitie
     for rule in rules.itertuples():
         if rule.min_mw > 0 or rule.max_mw < inf:
             total = pyo.quicksum(capacities[size.key] for size in sizes_under(rule, sizes))
-            _require(model.capacity_rule, rule.Index, rule.min_mw, total, rule.max_mw)
+            require(model.capacity_rule, rule.Index, rule.min_mw, total, rule.max_mw)
 
 
 def sizes_under(rule: Any, sizes: Sequence[Size]) -> list[Size]:
@@ -89,7 +93,7 @@ def sizes_under(rule: Any, sizes: Sequence[Size]) -> list[Size]:
     ]
 
 
-def _require(constraints: Any, name: str, low: float, body: Any, high: float) -> None:
+def require(constraints: Any, name: str, low: float, body: Any, high: float) -> None:
     if not pyo.is_constant(body):
         constraints[name] = (low if low > -inf else None, body, high if high < inf else None)
     elif not low - 1e-6 <= pyo.value(body) <= high + 1e-6:

@@ -76,7 +76,7 @@ class _Network:
         ops.require(block, "liquefier", lambda d: store.intake[d] <= most[d] * data.liquefaction_mmbtu_per_day, days)
         store.level = level = ops.variable(block, "level", high=lambda d: tank, steps=days)
         if ops.shape.is_open:
-            before = [ops.state(store, level[-1], tank, stored=True).start, *level[:-1]]
+            before = [ops.state(store, level[-1], tank, stored=True), *level[:-1]]
         else:
             before = [level[cycle[place - 1]] for cycle in self._cycles() for place in range(len(cycle))]
         released = self._release(store, tank)

@@ -3,6 +3,7 @@
 from scengep.models.system.levels import add_level
 from scengep.models.system.operations import Entry, Operations
 from scengep.models.system.ramps import add_ramps
+from scengep.models.system.segments import add_segments
 
 
 def add_hydro(ops: Operations) -> None:
@@ -31,3 +32,4 @@ def _add_plant(ops: Operations, plant: Entry) -> None:
     plant.output = output
     plant.injections.append((plant.asset.data.zone, output))
     ops.charge(plant, "variable", "variable_cost_per_mwh", output)
+    add_segments(ops, plant)

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from itertools import accumulate
-from math import isnan, log
+from math import isnan, log, nan
 from typing import Any
 
 import pyomo.core as pyo
 
-from scengep.models.system.operations import Entry, Hourly, Operations
+from scengep.models.system.operations import Entry, Hourly, Initial, Operations
+from scengep.models.system.series import IS_FIRST, IS_LAST
+
+START_LEVEL, END_LEVEL = "start_level", "end_level"  # the units of the plan variables of a level that carries over
 
 
 def add_level(
@@ -19,11 +22,13 @@ def add_level(
     hours_per_capacity: float = 1.0,
     shares: tuple[Hourly, Hourly] | None = None,
     flows: tuple[Hourly, Hourly] | None = None,
+    is_real: bool = True,
 ) -> tuple[Hourly, Hourly]:
     """Track a level that rises at `gain_mw` and stays within `shares` of `hours_per_capacity` x `capacity`.
 
     Returns the lowest and the highest level that each step may start from. They differ only where one cycle stands
-    for several periods of the year, which start from different levels.
+    for several periods of the year, which start from different levels. A level that is not real is only a part of
+    another: it costs nothing, and each cycle ends where it began.
     """
     data, hours = plant.asset.data, ops.step_hours
     lowest, highest = shares or ([0.0] * len(ops.steps), [1.0] * len(ops.steps))
@@ -31,30 +36,41 @@ def add_level(
     level = ops.variable(plant.block, "level", low=lambda t: lowest[t] * capacity, high=lambda t: room[t])
     loss = getattr(data, "self_discharge_per_hour", 0.0)
     kept = ops.hourly(lambda t: (1 - loss) ** hours[t] if loss else 1.0)
-    if data.long_duration and ops.shape.calendar:
-        before, fullest_before, plant.level = _link_through_calendar(ops, plant, level, kept, room)
-    else:
-        initial = getattr(data, "initial_level_mwh", float("nan"))
-        before = fullest_before = ops.earlier(
-            plant,
-            level,
-            capacity,
-            factor=hours_per_capacity,
-            initial="wrap" if isnan(initial) else initial,
-            stored=True,
-        )
+    is_signed = plant.asset.table == "stores" and (ops.span(plant, "min_level")[0] < 0 or data.initial_level_mwh < 0)
+    if is_real and data.long_duration and ops.shape.calendar:
+        before, fullest_before, plant.level = _link_through_calendar(ops, plant, level, kept, room, is_signed)
+    elif is_real and (plant.asset.name, START_LEVEL) in ops.capacities:
         plant.level = level
+        before = fullest_before = _carry_over(ops, plant, level, capacity, is_signed)
+    else:
+        given = getattr(data, "initial_level_mwh", nan) if is_real and not getattr(data, "carries_over", False) else nan
+        initial: Initial = "wrap" if isnan(given) else given
+        plant.level = level
+        before = fullest_before = ops.earlier(
+            plant, level, capacity, factor=hours_per_capacity, initial=initial, stored=True, signed=is_signed
+        )
     left = ops.hourly(lambda t: kept[t] * before[t])
     if loss and ops.has_merged_steps:
-        left = _left_in_merged_steps(ops, plant, before, capacity, flows)
-    ops.require(plant.block, "level_balance", lambda t: level[t] == left[t] + hours[t] * gain_mw(t))
-    if hasattr(data, "holding_cost_per_mwh_hour"):
+        left = _left_in_merged_steps(ops, plant, before, capacity, flows, is_signed)
+    rows = ops.require(plant.block, "level_balance", lambda t: level[t] == left[t] + hours[t] * gain_mw(t))
+    ops.elastic += rows[:1] if is_real and (plant.asset.name, START_LEVEL) in ops.capacities else []
+    if is_real and hasattr(data, "holding_cost_per_mwh_hour"):
         ops.charge(plant, "variable", "holding_cost_per_mwh_hour", plant.level)
     return before, fullest_before
 
 
+def _carry_over(ops: Operations, plant: Entry, level: Hourly, capacity: Any, is_signed: bool) -> Hourly:
+    """The year begins and ends at levels that the plan sets. Returns the level before each step."""
+    start, end = (ops.capacity(plant, unit) for unit in (START_LEVEL, END_LEVEL))
+    is_first, is_last = ops.series(IS_FIRST)[0], ops.series(IS_LAST)[-1]
+    handed = ops.earlier(plant, level, capacity, initial=0.0, stored=True, signed=is_signed)
+    last = range(len(ops.steps) - 1, len(ops.steps))
+    ops.elastic += ops.require(plant.block, "end_level", lambda t: (is_last * (level[t] - end), 0.0), last)
+    return [handed[0] + is_first * start, *handed[1:]]
+
+
 def _left_in_merged_steps(
-    ops: Operations, plant: Entry, before: Hourly, capacity: Any, flows: tuple[Hourly, Hourly] | None
+    ops: Operations, plant: Entry, before: Hourly, capacity: Any, flows: tuple[Hourly, Hourly] | None, is_signed: bool
 ) -> Hourly:
     """What self-discharge leaves of the level. It depends on when the store is used, so every case is allowed.
 
@@ -66,12 +82,13 @@ def _left_in_merged_steps(
         lost = ops.variable(plant.block, "lost", high=lambda t: spared[t] * flows[1][t])
         return ops.hourly(lambda t: kept ** hours[t] * before[t] + spared[t] * flows[0][t] - lost[t])
     rate = -log(max(kept, 1e-300))
-    lost = ops.variable(plant.block, "lost", high=lambda t: rate * (hours[t] - shortest[t]) * capacity)
+    most = ops.hourly(lambda t: rate * (hours[t] - shortest[t]) * capacity)
+    lost = ops.variable(plant.block, "lost", low=lambda t: -most[t] if is_signed else 0.0, high=lambda t: most[t])
     return ops.hourly(lambda t: kept ** shortest[t] * before[t] - lost[t])
 
 
 def _link_through_calendar(
-    ops: Operations, plant: Entry, level: Hourly, kept: Hourly, room: Hourly
+    ops: Operations, plant: Entry, level: Hourly, kept: Hourly, room: Hourly, is_signed: bool
 ) -> tuple[Hourly, Hourly, Hourly]:
     """Carry the level through the periods of the year, each of which operates like its cycle.
 
@@ -80,7 +97,7 @@ def _link_through_calendar(
     """
     block, calendar, cycles = plant.block, ops.shape.calendar, ops.cycles
     periods = range(len(calendar))
-    block.lowest_start = start = pyo.Var(range(len(cycles)), domain=pyo.NonNegativeReals)
+    block.lowest_start = start = pyo.Var(range(len(cycles)), domain=pyo.Reals if is_signed else pyo.NonNegativeReals)
     block.largest_extra = largest = pyo.Var(range(len(cycles)), domain=pyo.NonNegativeReals)
     block.extra = extra = pyo.Var(periods, domain=pyo.NonNegativeReals)
     cycle_of = [number for number, cycle in enumerate(cycles) for _ in cycle]

@@ -4,19 +4,20 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise, starmap
-from math import inf
+from math import inf, isclose
 from typing import Any, Literal
 
 import pyomo.core as pyo
 from pyomo.core.expr import MonomialTermExpression
 
 from scengep.case.case import DEMAND, FOLLOWS_SINGLE, IS_SINGLE, RAMP_HOURS, SHORTEST_HOURS, Case
+from scengep.errors import InputError, Problem
 from scengep.models.decomposition import Budget, State
 from scengep.models.system.assets import Asset, Capacities
-from scengep.models.system.series import CO2_PRICE, POLICY_HOURS, STEP_HOURS, WEIGHT_HOURS, Series
+from scengep.models.system.series import CO2_PRICE, PER_HOUR, POLICY_HOURS, STEP_HOURS, WEIGHT_HOURS, Series
 
 Hourly = Sequence[Any]  # a number or an expression for each step
-Initial = float | Literal["wrap", "free"]
+Initial = float | tuple[float, ...] | Literal["wrap", "free"]  # a tuple: one step before, two steps before...
 
 COST_PARTS = ("variable", "fuel", "start", "co2", "unserved", "penalty")
 
@@ -57,6 +58,10 @@ class Entry:
     burnt: Hourly = ()  # MMBtu per hour
     online: Hourly = ()  # committed capacity
     started: Hourly = ()  # MW per hour
+    units: Sequence[Hourly] = ()  # how many are on, starting and stopping
+    reserves: dict[str, Hourly] = field(default_factory=dict)  # what it holds, by product
+    level_before: tuple[Hourly, Hourly] = ((), ())  # the lowest and the highest that a step may start from
+    virtual: Sequence[Hourly] = ()  # discharge that storage holds energy back for, and charge that sets it free
     ways: tuple[Hourly, Hourly] = ((), ())  # a line's forward and backward flow, where they are told apart
 
 
@@ -86,6 +91,14 @@ class Operations:
         self.is_single, self.follows_single = (
             series(key) if self.has_merged_steps else [1] * len(self.steps) for key in (IS_SINGLE, FOLLOWS_SINGLE)
         )
+        # The length of the year's own steps, for what needs them all to have one
+        self.plain_step_hours = float(
+            series.extremes.highest[SHORTEST_HOURS if self.has_merged_steps else STEP_HOURS][0]
+        )
+        self.passed_steps: Hourly = [1] * len(self.steps)  # of the year's own, since the step before
+        if self.has_merged_steps:
+            pairs = zip(self.follows_single, self.ramp_hours, strict=True)
+            self.passed_steps = [exact + (1 - exact) * hours / self.plain_step_hours for exact, hours in pairs]
         self.zones = list(case.tables["zones"].index)
         self.demand = {zone: series(DEMAND, position) for position, zone in enumerate(self.zones)}
         entries = [Entry(asset, block) for asset, block in zip(assets, self._asset_blocks(assets), strict=True)]
@@ -100,6 +113,8 @@ class Operations:
         # Rows with a price, beside those of the zones, margins and gas nodes, and each asset's terms in them
         self.shared_rows: list[tuple[Sequence[Any], Sequence[tuple[Entry, Hourly]]]] = []
         self.elastic: list[Any] = []
+        self._starts: dict[tuple[int, Initial], list[Any]] = {}  # by last variable: its states, with rising lag
+        self._rows: dict[str, dict[str, list[tuple[int, Any]]]] = {}
         decided = (capacity for capacity in capacities.values() if pyo.is_potentially_variable(capacity))
         self._plan_positions = {id(variable): position for position, variable in enumerate(decided)}
         self.has_co2_price = bool(series.extremes.lowest[CO2_PRICE][0] or series.extremes.highest[CO2_PRICE][0])
@@ -116,6 +131,20 @@ class Operations:
 
     def of(self, *tables: str) -> Iterator[Entry]:
         return (entry for entry in self.entries if entry.asset.table in tables)
+
+    def require_even_steps(self, reason: str) -> None:
+        """A case is checked for this as it is read, but an aggregation may have made segments since."""
+        key = SHORTEST_HOURS if self.has_merged_steps else STEP_HOURS
+        if not isclose(self.series.extremes.lowest[key][0], self.plain_step_hours, rel_tol=1e-4):
+            raise InputError(Problem(f"{reason}, but steps differ in length", remedy="Use no `aggregation.segments`."))
+
+    def rows_for(self, table: str, entry: Entry, column: str = "asset") -> list[tuple[int, Any]]:
+        """The rows of a table that name an asset, each with its position."""
+        if table not in self._rows:
+            self._rows[table] = defaultdict(list)
+            for position, row in enumerate(self.case.tables[table].itertuples()):
+                self._rows[table][getattr(row, column)].append((position, row))
+        return self._rows[table][entry.asset.name]
 
     def zones_of(self, policy: Any) -> Sequence[str]:
         """The zones whose demand a policy counts."""
@@ -141,6 +170,12 @@ class Operations:
 
     def hourly(self, rule: Callable[[int], Any]) -> Hourly:
         return [rule(step) for step in self.steps]
+
+    def per_hour(self, switched: Hourly) -> Hourly:
+        """What happens once in each step, as a rate. In a step of no length it does not count."""
+        has_empty_steps = not self.series.extremes.lowest[STEP_HOURS][0]
+        inverse = self.series(PER_HOUR) if has_empty_steps else [1 / hours for hours in self.step_hours]
+        return self.hourly(lambda t: self.passed_steps[t] * inverse[t] * switched[t])
 
     def total(self, rates: Hourly, hours: Hourly | None = None) -> Any:
         """The yearly amount that these rates stand for."""
@@ -206,19 +241,26 @@ class Operations:
         lag: int = 1,
         initial: Initial = "wrap",
         stored: bool = False,
+        signed: bool = False,
     ) -> Hourly:
         """Each step's value `lag` steps before, which never exceeds `factor` x `capacity` in size.
 
-        Before a cycle's first step come its last steps, an initial value, or nothing (None). In a piece of a cycle
+        Before a cycle's first step come its last steps, initial values, or nothing (None). In a piece of a cycle
         they are states, handed over by the piece before.
         """
+
+        def before(steps: int) -> float | Literal["wrap", "free"]:
+            return initial[steps - 1] if isinstance(initial, tuple) else initial
+
         if self.shape.is_open:
-            state = self.state(entry, values[-lag], capacity, factor, lag, initial, stored)
-            starts = [other.start for other in self.states if any(other.end is value for value in values[-lag:])]
-            return [state.start, *reversed(starts[:-1]), *values[:-lag]]
-        before = None if initial == "free" else initial
+            starts = self._starts.setdefault((id(values[-1]), initial), [])
+            for steps in range(len(starts) + 1, lag + 1):
+                starts.append(self.state(entry, values[-steps], capacity, factor, steps, before(steps), stored, signed))
+            return [*reversed(starts[:lag]), *values[:-lag]]
         return [
-            values[cycle[(place - lag) % len(cycle)]] if place >= lag or initial == "wrap" else before
+            values[cycle[(place - lag) % len(cycle)]]
+            if place >= lag or initial == "wrap"
+            else (None if initial == "free" else before(lag - place))
             for cycle in self.cycles
             for place in range(len(cycle))
         ]
@@ -230,21 +272,20 @@ class Operations:
         capacity: Any,
         factor: float = 1.0,
         lag: int = 1,
-        initial: Initial = "wrap",
+        initial: float | Literal["wrap", "free"] = "wrap",
         stored: bool = False,
-    ) -> State:
-        """Lags of one variable must be asked for in rising order, each once."""
+        signed: bool = False,
+    ) -> Any:
+        """Returns the variable for its value before the first step."""
         name = f"{end.parent_component().local_name}_{lag}_before"
+        name += f"_{initial}" * (entry.block.component(name) is not None)
         entry.block.add_component(name, start := pyo.Var())
-        if isinstance(initial, str):
-            # A given initial level may exceed the capacity that is built, so that state has no such limit.
-            is_signed = not stored and self.span(entry, "min_output")[0] < 0
-            self._limit(entry.block, f"min_{name}", [start], [-factor * capacity if is_signed else 0.0], is_upper=False)
-            self._limit(entry.block, f"max_{name}", [start], [factor * capacity], is_upper=True)
-        else:
-            start.setlb(0.0)
         limit = self._plan_positions.get(id(capacity))
-        if limit is None and start.ub is None:
-            start.setub(max(factor * capacity, float(initial)))
+        if isinstance(initial, str):
+            self._limit(entry.block, f"min_{name}", [start], [-factor * capacity if signed else 0.0], is_upper=False)
+            self._limit(entry.block, f"max_{name}", [start], [factor * capacity], is_upper=True)
+        else:  # an initial value may exceed the capacity that is built
+            most = None if limit is not None else max(factor * capacity, abs(initial))
+            start.bounds = (None if most is None else -most) if signed else 0.0, most
         self.states.append(State(start, end, limit, factor, initial, stored))
-        return self.states[-1]
+        return start

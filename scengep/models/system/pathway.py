@@ -1,6 +1,6 @@
 """A pathway as solvers see it: the system model once for each investment year, tied together by its vintages."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import cache
 from itertools import pairwise
@@ -68,8 +68,8 @@ def pathway_decomposition(vintages: Vintages, block_hours: float, tree: Tree | N
     cutters = [BlockCutter(system, block_hours) for system in systems]
     positions = {id(variable): position for position, variable in enumerate(first_stage.variables)}
     budgets = [
-        [Budget(f"{each.name} in {year}", 0.0, each.limit, weight * each.penalty) for each in budgets_of(system)]
-        for year, weight, system in zip(horizon.years, weights, systems, strict=True)
+        [Budget(f"{each.name} in {year}", 0.0, each.limit, weight * each.penalty) for each in budgets_of(system, own)]
+        for year, weight, system, own in zip(horizon.years, weights, systems, vintages.capacities, strict=True)
     ]
 
     def blocks(scenario: int, year: int) -> list[Block]:
@@ -112,8 +112,8 @@ def pathway_decomposition(vintages: Vintages, block_hours: float, tree: Tree | N
     )
 
 
-def budgets_of(system: System) -> list[Budget]:
-    """The yearly limits that the features open, found by stating a single step."""
-    capacities = dict.fromkeys((size.key for size in system.sizes), 1.0)
+def budgets_of(system: System, keys: Iterable[tuple[str, str]]) -> list[Budget]:
+    """The yearly limits that the features open, found by stating a single step. `keys` are those of its plan."""
+    capacities = dict.fromkeys(keys, 1.0)
     shape = Shape((1,), days=(1,) if system.case.has_gas else ())
     return list(add_operations(system.operations(pyo.ConcreteModel(), capacities, shape), ()).budgets)

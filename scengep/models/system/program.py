@@ -19,6 +19,7 @@ from scengep.models.program import ROOT, Program, ScenarioModel, Stage
 from scengep.models.system.assets import Asset, Capacities, Size, assets_of, sizes_of
 from scengep.models.system.block import add_operations
 from scengep.models.system.commitment import steps_in
+from scengep.models.system.constraints import Constraint, budgets_in, constraints_of
 from scengep.models.system.investment import Investment, add_investment, capacity_variables
 from scengep.models.system.operations import Merged, Operations, Shape
 from scengep.models.system.reserves import may_hold
@@ -53,8 +54,21 @@ class System:
 
     @property
     def has_integer_operations(self) -> bool:
-        tables = self.case.tables
-        return bool((tables["generators"]["commitment"] == "integer").any() or tables["storage"]["exclusive"].any())
+        is_exclusive = self.case.tables["storage"]["exclusive"]
+        return bool((self.case.committed["commitment"] == "integer").any() or is_exclusive.any())
+
+    @cached_property
+    def ports(self) -> dict[str, list[str]]:
+        """The zones that each line and converter reaches, in the order of its injections."""
+        branches = (asset for asset in self.assets if asset.table in ("lines", "converters"))
+        ports = {it.name: [*it.zones, *filter(None, [getattr(it.data, "second_zone", "")])] for it in branches}
+        for converter, zone in self.case.tables["converter_ports"][["converter", "zone"]].to_numpy():
+            ports[converter].append(zone)
+        return ports
+
+    @cached_property
+    def constraints(self) -> tuple[Constraint, ...]:
+        return constraints_of(self.case)
 
     @cached_property
     def _survey(self) -> tuple[Extremes, list[Timeline]]:
@@ -92,11 +106,16 @@ class System:
     @cached_property
     def columns_per_step(self) -> int:
         """About how many variables each step needs."""
-        extra = {"storage": 2, "hydro": 2, "stores": 1}
-        committed = (self.case.tables["generators"]["commitment"] != "none").sum()
+        extra = {"storage": 2, "hydro": 2, "stores": 1, "flexible_demand": 2}
         held = sum(may_hold(asset, each) for each in self.case.tables["reserves"].itertuples() for asset in self.assets)
         own = sum(1 + extra.get(each.table, 0) for each in self.assets if each.table != "co2_pipelines")
-        return len(self.case.tables["zones"]) + 3 * committed + held + own
+        return (
+            len(self.case.tables["zones"])
+            + 3 * len(self.case.committed)
+            + len(self.case.tables["output_segments"])
+            + held
+            + own
+        )
 
     @cached_property
     def investment(self) -> Investment:
@@ -106,9 +125,8 @@ class System:
     def budget_count(self) -> int:
         """The yearly limits on its operation."""
         tables = self.case.tables
-        return (
-            len(tables["co2_caps"]) + len(tables["renewable_shares"]) + int((tables["co2_stores"]["max_t"] < inf).sum())
-        )
+        stores = int((tables["co2_stores"]["max_t"] < inf).sum())
+        return len(tables["co2_caps"]) + len(tables["renewable_shares"]) + stores + len(budgets_in(self.constraints))
 
     def only(self, scenarios: Sequence[int]) -> "System":
         """These scenarios, which count equally."""
@@ -192,9 +210,9 @@ class BlockCutter:
 
     def __init__(self, system: System, block_hours: float) -> None:
         self.system, self.block_hours = system, block_hours
-        generators = system.case.tables["generators"]
-        committed = generators[generators["commitment"] != "none"]
-        self._memory = steps_in(max([0.0, *committed["min_up_hours"], *committed["min_down_hours"]]), system.extremes)
+        times = system.case.committed, system.case.tables["flexible_demand"]
+        hours = (each.filter(regex="^(min_up|min_down|max_delay|max_advance)_hours$").to_numpy(float) for each in times)
+        self._memory = steps_in(max(each.max(initial=0.0) for each in hours), system.extremes)
 
     def layout(self, scenario: int) -> list[int]:
         return [len(cycle) for cycle in self._cut(self.system.timelines[scenario])]

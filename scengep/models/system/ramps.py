@@ -1,6 +1,8 @@
 """Limits on how fast output changes. Committed plant has its own, in `commitment`."""
 
-from scengep.models.system.operations import Entry, Hourly, Operations
+from math import inf
+
+from scengep.models.system.operations import Entry, Hourly, Initial, Operations
 from scengep.models.system.series import OUTAGE_CHANGE, STEP_HOURS
 
 
@@ -14,11 +16,13 @@ def forced_change(ops: Operations, plant: Entry) -> Hourly:
 def add_ramps(ops: Operations, plant: Entry, output: Hourly) -> None:
     up, down = plant.asset.data.ramp_up_per_hour, plant.asset.data.ramp_down_per_hour
     # A limit that lets output cross its whole range in the shortest step can never bind.
-    never_binding = (1 - min(ops.span(plant, "min_output")[0], 0)) / ops.series.extremes.lowest[STEP_HOURS][0]
+    least, shortest = ops.span(plant, "min_output")[0], ops.series.extremes.lowest[STEP_HOURS][0]
+    never_binding = (1 - min(least, 0)) / shortest if shortest else inf
     if min(up, down) >= never_binding:
         return
     capacity, hours = ops.capacity(plant), ops.ramp_hours
-    before = ops.earlier(plant, output, capacity, initial="wrap" if ops.case.options.wrap_ramps else "free")
+    initial: Initial = "wrap" if ops.case.options.wrap_ramps else "free"
+    before = ops.earlier(plant, output, capacity, initial=initial, signed=least < 0)
     forced = forced_change(ops, plant)
 
     def limit(name: str, rate: float, sign: int) -> None:

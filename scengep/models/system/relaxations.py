@@ -19,12 +19,13 @@ from scengep.models.system.series import CO2_PRICE
 
 _HEAT_RATE, _NO_LOAD = "heat_rate_mmbtu_per_mwh", "no_load_mmbtu_per_mw_hour"
 _OF_SWITCHING = ["start_fuel_mmbtu_per_mw", "start_cost_per_mw", "stop_cost_per_mw"]
+_NAMING_UNITS = ("constraints", "output_segments", "reserve_offers")
 _HOLDERS, _NOBODY = ";holders", ";nobody"  # no group of a user's can have a semicolon in its name
 
 
 def relaxations(years: Sequence[System]) -> list[tuple[System, ...]]:
-    """The coarsest first. There are none where burning less fuel might cost more."""
-    if not all(map(_gains_from_saving_fuel, years)):
+    """The coarsest first. There are none where burning less fuel might cost more, or units are tied in other ways."""
+    if not all(_gains_from_saving_fuel(year) and _has_plain_units(year) for year in years):
         return []
     clusters = defaultdict(list)
     for place, keys in enumerate(zip(*map(_likeness, years), strict=True)):
@@ -32,6 +33,20 @@ def relaxations(years: Sequence[System]) -> list[tuple[System, ...]]:
     clustered = tuple(_clustered(year, list(clusters.values())) for year in years)
     is_smaller = len(clusters) < 0.8 * len(years[0].case.tables["generators"])
     return [tuple(map(_uncommitted, clustered)), *[clustered] * is_smaller]
+
+
+def _has_plain_units(system: System) -> bool:
+    tables, units = system.case.tables, system.case.committed
+    costs = units[["start_cost_per_unit", "stop_cost_per_unit", "stand_by_cost_per_unit_hour"]] != 0
+    is_unit = (tables["generators"]["commitment"] != "none").to_numpy()
+    odd = (
+        *(costs, units["single_unit"], units["initial_units_on"].notna(), tables["storage"]["reserves_by_mode"]),
+        *(
+            tables["generators"]["start_capture_share"] > 0,
+            system.extremes.lowest["generators.min_output"][is_unit] < 0,
+        ),
+    )
+    return all(tables[name].empty for name in _NAMING_UNITS) and not any(np.any(each) for each in odd)
 
 
 def _gains_from_saving_fuel(system: System) -> bool:

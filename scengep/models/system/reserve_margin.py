@@ -42,4 +42,5 @@ def _firm_power(ops: Operations, entry: Entry, zones: Collection[str]) -> Hourly
         start, end = entry.asset.zones
         inward = (end in zones) - (start in zones)
         return ops.hourly(lambda t: credit * inward * entry.output[t])
-    return [credit * power for power in entry.injections[0][1]]
+    net, (more, less) = entry.injections[0][1], entry.virtual or [[0.0] * len(ops.steps)] * 2
+    return ops.hourly(lambda t: credit * (net[t] + more[t] - less[t]))

@@ -6,6 +6,7 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from scengep.case import references
 from scengep.models.system.assets import Asset
 from scengep.models.system.operations import Entry, Hourly, Operations
 
@@ -13,11 +14,7 @@ Held = Sequence[tuple[Any, Hourly]]  # products, and what one asset holds of eac
 
 
 def may_hold(asset: Asset, product: Any) -> bool:
-    if asset.table not in ("generators", "hydro", "storage") or not asset.is_in(product.zones):
-        return False
-    if product.groups:
-        return asset.belongs_to(product.groups)
-    return asset.table != "generators" or asset.data.commitment != "none"
+    return references.may_hold(asset.table, asset.data, product)
 
 
 def add_reserves(ops: Operations) -> list[tuple[list[Any], list[Hourly]]]:
@@ -31,14 +28,27 @@ def add_reserves(ops: Operations) -> list[tuple[list[Any], list[Hourly]]]:
         for number, product in enumerate(products)
     ]
     for place, entry in enumerate(ops.entries):
+        own = [(product, row[place]) for product, row in zip(products, held, strict=True) if row[place]]
+        entry.reserves = {str(product.Index): amounts for product, amounts in own}
+        for position, offer in ops.rows_for("reserve_offers", entry):
+            _add_offer(ops, entry, position, entry.reserves[offer.reserve])
+        if own and getattr(entry.asset.data, "reserves_by_mode", False):
+            _limit_modes(ops, entry, own)
+            continue
         for direction in ("up", "down"):
-            own = [(each, row[place]) for each, row in zip(products, held, strict=True) if each.direction == direction]
-            if own := [(product, amounts) for product, amounts in own if amounts]:
-                (_limit_storage if entry.asset.table == "storage" else _limit_plant)(ops, entry, direction, own)
+            if that_way := [(product, amounts) for product, amounts in own if product.direction in (direction, "both")]:
+                (_limit_storage if entry.asset.table == "storage" else _limit_plant)(ops, entry, direction, that_way)
     return [
         (_require(ops, blocks[product.Index], number, product, row), [each or [0.0] * len(ops.steps) for each in row])
         for number, (product, row) in enumerate(zip(products, held, strict=True))
     ]
+
+
+def _add_offer(ops: Operations, plant: Entry, position: int, amounts: Hourly) -> None:
+    share, cost = (ops.series(f"reserve_offers.{column}", position) for column in ("max_share", "cost_per_mw_hour"))
+    online = plant.online or [ops.capacity(plant)] * len(ops.steps)
+    ops.require(plant.block, f"offer_{position + 1}", lambda t: amounts[t] <= share[t] * online[t])
+    plant.costs.append(("variable", ops.hourly(lambda t: cost[t] * amounts[t])))
 
 
 def _require(ops: Operations, block: Any, number: int, product: Any, held: Sequence[Hourly]) -> list[Any]:
@@ -117,3 +127,40 @@ def _limit_storage(ops: Operations, plant: Entry, direction: str, held: Held) ->
         return needed <= (ops.is_single[t] * room + (1 - ops.is_single[t]) * energy if ops.has_merged_steps else room)
 
     ops.require(plant.block, f"reserve_energy_{direction}", lasts)
+
+
+def _limit_modes(ops: Operations, plant: Entry, held: Held) -> None:
+    """Each product is held partly by changing the charge and partly the discharge, for the length of the step."""
+    data, block, power, energy = plant.asset.data, plant.block, ops.capacity(plant), ops.capacity(plant, "mwh")
+
+    def by_charge(number: int, amounts: Hourly) -> Hourly:
+        return ops.variable(block, f"reserve_by_charge_{number}", high=lambda t: amounts[t])
+
+    parts = [(it.direction, amounts, by_charge(number, amounts)) for number, (it, amounts) in enumerate(held, 1)]
+
+    def moved(direction: str) -> tuple[Hourly, Hourly]:
+        """By how much the charge and the discharge change."""
+        own = [(amounts, part) for way, amounts, part in parts if way in (direction, "both")]
+        charge = ops.hourly(lambda t: sum(part[t] for _, part in own))
+        return charge, ops.hourly(lambda t: sum(amounts[t] for amounts, _ in own) - charge[t])
+
+    (less_in, more_out), (more_in, less_out) = moved("up"), moved("down")
+    out, into = ops.hourly(lambda t: plant.output[t] + more_out[t]), ops.hourly(lambda t: plant.intake[t] + more_in[t])
+    most_out, most_in = ops.profile(plant, "availability"), ops.profile(plant, "charge_availability")
+    (emptiest, fullest), lasts = plant.level_before, ops.hourly(lambda t: ops.is_single[t] * ops.step_hours[t])
+    virtual_out, virtual_in = plant.virtual or [[0.0] * len(ops.steps)] * 2
+    rules = {
+        "charge_to_stop": lambda t: less_in[t] <= plant.intake[t],
+        "discharge_to_stop": lambda t: less_out[t] <= plant.output[t],
+        "power_to_discharge": lambda t: out[t] + virtual_out[t] <= most_out[t] * power,
+        "power_to_charge": lambda t: into[t] + virtual_in[t] <= most_in[t] * power,
+        "energy_to_discharge": lambda t: (
+            lasts[t] * (out[t] + virtual_out[t]) / data.discharge_efficiency <= emptiest[t]
+        ),
+    }
+    if any(product.direction != "up" for product, _ in held):
+        rules["energy_to_charge"] = lambda t: lasts[t] * data.charge_efficiency * into[t] + fullest[t] <= energy
+    if data.shared_power:
+        rules["shared_power"] = lambda t: out[t] + into[t] + virtual_out[t] + virtual_in[t] <= power
+    for name, rule in rules.items():
+        ops.require(block, f"reserve_{name}", rule)

@@ -10,11 +10,14 @@ import pyomo.core as pyo
 from scengep.aggregation.time.gas_days import daily_series, is_daily, is_gas_series
 from scengep.aggregation.time.reduce import is_constant
 from scengep.case.case import CO2_PRICE, OUTAGE, RAMPED_TABLES, Conditions
+from scengep.case.schema import COMMITTED_TABLES
 from scengep.values import Floats, Ints
 
 STEP_HOURS, WEIGHT_HOURS, POLICY_HOURS = "step_hours", "weight_hours", "policy_hours"
+PER_HOUR = "per_hour"  # one over a step's length, or 0 if it has none
+IS_FIRST, IS_LAST = "is_first", "is_last"  # 1 in the year's first step, and in its last
 OUTAGE_CHANGE = "outage_change"  # a column: the share of an asset that goes out or comes back since the step before
-MIN_OUTPUT_BEFORE = "min_output_before"  # a column of the generators: that of the step before
+MIN_OUTPUT_BEFORE = "min_output_before"  # a column of what can be committed: that of the step before
 
 
 def all_series(conditions: Conditions) -> dict[str, Floats]:
@@ -32,14 +35,17 @@ def all_series(conditions: Conditions) -> dict[str, Floats]:
         STEP_HOURS: timeline.step_hours[:, None],
         WEIGHT_HOURS: timeline.weight_hours[:, None],
         POLICY_HOURS: timeline.policy_hours[:, None],
+        PER_HOUR: 1 / np.where(timeline.step_hours > 0, timeline.step_hours, np.inf)[:, None],
+        IS_FIRST: np.eye(len(timeline), 1),
+        IS_LAST: np.eye(len(timeline), 1, 1 - len(timeline)),
     }
 
 
 def _looking_back(conditions: Conditions) -> dict[str, Floats]:
     """What ramp limits need of the step before. That step is known only now that the periods are chosen."""
     series, previous = conditions.series, conditions.timeline.previous_steps
-    least = series["generators.min_output"]
-    found = {f"generators.{MIN_OUTPUT_BEFORE}": least if is_constant(least) else least[previous]}
+    leasts = {table: series[f"{table}.min_output"] for table in COMMITTED_TABLES}
+    found = {f"{table}.{MIN_OUTPUT_BEFORE}": it if is_constant(it) else it[previous] for table, it in leasts.items()}
     for table in RAMPED_TABLES:
         out, none = series.get(f"{table}.{OUTAGE}"), np.broadcast_to(0.0, series[f"{table}.availability"].shape)
         found[f"{table}.{OUTAGE_CHANGE}"] = none if out is None else np.abs(out - out[previous])

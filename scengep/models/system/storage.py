@@ -1,9 +1,12 @@
 """Storage plant, with power and energy sized apart, and plain energy stores."""
 
+from math import isnan
+
 import pyomo.core as pyo
 
 from scengep.models.system.levels import add_level
 from scengep.models.system.operations import Entry, Hourly, Operations
+from scengep.models.system.segments import add_segments
 
 
 def add_storage(ops: Operations) -> None:
@@ -38,6 +41,7 @@ def _add_plant(ops: Operations, plant: Entry) -> Hourly:
     plant.injections.append((data.zone, ops.hourly(lambda t: discharge[t] - charge[t])))
     ops.charge(plant, "variable", "variable_cost_per_mwh", discharge)
     ops.charge(plant, "variable", "charge_cost_per_mwh", charge)
+    add_segments(ops, plant)
     if data.co2_t_per_mwh:
         plant.emissions = ops.hourly(lambda t: data.co2_t_per_mwh * (charge[t] + discharge[t]))
     return ops.hourly(
@@ -49,12 +53,36 @@ def _add_reservoir(ops: Operations, plant: Entry, gain: Hourly) -> None:
     data, block, energy, hours = plant.asset.data, plant.block, ops.capacity(plant, "mwh"), ops.step_hours
     shares = ops.profile(plant, "min_level"), ops.profile(plant, "max_level")
     emptiest, fullest = add_level(ops, plant, lambda t: gain[t], energy, shares=shares, flows=_flows(ops, plant))
+    plant.level_before = emptiest, fullest
+    if not isnan(data.virtual_cost_per_mwh) and data.capacity_credit and len(ops.case.tables["reserve_margins"]):
+        _add_virtual_discharge(ops, plant)
     if data.limited_by_level != "none":
         released = ops.hourly(lambda t: ops.is_single[t] * hours[t] * plant.output[t] / data.discharge_efficiency)
         ops.require(block, "discharge_in_store", lambda t: released[t] <= emptiest[t])
     if data.limited_by_level == "both":
         stored = ops.hourly(lambda t: ops.is_single[t] * hours[t] * data.charge_efficiency * plant.intake[t])
         ops.require(block, "room_to_charge", lambda t: stored[t] <= energy - fullest[t])
+
+
+def _add_virtual_discharge(ops: Operations, plant: Entry) -> None:
+    """It could have discharged more, with the power to spare and the energy held back until it is set free again."""
+    data, power, hours = plant.asset.data, ops.capacity(plant), ops.step_hours
+    plant.block.virtual = block = pyo.Block()
+    held = Entry(plant.asset, block)
+    discharge, charge = ops.variable(block, "discharge"), ops.variable(block, "charge")
+    out, into = ops.hourly(lambda t: plant.output[t] + discharge[t]), ops.hourly(lambda t: plant.intake[t] + charge[t])
+    most_out, most_in = ops.profile(plant, "availability"), ops.profile(plant, "charge_availability")
+    ops.require(block, "max_discharge", lambda t: out[t] <= most_out[t] * power)
+    ops.require(block, "max_charge", lambda t: into[t] <= most_in[t] * power)
+    if data.shared_power:
+        ops.require(block, "shared_power", lambda t: out[t] + into[t] <= power)
+    released = ops.hourly(lambda t: ops.is_single[t] * hours[t] * out[t] / data.discharge_efficiency)
+    ops.require(block, "discharge_in_store", lambda t: released[t] <= plant.level_before[0][t])
+    gain = ops.hourly(lambda t: discharge[t] / data.discharge_efficiency - data.charge_efficiency * charge[t])
+    add_level(ops, held, lambda t: gain[t], ops.capacity(plant, "mwh"), is_real=False)
+    ops.require(block, "in_store", lambda t: held.level[t] <= plant.level[t])
+    plant.virtual = discharge, charge
+    plant.costs.append(("variable", ops.hourly(lambda t: data.virtual_cost_per_mwh * (discharge[t] + charge[t]))))
 
 
 def _flows(ops: Operations, plant: Entry) -> tuple[Hourly, Hourly] | None:
@@ -74,6 +102,7 @@ def _add_store(ops: Operations, store: Entry) -> None:
     store.output = output
     store.injections.append((store.asset.data.zone, output))
     ops.charge(store, "variable", "variable_cost_per_mwh", output)
+    add_segments(ops, store)
     if ops.span(store, "co2_t_per_mwh") != (0, 0):
         rate = ops.profile(store, "co2_t_per_mwh")
         store.emissions = ops.hourly(lambda t: rate[t] * output[t])

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from math import floor, inf, isnan
 from typing import Any
 
@@ -12,6 +13,7 @@ import pyomo.core as pyo
 from scengep.models.decomposition import FirstStage
 from scengep.models.system.assets import Size, Totals
 from scengep.models.system.capacity_limits import add_capacity_limits
+from scengep.models.system.carry_over import Key, add_hand_overs, carried_keys
 from scengep.models.system.investment import moderate_steps, rounded
 from scengep.models.system.program import System
 from scengep.values import Floats
@@ -25,6 +27,7 @@ class Builds:
 
     built: Amounts  # in that year
     closed: Amounts  # of that year's planned capacity, retired early by then
+    carried: Mapping[tuple[int, Key], float] = field(default_factory=dict)  # by the place of the year; see `carry_over`
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,12 @@ class Horizon:
         """The vintages that stand in a year."""
         lifetime = self.size(year, place).asset.data.lifetime_years
         return [each for each in range(year + 1) if self.years[year] - self.years[each] < lifetime]
+
+    def can_stand(self, year: int, place: int) -> bool:
+        return self.size(year, place).existing > 0 or any(self.can_build(it, place) for it in self.alive(year, place))
+
+    def carried(self, year: int) -> dict[Key, float]:
+        return carried_keys(self.systems[year], partial(self.can_stand, year))
 
     def least_closed(self, builds: Builds, year: int, place: int) -> Any:
         """What was retired stays so, and is the first to go when the planned capacity falls."""
@@ -92,7 +101,7 @@ class Vintages:
 
     def __init__(self, model: Any, horizon: Horizon) -> None:
         self.horizon = horizon
-        self.capacities: list[dict[tuple[str, str], Any]] = []
+        self.capacities: list[dict[Key, Any]] = []  # with what is carried over
         self.ends = [0]  # of each year's variables
         self._slots: list[list[tuple[str, int, float]]] = []  # by year: what a variable is, its size, and its step
         self._auxiliaries, self._variables, self._scales = [], list[Any](), list[float]()
@@ -112,13 +121,17 @@ class Vintages:
                     for place, key in enumerate(keys)
                 }
             )
-            further, values = add_capacity_limits(block, system.case, system.sizes, self.capacities[-1])
+            further, values = add_capacity_limits(block, system.case, system.sizes, self.capacities[-1], True)
             self._auxiliaries.append(values)
-            self._variables += further
-            self._scales += [system.peak_mw / 10] * len(further)
+            carried = horizon.carried(year)
+            block.carried, block.hand_over = pyo.Var(list(carried)), pyo.Constraint(pyo.Any)
+            self.capacities[-1] |= block.carried.items()
+            self._variables += [*further, *block.carried.values()]
+            self._scales += [*[system.peak_mw / 10] * len(further), *carried.values()]
             self.ends.append(len(self._variables))
             parts = (part for place in range(len(keys)) for part in horizon.costs(self._builds, year, place))
             costs.append(float(horizon.weights[year]) * pyo.quicksum(parts))
+        add_hand_overs(list(model.investment.values()), horizon.systems, self.capacities)
         self.first_stage = FirstStage(model, self._variables, pyo.quicksum(costs), np.array(self._scales))
 
     def _add_size(self, block: Any, year: int, place: int, scale: float) -> Any:
@@ -168,7 +181,12 @@ class Vintages:
         for year, slots in enumerate(self._slots):
             for (kind, place, step), value in zip(slots, plan[self.ends[year] :], strict=False):
                 amounts[kind][year, place] = step * max(float(value), 0.0)
-        return Builds(amounts["built"], amounts["closed"])
+        carried = {
+            (year, key): float(value)
+            for year, end in enumerate(self.ends[1:])
+            for key, value in zip(reversed(self.horizon.carried(year)), plan[:end][::-1], strict=False)
+        }
+        return Builds(amounts["built"], amounts["closed"], carried)
 
     def plan_of(self, builds: Builds) -> Floats:
         values: list[Sequence[float] | Floats] = []
@@ -180,4 +198,5 @@ class Vintages:
                 for kind, place, step in slots
             ]
             values += [rounded(np.array(amounts)), self._auxiliaries[year](self.horizon.capacities(builds, year))]
+            values.append([builds.carried.get((year, key), 0.0) for key in self.horizon.carried(year)])
         return np.concatenate(values)

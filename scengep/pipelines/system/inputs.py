@@ -204,9 +204,11 @@ def _pathway_problems(case: Case, settings: StudyFile) -> list[Problem]:
         return [Problem("this is for pathways", key=f"model.{key}", remedy=remedy) for key in sorted(keys)]
     adapts = aggregation.model_fields_set and aggregation.method == "adaptive" and not aggregation.merges_steps
     merges = aggregation.enabled and (aggregation.zones != "all" or aggregation.zone_file)
+    drops = case.carries_over and aggregation.model_fields_set and aggregation.enabled and not aggregation.merges_steps
     faults = (
         ("model.year", "year" in given, "a pathway's years are those of years.csv", "Remove it."),
         ("aggregation.method", adapts, "a pathway's periods cannot adapt", "Use `steps`, or `histogram`."),
+        ("aggregation.periods", drops, "a level that carries over needs the whole year", "Use `steps`."),
         ("aggregation.zones", merges, "a pathway's zones cannot be merged", "Remove it."),
     )
     problems = [Problem(message, key=key, remedy=remedy) for key, applies, message, remedy in faults if applies]

@@ -8,9 +8,10 @@ import numpy as np
 
 from scengep.aggregation.learned.price_model import Example
 from scengep.aggregation.merit_order import MeritOrder
-from scengep.case.case import DEMAND, Case
+from scengep.case.case import DEMAND, Case, voided
 from scengep.case.schema import SIZED_TABLES
 from scengep.models.system.assets import Totals
+from scengep.models.system.constraints import constraints_of
 from scengep.models.system.expansion import Expansion
 from scengep.models.system.program import System
 from scengep.pipelines.system.soft_limits import nodal_prices, soft_model, with_priced_shortage
@@ -91,4 +92,5 @@ def _held(case: Case, plan: Totals) -> Case:
             frame[[f"min_{unit}", f"max_{unit}", f"investment_cost_per_{unit}_year"]] = 0.0, inf, nan
         tables[table.name] = frame
     tables["storage"] = tables["storage"].assign(min_duration_hours=0.0, max_duration_hours=inf)
+    tables = voided(tables, [each.name for each in constraints_of(case) if each.is_planned])
     return replace(case, tables=tables | {name: tables[name][:0] for name in ("capacity_rules", "planning_margins")})

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from scengep.case.case import DEMAND
+from scengep.models.system.constraints import Constraint, budgets_in
 from scengep.models.system.expansion import Expansion
 from scengep.models.system.program import System
 from scengep.pipelines.system.soft_limits import with_priced_shortage
@@ -72,4 +73,13 @@ def _budgets(system: System) -> list[tuple[float, float, float]]:
         *((cap.max_t, cap.penalty_per_t, abs(cap.max_t) + cap.max_t_per_mwh * energy) for cap in caps),
         *((0.0, it.penalty_per_mwh, it.min_share * energy) for it in tables["renewable_shares"].itertuples()),
         *((limit, inf, limit) for limit in tables["co2_stores"]["max_t"] if limit < inf),
+        *(_of_constraint(each, sign) for each, sign in budgets_in(system.constraints)),
     ]
+
+
+def _of_constraint(constraint: Constraint, sign: int) -> tuple[float, float, float]:
+    """An equality, or a limit that is no number of its own, has no room for a margin."""
+    data = constraint.data
+    if constraint.is_void or isinstance(data.limit, str) or data.span == "pathway":
+        return float(constraint.is_void), data.penalty, 0.0
+    return sign * data.limit, data.penalty, abs(data.limit) * (data.sense != "equal")

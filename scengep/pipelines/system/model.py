@@ -43,9 +43,12 @@ def start_from(solution: Solution, plan: np.ndarray) -> Start:
 def size_of(expansion: Expansion) -> Size:
     years, last = expansion.systems, expansion.systems[-1]
     tables, decided = last.case.tables, [[size for size in system.sizes if size.is_decided] for system in years]
-    committed = tables["generators"][tables["generators"]["commitment"] != "none"]
+    committed = last.case.committed
     step_hours, border = float(years[0].timelines[0].step_hours.mean()), max(map(len, decided))
     memory = len(committed) + (committed["min_up_hours"] + committed["min_down_hours"]).sum() / step_hours
+    shifts = tables["flexible_demand"]
+    memory += len(shifts) + 2 * (shifts["max_delay_hours"] + shifts["max_advance_hours"]).sum() / step_hours
+    memory += len(set(tables["constraint_terms"].query("previous_step")["of"]))
     ramps = (
         tables[name][["ramp_up_per_hour", "ramp_down_per_hour"]].min(axis=1) < 1
         for name in ("generators", "converters")

@@ -117,7 +117,7 @@ def with_default_aggregation(inputs: Inputs, control: Control) -> Inputs:
     settings, size = inputs.settings, size_of(inputs.expansion)
     if settings.aggregation.model_fields_set:
         return inputs
-    is_small = is_quick(inputs, control)
+    is_small = is_quick(inputs, control) or inputs.case.has_empty_steps
     if not is_small and size.longest_cycle >= _LEAST_STEPS:
         options = AggregationOptions(
             method="learned" if settings.solve.gap is None or settings.solve.gap >= _LEAST_GAP else "none"

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from scengep.case.case import CO2_PRICE, DEMAND, GAS_DEMAND, OUTAGE, Case, Conditions, SeriesTable
-from scengep.case.schema import GENERATORS, SIZED_TABLES, TABLES
+from scengep.case.schema import COMMITMENT_COLUMNS, COMMITTED_TABLES, SIZED_TABLES, TABLES
 from scengep.files.spelling import listing
 from scengep.models.system.program import System
 from scengep.values import Floats
 
-_COMMITMENT_COLUMNS = (
-    *("commitment", "start_cost_per_mw", "stop_cost_per_mw", "start_fuel_mmbtu_per_mw", "no_load_mmbtu_per_mw_hour"),
-    *("min_up_hours", "min_down_hours", "start_output", "stop_output", "ramp_up_per_hour", "ramp_down_per_hour"),
+_SWITCHING_COLUMNS = (
+    *(*COMMITMENT_COLUMNS, "start_fuel_mmbtu_per_mw", "no_load_mmbtu_per_mw_hour"),
+    *("ramp_up_per_hour", "ramp_down_per_hour"),
 )
 
 
@@ -60,7 +60,7 @@ def _tables_and_profiles(system: System) -> tuple[dict[str, pd.DataFrame], Serie
             values = np.stack([each.series[key] for each in system.conditions]).clip(column.low, column.high)
             cells = [cell(f"{name} {column.name}", values[:, :, row]) for row, name in enumerate(frame.index)]
             tables[table] = frame.assign(**{column.name: pd.Series(cells, frame.index, object)})
-    tables["zones"] = tables["zones"].assign(demand_scale=1.0)  # demand is already scaled
+    tables["zones"] = tables["zones"].assign(demand_scale=1.0, extra_demand_mw=0.0)  # demand is already scaled
     named = dict(profiles.values())
     stacked = list(np.stack(list(named.values()), axis=2)) if named else []
     return tables, _by_weather_year(system, list(named), stacked)
@@ -76,18 +76,25 @@ def _with_writable_groups(tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataF
 
 
 def _without_uneven_commitment(system: System) -> tuple[System, list[str]]:
-    plants, hours = system.case.tables["generators"].copy(), system.conditions[0].timeline.step_hours
-    is_committed = (plants["commitment"] != "none").to_numpy()
-    if not is_committed.any() or np.allclose(hours, hours[0]):
+    units, hours = system.case.committed, system.conditions[0].timeline.step_hours
+    has_ramps = units[["ramp_up_per_hour", "ramp_down_per_hour"]].min(axis=1) < np.inf
+    timed = units.index[has_ramps | (units["min_up_hours"] + units["min_down_hours"] > 0)]
+    if timed.empty or np.allclose(hours, hours[0]):
         return system, []
-    for column in _COMMITMENT_COLUMNS:
-        plants.loc[is_committed, column] = GENERATORS[column].default  # type: ignore[assignment]
-    key = "generators.min_output"
-    conditions = [replace(it, series={**it.series, key: it.series[key] * ~is_committed}) for it in system.conditions]
-    case = replace(system.case, tables={**system.case.tables, "generators": plants})
+    tables, conditions = dict(system.case.tables), list(system.conditions)
+    for name in COMMITTED_TABLES:
+        tables[name], is_timed = tables[name].copy(), tables[name].index.isin(timed)
+        columns = [column for column in TABLES[name].columns if column.name in _SWITCHING_COLUMNS]
+        for column in columns:
+            tables[name].loc[is_timed, column.name] = column.default  # type: ignore[assignment]
+        keys = [f"{name}.min_output", *(f"{name}.{column.name}" for column in columns if column.kind == "series")]
+        conditions = [
+            replace(it, series={**it.series, **{key: it.series[key] * ~is_timed for key in keys}}) for it in conditions
+        ]
+    case = replace(system.case, tables=tables)
     note = (
-        f"Commitment needs steps of equal length, and is left out ({listing(plants.index[is_committed])}): such plant"
-        " runs freely from zero, with no ramp limits, start or stop costs, or start or no-load fuel."
+        f"Commitment with ramps or up and down times needs steps of equal length, and is left out ({listing(timed)}):"
+        " such plant runs freely from zero, with no ramp limits, start or stop costs, or start or no-load fuel."
     )
     return replace(system, case=case, conditions=conditions), [note]
 
@@ -114,7 +121,9 @@ def _with_one_co2_price(system: System) -> tuple[System, list[str]]:
 def _with_surcharge(case: Case, conditions: Conditions, price_per_t: Floats) -> dict[str, Floats]:
     plants, series = case.tables["generators"], conditions.series
     fuel_rates = case.tables["fuels"]["co2_t_per_mmbtu"].reindex(plants["fuel"], fill_value=0.0).to_numpy(float)
-    burnt = fuel_rates * (plants["heat_rate_mmbtu_per_mwh"] * (1 - plants["capture_share"])).to_numpy(float)
+    burnt = fuel_rates * (
+        plants["heat_rate_mmbtu_per_mwh"] * (1 - plants["biogenic"] - plants["capture_share"])
+    ).to_numpy(float)
     stored = case.tables["storage"]["co2_t_per_mwh"].to_numpy(float)
     t_per_mwh = {
         "generators.variable_cost_per_mwh": burnt + series["generators.co2_t_per_mwh"],

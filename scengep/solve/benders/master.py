@@ -250,7 +250,9 @@ class Master:
         shares = np.divide(
             weights, totals[:, None], out=self.cuts.used / self.cuts.counts[:, None], where=totals[:, None] > 0
         )
-        adjusted = risk_adjusted(program, linking.by_scenario(totals) / linking.by_scenario(np.ones(len(totals))))
+        adjusted = risk_adjusted(
+            program.risk, program.probabilities, linking.by_scenario(totals) / linking.by_scenario(np.ones(len(totals)))
+        )
         cuts, budget_prices = aggregated_cuts(self.pool, self.cuts, shares, adjusted)
         least = program.probabilities @ linking.by_scenario(self.pool.least_costs).clip(-1e300)
         unpriced = Cut(self.plans.stage.offset + least if least > -1e200 else -np.inf, self.plans.stage.cost)

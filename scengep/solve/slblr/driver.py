@@ -20,6 +20,7 @@ from scengep.risk import Risk
 from scengep.solve.benders.driver import Benders
 from scengep.solve.benders.pool import SubproblemPool
 from scengep.solve.blocks import block_program
+from scengep.solve.certificate import risk_adjusted
 from scengep.solve.checkpoint import load_checkpoint
 from scengep.solve.control import Control
 from scengep.solve.monitor import Monitor
@@ -86,7 +87,7 @@ class _Slblr:
     ) -> None:
         self.risk, self.options, self.monitor, self.control = risk, options, monitor, monitor.control
         decomposition, is_joint = pool.decomposition, pool.columns <= SETTINGS.joint_columns
-        self.probabilities = decomposition.probabilities
+        self.probabilities, self.has_dual_bound = decomposition.probabilities, False
         if saved := monitor.load():
             self.weights = saved[0].get("weights", self.probabilities)
         else:
@@ -124,7 +125,7 @@ class _Slblr:
         heuristics, idle, sweeps = self.heuristics, 0.0, 0
         if not len(heuristics.best) and self._go_on():
             heuristics.round(self.point)
-        if not self._is_done():
+        if not (self.has_dual_bound or self._is_done()):
             self._raise_bound()
         while idle < SETTINGS.idle_sweeps and not self._is_done():
             before = self._objective()
@@ -144,8 +145,9 @@ class _Slblr:
 
     def _raise_bound(self) -> None:
         """At the relaxation's multipliers. Those of later sweeps suit the penalty, and not the dual function."""
-        dual = DualFunction(self.units, self.weights)
+        dual = DualFunction(self.units, risk_adjusted(self.risk, self.probabilities, self.weights))
         self.bound = max(self.bound, dual.at(self.multipliers.prices, self.control))
+        self.has_dual_bound = not self.control.should_stop
         self._go_on()
 
     def _sweep(self) -> None:
@@ -199,7 +201,7 @@ class _Slblr:
         self.monitor.record(self.bound, self._objective())
         numbers = {"level": str(level), "penalty": str(penalty), "bound": str(self.bound)}
         arrays = {"point": self.point, "prices": prices, "sizes": sizes, "weights": self.weights}
-        self.monitor.save(arrays | {"best": self.heuristics.best}, {"numbers": numbers})
+        self.monitor.save(arrays | {"best": self.heuristics.best}, {"numbers": numbers, "dual": self.has_dual_bound})
         return not self._is_done()
 
     def _resume(self, arrays: dict[str, Floats], facts: dict[str, Any]) -> None:
@@ -207,4 +209,5 @@ class _Slblr:
             raise InputError(Problem("the checkpoint has other variables", remedy="Start afresh in another folder."))
         level, penalty, self.bound = (float(facts["numbers"][name]) for name in ("level", "penalty", "bound"))
         self.point, self.multipliers = arrays["point"], Multipliers(arrays["prices"], arrays["sizes"], level, penalty)
+        self.has_dual_bound = facts.get("dual", False)
         self.monitor.resume(facts)

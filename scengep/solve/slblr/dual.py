@@ -24,7 +24,7 @@ class DualFunction:
 
     def __init__(self, units: Subproblems, weights: Floats) -> None:
         self.units, program = units, units.program
-        self.cost, self.offset = units.stacked.weighted_costs(weights)
+        self.cost, self.offset = units.stacked.weighted_costs(weights, len(program.cost))
         rows = np.setdiff1d(np.arange(units.stacked.linking_end), units.rows)
         matrix = program.matrix[rows]
         graph = sparse.block_array([[None, matrix.T], [matrix, None]])

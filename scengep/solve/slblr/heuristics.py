@@ -28,7 +28,7 @@ class Heuristics:
         self.units, self.multipliers, self.objective = units, multipliers, objective
         self.gap, self.control, self.go_on = gap, control, go_on
         self.best, self.is_continuous = np.empty(0), ~units.program.is_integer
-        self._strictness = np.ones(len(units.rows))
+        self._strictness, self._planned_for = np.ones(len(units.rows)), np.empty(0)
 
     def solve(self, point: Floats, is_free: Flags, prices: RowPrices) -> Floats:
         control = self.control if len(self.best) else Control()  # a first schedule is needed, however late
@@ -67,7 +67,10 @@ class Heuristics:
     def replan(self) -> None:
         """Choose the plan and the dispatch of all blocks together, with the best schedule and the whole units held."""
         units = self.units
-        if len(self.best) and units.is_held and units.stacked.program.decomposition.held is None:
+        if not len(self.best) or np.array_equal(self._planned_for, self.best[~self.is_continuous]):
+            return
+        if units.is_held and units.stacked.program.decomposition.held is None:
+            self._planned_for = self.best[~self.is_continuous]
             program = units.program.with_integers_at(self.best)
             if (point := solve_linear(program, self.control, {"solver": "hipo"}).point) is not None:
                 self.keep_if_better(np.where(self.is_continuous, point, self.best))

@@ -1,6 +1,7 @@
 """What a system has that plain PyPSA components cannot state, and what the network does instead."""
 
 from collections.abc import Iterator
+from math import inf
 
 from scengep.case.case import RAMPED_TABLES
 from scengep.files.spelling import listing
@@ -14,6 +15,9 @@ _LEFT_OUT = {
     "reserves": "Operating reserves ({}) are left out.",
     "reserve_margins": "Reserve margins ({}) are left out.",
     "planning_margins": "Planning margins ({}) are left out.",
+    "constraints": "The study's own constraints ({}) are left out.",
+    "output_segments": "Output segments ({}) are left out: all output costs what the first MWh does.",
+    "flexible_demand": "Flexible demand ({}) is left out: no demand can be shifted.",
 }
 
 
@@ -44,6 +48,10 @@ def _candidates(outline: Outline) -> Iterator[tuple[str, list[str]]]:
     yield (
         "Long-duration storage ({}) carries nothing between representative periods: it wraps round each of them.",
         having("long_duration", False) if outline.timeline.calendar else [],
+    )
+    yield (
+        "Phase shifts and limits on angles ({}) are left out.",
+        having("phase_shift_degrees", 0) + having("phase_shift_range_degrees", 0) + having("max_angle_degrees", inf),
     )
     yield "Exclusive storage ({}) may charge and discharge in the same step.", having("exclusive", False)
     yield (

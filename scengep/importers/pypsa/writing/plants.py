@@ -18,9 +18,10 @@ def add_generator(outline: Outline, capacities: Capacities, asset: Asset) -> Non
     if data.fuel:
         fuels, heat_rate = outline.case.tables["fuels"], data.heat_rate_mmbtu_per_mwh
         cost = cost + heat_rate * outline.series("fuels.price_per_mmbtu", list(fuels.index).index(data.fuel))
-        co2 = co2 + heat_rate * (1 - data.capture_share) * fuels["co2_t_per_mmbtu"][data.fuel]
+        burnt = heat_rate * fuels["co2_t_per_mmbtu"][data.fuel]
+        cost = cost + burnt * data.capture_share * data.capture_cost_per_t
+        co2 = co2 + burnt * (1 - data.biogenic - data.capture_share)
     availability, curtailment = (outline.profile(asset, key) for key in ("availability", "curtailment_cost_per_mwh"))
-    limits = {"p_min_pu": outline.profile(asset, "min_output"), **_ramps(outline, asset)}
     plant = outline.add(
         "Generator",
         asset.name,
@@ -28,7 +29,7 @@ def add_generator(outline: Outline, capacities: Capacities, asset: Asset) -> Non
         carrier=carrier_of(asset),
         p_max_pu=availability,
         marginal_cost=cost + outline.co2_price * co2 - curtailment,
-        **(limits if data.commitment == "none" else {}),
+        **_least_and_ramps(outline, asset),
     )
     capacities.own(plant, size)
     if curtailment.any():  # paid on all that is available, and given back on the output
@@ -46,14 +47,23 @@ def add_converter(outline: Outline, capacities: Capacities, asset: Asset) -> Non
         bus1=asset.data.to_zone,
         carrier=carrier_of(asset),
         efficiency=outline.profile(asset, "efficiency"),
-        p_min_pu=outline.profile(asset, "min_output"),
         p_max_pu=outline.profile(asset, "availability"),
         marginal_cost=outline.profile(asset, "variable_cost_per_mwh"),
-        **_ramps(outline, asset),
+        **_least_and_ramps(outline, asset),
     )
     capacities.own(link, capacities.of(asset))
     if asset.data.second_zone:
         outline.feed(asset.data.second_zone, (link, outline.profile(asset, "second_efficiency")))
+    ports = outline.case.tables["converter_ports"]
+    for position in np.flatnonzero(ports["converter"] == asset.name).tolist():
+        outline.feed(ports["zone"].iloc[position], (link, outline.series("converter_ports.efficiency", position)))
+
+
+def _least_and_ramps(outline: Outline, asset: Asset) -> dict[str, Any]:
+    least = outline.profile(asset, "min_output")
+    if asset.data.commitment == "none":
+        return {"p_min_pu": least, **_ramps(outline, asset)}
+    return {"p_min_pu": np.minimum(least, 0.0)}
 
 
 def add_hydro(outline: Outline, capacities: Capacities, asset: Asset) -> None:

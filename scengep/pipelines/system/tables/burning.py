@@ -20,8 +20,7 @@ def burnt_mwh(run: ScenarioRun) -> Floats:
     for column in run.columns_of("lines", "converters"):
         asset, flow = assets[column], run.output[:, column]
         lost = -next(injections) - next(injections)
-        if getattr(asset.data, "second_zone", ""):
-            next(injections)
+        if [next(injections) for _ in run.system.ports[asset.name][2:]]:
             continue
         if asset.table == "lines":
             burnt[:, column] = lost - asset.data.loss_share * np.abs(flow)

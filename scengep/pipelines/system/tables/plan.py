@@ -14,6 +14,7 @@ from scengep.models.system.assets import Size
 from scengep.models.system.expansion import Expansion
 from scengep.models.system.vintages import Builds, Horizon
 from scengep.pipelines.plan_file import PlanFile, PlanRow
+from scengep.pipelines.system.tables.carried import read_carried
 from scengep.solve.first_stage import compiled_first_stage
 from scengep.solve.lp.duality import FEASIBILITY
 from scengep.values import Floats
@@ -77,6 +78,7 @@ def read_plan(expansion: Expansion, path: Path) -> tuple[dict[str, Floats], list
 
 class _Reader:
     def __init__(self, expansion: Expansion, path: Path) -> None:
+        self.path = path
         self.horizon, self.years = expansion.horizon, expansion.years or (None,)
         deciders = {year: {route[place] for route in expansion.routes} for place, year in enumerate(self.years)}
         further = [f"{amount}_{unit}" for unit in SIZE_UNITS for amount in _AMOUNTS]
@@ -92,7 +94,7 @@ class _Reader:
     def builds(self, route: Sequence[str]) -> Builds:
         """Along a route, which names a node for each year. Only capacities count, and what a pathway retires early."""
         horizon, built, closed = self.horizon, dict[tuple[int, int], float](), dict[tuple[int, int], float]()
-        builds = Builds(built, closed)
+        builds = Builds(built, closed, read_carried(horizon, route, self.path) if self.years[0] else {})
         for year, node in enumerate(route):
             for place, size in enumerate(horizon.systems[year].sizes):
                 key, name, can_retire = (year, place), size.asset.name, size.asset.data.can_retire

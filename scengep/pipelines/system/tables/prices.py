@@ -44,7 +44,7 @@ class Pricing:
 
 
 def capacity_payments(system: System, capacities: Totals, pricing: Pricing) -> tuple[list[tuple[Any, ...]], Floats]:
-    """The planning margins' and capacity rules' rows of the `policies` table, and what they pay to each asset."""
+    """The rows of the `policies` table for the limits on building, and what they pay to each asset."""
     rows, payments = [], dict.fromkeys((asset.name for asset in system.all_assets), 0.0)
     unknown = nan if pricing.basis == HELD_PLAN or not pricing.rules else 0.0
     for margin in system.case.tables["planning_margins"].itertuples():
@@ -63,6 +63,14 @@ def capacity_payments(system: System, capacities: Totals, pricing: Pricing) -> t
             rows.append((rule.Index, "capacity_rules", total, limit, missing, abs(price), nan))
         for size in sizes:
             payments[size.asset.name] += np.nan_to_num(price) * capacities[size.key]
+    for each in system.constraints:
+        if each.is_planned and each.data.span == "year" and not each.is_void:
+            price, total = pricing.rules.get(("constraint", each.name), unknown), each.planned_side(capacities)
+            missing = max(round(max(sign * (total - each.data.limit) for sign in each.signs), 3), 0.0)
+            rows.append((each.name, "constraints", total, each.data.limit, missing, -each.signs[0] * price + 0.0, nan))
+            for term in each.terms:
+                for key in zip(term.members, term.units, strict=True):
+                    payments[key[0]] += np.nan_to_num(price) * term.data.factor * capacities[key]
     return rows, np.array([payments[asset.name] for asset in system.assets])
 
 

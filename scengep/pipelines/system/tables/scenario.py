@@ -1,6 +1,7 @@
 """What planners read of how a plan runs in one scenario: costs, energy, emissions, prices and profits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -34,11 +35,12 @@ class ScenarioRun:
         )
         self.costs = outputs["costs"].reshape(-1, count + 1, len(COST_PARTS)).sum(axis=0)
         blocks = len(outputs["costs"]) // self.costs.size
-        self.emissions, self.shortfalls, self.captured, self.started, self.gas_emissions = (
+        self.emissions, self.shortfalls, self.captured, self.starts, self.gas_emissions, self.missed, used = (
             outputs[name].reshape(blocks, -1).sum(axis=0)
-            for name in ("emissions", "shortfalls", "captured", "started", "gas_emissions")
+            for name in ("emissions", "shortfalls", "captured", "starts", "gas_emissions", "missed", "used")
         )
-        self.committed = np.flatnonzero(system.case.tables["generators"]["commitment"] != "none")
+        self.units_on = outputs["units_on"].reshape(steps, -1)
+        self.committed = np.flatnonzero([getattr(it.data, "commitment", "none") != "none" for it in system.assets])
         self.policy_amounts = outputs["policies"].reshape(blocks, -1).sum(axis=0).reshape(-1, 2)
         # Duals are the value of one MW for the hours that a step stands for.
         edges = np.cumsum([len(self.zones), len(self.shortfalls), len(system.case.tables["gas_nodes"])])
@@ -49,6 +51,8 @@ class ScenarioRun:
         self.shared_payments = np.bincount(
             owners, np.vecdot(self.shared_values[:, rows].T, outputs["shared"].reshape(steps, -1).T), count
         )
+        budgets, users = outputs["used_by"].reshape(blocks, -1)[0].reshape(-1, 2).astype(int).T
+        self.shared_payments = self.shared_payments - np.bincount(users, operation.budget_prices[budgets] * used, count)
         self.gas = GasRun(system, self.conditions, outputs["gas"], gas_values) if system.case.has_gas else None
         self.prices = self.energy_values / np.where(self.hours > 0, self.hours, np.nan)[:, None]
         self.budget_prices, self.gap = operation.budget_prices, operation.gap
@@ -61,7 +65,7 @@ class ScenarioRun:
         rules = [(kind, rule) for kind in ("co2_caps", "renewable_shares") for rule in tables[kind].itertuples()]
         rules += [("co2_stores", store) for store in tables["co2_stores"].itertuples() if store.max_t < np.inf]
         rows: list[tuple[Any, ...]] = []
-        for (kind, rule), (value, limit), price in zip(rules, self.policy_amounts, self.budget_prices, strict=True):
+        for (kind, rule), (value, limit), price in zip(rules, self.policy_amounts, self.budget_prices, strict=False):
             is_cap = kind != "renewable_shares"
             limit += np.nan_to_num(rule.max_t) if is_cap else 0.0
             shortfall = value - limit if is_cap else limit - value
@@ -73,10 +77,28 @@ class ScenarioRun:
         hourly = [(name, kind) for kind in ("reserve_margins", "reserves") for name in tables[kind].index]
         for (name, kind), shortfall, values in zip(hourly, self.shortfalls, self.reserve_values.T, strict=True):
             rows.append((name, kind, np.nan, np.nan, shortfall, values.sum(), np.nan))
-        rows += capacity_limits
+        rows += [*capacity_limits, *self._constraints(len(rules))]
         return pd.DataFrame(
             rows, columns=["policy", "kind", "value", "limit", "shortfall", "shadow_price", "penalty_cost"]
         )
+
+    def _constraints(self, first_budget: int) -> Iterator[tuple[Any, ...]]:
+        """The rows of those on a year's operation, and of those on each step that can be missed."""
+        budgets = zip(self.policy_amounts[first_budget:], self.budget_prices[first_budget:], strict=True)
+        missed = iter(self.missed)
+        for constraint in (each for each in self.system.constraints if not each.is_planned):
+            name, penalty = constraint.name, constraint.data.penalty
+            if not constraint.is_budget:
+                row = name, "constraints", np.nan, np.nan, next(missed), np.nan, np.nan
+                yield from [row] * (penalty < np.inf and not constraint.is_void)
+                continue
+            amounts, prices = zip(*islice(budgets, len(constraint.signs)), strict=True)
+            value, limit = amounts[0]
+            shortfall = max(sign * (value - limit) for sign in constraint.signs)
+            shortfall = shortfall if shortfall > 1e-6 + 1e-8 * abs(limit) else 0.0
+            cost = shortfall * penalty if penalty < np.inf else 0.0
+            row = name, "constraints", value, limit, shortfall, prices[0] - sum(prices[1:]), cost
+            yield from [row] * (not constraint.is_void)
 
     def assets(self, capacity_payments: Floats) -> pd.DataFrame:
         plan, assets = self.plan, self.system.assets
@@ -87,10 +109,8 @@ class ScenarioRun:
         revenue = sales - (local_values * drawn).sum(axis=0)
         branches, flows = self.columns_of("lines", "converters"), iter(self.exchange.T)
         for column in branches:
-            ends = (*assets[column].zones, getattr(assets[column].data, "second_zone", ""))
-            revenue[column] = sum(
-                self.energy_values[:, self.zones.get_loc(zone)] @ next(flows) for zone in ends if zone
-            )
+            ends = self.system.ports[assets[column].name]
+            revenue[column] = sum(self.energy_values[:, self.zones.get_loc(zone)] @ next(flows) for zone in ends)
         output_mwh, curtailed = self.hours @ delivered, np.zeros(len(assets))
         generators = self.columns_of("generators")
         available = (
@@ -112,7 +132,7 @@ class ScenarioRun:
             extras["captured_t"] = self.captured
         if len(self.committed):
             extras["starts"] = np.zeros(len(assets))
-            extras["starts"][self.committed] = self.started / [assets[each].data.unit_mw for each in self.committed]
+            extras["starts"][self.committed] = self.starts
         return plan[["asset", "kind", "technology", "zone"]].assign(
             output_mwh=output_mwh,
             input_mwh=self.hours @ drawn,
@@ -213,18 +233,20 @@ class ScenarioRun:
         net = self.output.copy()
         net[:, self.columns_of("storage")] -= self.intake
         plants, branches = (
-            self.columns_of("generators", "storage", "stores", "hydro", "co2_pipelines"),
+            self.columns_of("generators", "storage", "stores", "hydro", "co2_pipelines", "flexible_demand"),
             self.columns_of("lines", "converters"),
         )
         names = self.plan["asset"].to_numpy()
         tables = {
             "dispatch": (net[:, plants], names[plants]),
+            "charging": (self.intake, names[self.columns_of("storage")]),
             "levels": (self.level, names[self.columns_of("storage", "stores", "hydro")]),
             "flows": (net[:, branches], names[branches]),
             "prices": (self.prices, self.zones),
             "unserved": (self.unserved, self.zones),
             "load": (self.demand, self.zones),
             "online": (self.online, names[self.committed]),
+            "units_on": (self.units_on, names[self.committed]),
             "gas_burnt": (
                 self.burnt,
                 names[np.flatnonzero(self.system.case.tables["generators"]["gas_nodes"].map(len))],

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import count
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from scengep.models.system.expansion import Expansion
 from scengep.models.system.options import SystemOptions
 from scengep.pipelines.system.model import size_of
+from scengep.pipelines.system.tables.carried import CARRIED, COLUMNS, carried_rows
 from scengep.pipelines.system.tables.plan import plan_table
 from scengep.pipelines.system.tables.prices import Pricing
 from scengep.pipelines.system.tables.year import YearTables
@@ -27,8 +29,10 @@ class StudyTables:
             for scenario, route in enumerate(expansion.routes):
                 members[year, route[year]].append(scenario)
         self.parts: dict[tuple[int, str], YearTables] = {}
+        self.carried: list[tuple[Any, ...]] = []
         for (year, node), scenarios in members.items():
             builds, label = expansion.builds_of(plans[scenarios[0]]), expansion.years[year] if expansion.years else None
+            self.carried += carried_rows(expansion.horizon, builds, year, node) if expansion.years else []
             payers = scenarios if expansion.horizon.has_uncertain_costs else scenarios[:1]
             tables = {it: plan_table(expansion.horizon, builds, year, label or options.year, it) for it in payers}
             has_integers = size.has_whole_units or size.has_integer_operations
@@ -66,6 +70,7 @@ class StudyTables:
         money = yearly.filter(regex="(^|_)cost$").mul(yearly["year"].map(years.set_index("year")["weight"]), axis=0)
         totals = money.join(yearly.filter(regex="_(mwh|t|mmbtu|hours)$|^starts$")).groupby(yearly["scenario"]).sum()
         totals["replay_gap"] = yearly.groupby("scenario")["replay_gap"].max()
+        tables |= {CARRIED: pd.DataFrame(self.carried, columns=COLUMNS)} if self.carried else {}
         return tables | {"outcomes": heading.join(totals, on="scenario"), "yearly_outcomes": yearly, "years": years}
 
 

@@ -15,6 +15,7 @@ _POLICIES = {
     "reserves": ("reserve", "MWh"),
     "capacity_rules": ("capacity rule", "MW"),
     "planning_margins": ("planning margin", "MW"),
+    "constraints": ("constraint", "of its units"),
 }
 _BURNING = {
     "storage": ("charging and discharging at once", "Set `exclusive` to forbid it."),

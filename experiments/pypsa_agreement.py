@@ -1,0 +1,32 @@
+"""Random PyPSA networks, solved by PyPSA and by scengep. Prints each disagreement, and then the counts.
+
+Usage: python experiments/pypsa_agreement.py [COUNT]    (default: 1000)
+
+PyPSA's optima are kept in experiments/out, so a second run solves only scengep's side.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+from timing import OUT
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from scengep.importers.pypsa.case import quiet_pypsa
+from tests.importers.agreement import disagreements
+from tests.importers.pypsa_optima import pypsa_optimum
+from tests.importers.random_networks import random_network
+
+if __name__ == "__main__":
+    count, file, wrong = int(sys.argv[1]) if sys.argv[1:] else 1000, OUT / "pypsa-optima.json", 0
+    optima = json.loads(file.read_text()) if file.exists() else []
+    with quiet_pypsa():
+        for seed in range(count):
+            if seed == len(optima):
+                optima.append(pypsa_optimum(random_network(seed)))
+                file.write_text(json.dumps(optima))
+            if faults := disagreements(seed, optima[seed]):
+                wrong += 1
+                print(seed, *faults, flush=True)
+    print(f"{count} networks, of which {optima[:count].count(None)} are infeasible: {wrong} disagree.")
