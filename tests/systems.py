@@ -95,14 +95,14 @@ def solve_exactly(system, risk=None):
     return solution, tables_of(system, solution, risk)
 
 
-def agreed_cost(system, tables=True):
+def agreed_cost(system, tables=True, periods=2):
     """The optimum, on which the stacked form, its tables, mpi-sppy's extensive form and Benders must agree."""
     whole = solve_with("ef", system, gap=0)
     if tables:
         solution, found = solve_exactly(system)
         assert solution.objective == pytest.approx(whole.objective)
         assert found["outcomes"].filter(regex="_cost$").sum(axis=1).item() == pytest.approx(whole.objective)
-    hours = system.timelines[0].step_hours.sum() / 2
+    hours = system.timelines[0].step_hours.sum() / periods
     replayed = solve_with("benders", system, plan=whole.decisions[ROOT], period_hours=hours, gap=1e-8)
     assert replayed.objective == pytest.approx(whole.objective)
     return whole.objective

@@ -62,6 +62,7 @@ def set_results(network: Any, result: Result) -> None:
             found[component.kind, attribute] |= zip(component.keys, values.T + 0.0, strict=True)
 
     with quiet_pypsa():
+        network.calculate_dependent_values()  # as a solve does; the statistics need the carriers
         for asset in Assets(network, rows).all:
             keep(asset, attributes := _attributes(asset, hourly))
             if "bus" in asset:

@@ -120,7 +120,9 @@ class Master:
             np.abs(budgets).sum(axis=0) / np.count_nonzero(linking.rows[:, linking.uses], axis=0).clip(1) / 8,
             self.money / np.where(steepest, steepest, np.inf),
         )
-        self.scales[self.budgets] = scales = np.maximum(scales, 1e-3)
+        excess = (linking.totals(self.targets) - linking.sides)[linking.budget_rows].max(axis=0)
+        shares = excess * linking.scenario_count / linking.block_count  # the limit must lie within reach
+        self.scales[self.budgets] = scales = np.maximum(np.maximum(scales, shares / 8), 1e-3)
         rooms = linking.sides[linking.budget_rows] - np.add.reduceat(least_uses, self._firsts)
         has_floor = (np.isfinite(rooms) & (rooms >= 0))[linking.scenario_of_block]
         floors = (least_uses - budgets) / scales - 1e-3
