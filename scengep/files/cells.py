@@ -3,10 +3,9 @@
 import csv
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from itertools import islice, zip_longest
 from pathlib import Path
@@ -16,12 +15,14 @@ import pyarrow as pa
 import pyarrow.csv
 
 from scengep.errors import InputError, Problem
-from scengep.files.spelling import fold, listing
+from scengep.files.sheets import opening, place_of, sheet_titles, split_sheet
+from scengep.files.spelling import fold, listing, suggest
 from scengep.files.text import read_bytes, read_text
 
 _DELIMITERS = ",;\t|"
 _HEAD_ROWS = 30  # the delimiter and the header are looked for in these
 _LARGE_CHARACTERS = 50_000
+_COMMENTS = re.compile(r'(?:(?:"?#.*)?\n)*')
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Cells:
     columns: list[pa.Array]
     header_row: int = 1
     delimiter: str | None = None
+    preamble: str = ""  # the text above the header
 
 
 def read_delimited(path: Path, known: Collection[str], notes: list[str]) -> Cells:
@@ -37,12 +39,17 @@ def read_delimited(path: Path, known: Collection[str], notes: list[str]) -> Cell
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() - 1 :]
-    head = "\n".join(line.group() for line in islice(re.finditer(r"^.*$", text, re.MULTILINE), _HEAD_ROWS))
+    comments = _leading_comments(text, known)
+    if comments:  # they need not be valid CSV; blank lines in their place keep the row numbers
+        text = "\n" * comments.count("\n") + text[len(comments) :]
+    lines = islice(re.finditer(r"^.*$", text, re.MULTILINE), comments.count("\n") + _HEAD_ROWS)
+    head = "\n".join(line.group() for line in lines)
     delimiter = declared.group(1) if declared else max(_DELIMITERS, key=lambda mark: _fit(head, mark, known))
     head_rows = _split(head, delimiter, path)
-    start = _find_header(head_rows, known, path, notes)
+    start = _find_header(head_rows, known, path)
+    preamble = _preamble(comments, head_rows[:start], path, notes)
     if len(text) > _LARGE_CHARACTERS and (columns := _split_fast(text, delimiter, head_rows, start)):
-        return Cells(head_rows[start], columns, start + 1, delimiter)
+        return Cells(head_rows[start], columns, start + 1, delimiter, preamble)
     rows = _split(text, delimiter, path, strict=True)
     width = len(rows[start])
     long = [number for number, row in enumerate(rows, 1) if number > start and _extent(row) > width]
@@ -53,26 +60,40 @@ def read_delimited(path: Path, known: Collection[str], notes: list[str]) -> Cell
     short = [number for number, row in enumerate(rows, 1) if number > start and _extent(row) and len(row) < width]
     if short and any(map(str.strip, rows[start][min(len(rows[number - 1]) for number in short) :])):
         notes.append(f"{path.name}: rows that end early were filled with blanks: {listing(short)}.")
-    return _from_rows(rows, start, delimiter)
+    return replace(_from_rows(rows, start, delimiter), preamble=preamble)
 
 
 def read_workbook(path: Path, known: Collection[str], notes: list[str]) -> Cells:
-    data = read_bytes(path)
-    sheets = _load_sheets(path, data, data_only=False)
+    file, title = split_sheet(path)
+    data = read_bytes(file)
+    title = title and _sheet_titled(file, title)
+    sheets = _load_sheets(file, data, title, data_only=False)
     named = [title for title in sheets if fold(title) == fold(path.stem)]
     if len(sheets) > 1 and not named:
         message = f"the workbook has several sheets: {listing(sheets)}"
-        raise InputError(Problem(message, str(path), remedy=f"Name the one to read {path.stem!r}."))
+        remedy = f"Name the one to read {path.stem!r}, or write its path like {path.name}#{next(iter(sheets))}."
+        raise InputError(Problem(message, str(path), remedy=remedy))
     title = (named or list(sheets) or [""])[0]
     values = sheets.get(title, [])
     formulas = [(row, place) for row, cells in enumerate(values) for place, cell in enumerate(cells) if cell is ...]
     if formulas:
-        values = _load_sheets(path, data, data_only=True)[title]
-        if unknown := [row + 1 for row, place in formulas if values[row][place] is None]:
+        values = _load_sheets(file, data, title, data_only=True).get(title, [])
+        if unknown := [(row, place) for row, place in formulas if not values or values[row][place] is None]:
+            from openpyxl.utils import get_column_letter
+
+            row, column = unknown[0][0] + 1, get_column_letter(unknown[0][1] + 1)
             remedy = "Open the workbook in a spreadsheet program and save it."
-            raise InputError(Problem("a formula has no stored value", str(path), unknown[0], remedy=remedy))
+            raise InputError(Problem("a formula has no stored value", place_of(path), row, column, remedy=remedy))
     rows = [[_workbook_text(value) for value in row] for row in values]
-    return _from_rows(rows, _find_header(rows[:_HEAD_ROWS], known, path, notes), None)
+    start = _find_header(rows[:_HEAD_ROWS], known, path)
+    return replace(_from_rows(rows, start, None), preamble=_preamble("", rows[:start], path, notes))
+
+
+def _sheet_titled(file: Path, title: str) -> str:
+    titles = sheet_titles(file)
+    if not (alike := [each for each in titles if fold(each) == fold(title)]):
+        raise InputError(Problem(f"there is no sheet {title!r}", str(file), remedy=suggest(title, titles)))
+    return title if title in alike else alike[0]
 
 
 def read_parquet(path: Path) -> Cells:
@@ -129,17 +150,47 @@ def _fit(head: str, delimiter: str, known: Collection[str]) -> tuple[int, int, b
     return max(_known_counts(rows, known), default=0), regular + headed, delimiter != "," and headed
 
 
-def _find_header(rows: Sequence[Sequence[str]], known: Collection[str], path: Path, notes: list[str]) -> int:
+def _find_header(rows: Sequence[Sequence[str]], known: Collection[str], path: Path) -> int:
     """The row with the most known names, or else the first that is too wide for a title."""
     widest = max(map(_extent, rows), default=0)
     if not widest:
-        raise InputError(Problem("the file is empty", str(path), remedy="It needs at least a header row."))
+        message = f"the {'sheet' if split_sheet(path)[1] else 'file'} is empty"
+        raise InputError(Problem(message, place_of(path), remedy="It needs at least a header row."))
     counts = _known_counts(rows, known)
     wide = next(place for place, row in enumerate(rows) if 2 * _extent(row) > widest)
-    start = counts.index(max(counts)) if any(counts) else wide
-    if any(_extent(row) for row in rows[:start]):
-        notes.append(f"{path.name}: the header is row {start + 1}; the text above it was skipped.")
-    return start
+    return counts.index(max(counts)) if any(counts) else wide
+
+
+def _preamble(comments: str, above: Sequence[Sequence[str]], path: Path, notes: list[str]) -> str:
+    text = (comments + "\n".join(" ".join(row) for row in above)).strip()
+    if text:
+        notes.append(f"{path.name}: the header is row {len(above) + 1}; the text above it was skipped.")
+    return text
+
+
+def _leading_comments(text: str, known: Collection[str]) -> str:
+    """The first lines that start with #. A header may start so too, and is told by its names or by the row below."""
+    found = _COMMENTS.match(text)
+    if not known or not found or "#" not in found[0]:
+        return ""
+
+    def names_in(line: str) -> int:
+        return max(sum(_known_counts(_split(line, mark), known)) for mark in _DELIMITERS)
+
+    lines = found[0].rstrip("\n").split("\n")
+    below = text[found.end() : found.end() + _LARGE_CHARACTERS].partition("\n")[0]
+    counts = [names_in(line) for line in lines]
+    if max(counts) > names_in(below):
+        lines = lines[: counts.index(max(counts))]
+    elif counts[-1] >= names_in(below) and any(_heads(lines[-1], below, mark) for mark in _DELIMITERS):
+        lines = lines[:-1]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def _heads(line: str, below: str, delimiter: str) -> bool:
+    """Whether the line is as wide as the row below it, and that holds a number."""
+    rows = _split(f"{line}\n{below}", delimiter)
+    return len(rows) == 2 and len(rows[0]) == len(rows[1]) > 1 and any(re.match(r"-?\d", cell) for cell in rows[1])
 
 
 def _known_counts(rows: Sequence[Sequence[str]], known: Collection[str]) -> list[int]:
@@ -157,8 +208,8 @@ def _from_rows(rows: list[list[str]], start: int, delimiter: str | None) -> Cell
     return Cells([cells[0] for cells in columns], arrays, start + 1, delimiter)
 
 
-def _load_sheets(path: Path, data: bytes, data_only: bool) -> dict[str, list[list[Any]]]:
-    """The values of every sheet that has any. Unless `data_only`, a formula shows as an ellipsis."""
+def _load_sheets(path: Path, data: bytes, only: str, data_only: bool) -> dict[str, list[list[Any]]]:
+    """The values of the sheet `only`, or of all that have any. Unless `data_only`, a formula shows as an ellipsis."""
     import openpyxl
 
     def value(cell: Any) -> Any:
@@ -167,13 +218,11 @@ def _load_sheets(path: Path, data: bytes, data_only: bool) -> dict[str, list[lis
         return "" if cell.value is None and cell.data_type == "str" else cell.value
 
     sheets = {}
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only).worksheets:
+    with opening(path):
+        for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=data_only).worksheets:
+            if only in ("", sheet.title):
                 sheet.reset_dimensions()  # the stored size can be wrong, which would cut rows off
                 sheets[sheet.title] = [[value(cell) for cell in row] for row in sheet.iter_rows()]
-    except Exception as error:  # a damaged workbook fails in its zip, XML or any other layer
-        raise InputError(Problem(f"cannot be read as an Excel workbook ({error})", str(path))) from None
     return {title: rows for title, rows in sheets.items() if any(cell is not None for row in rows for cell in row)}
 
 

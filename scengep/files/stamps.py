@@ -69,6 +69,16 @@ def parse_stamps(texts: Sequence[str]) -> Stamps:
     return Stamps(local, (local - offsets).astype(np.intp) if zoned.all() else None)
 
 
+def format_stamps(stamps: Stamps) -> tuple[str, ...]:
+    """Like 2030-01-31 18:00:00, with the UTC offset if it is known."""
+    texts = [text.replace("T", " ") for text in np.datetime_as_string(stamps.local.astype("datetime64[s]")).tolist()]
+    if stamps.utc is None:
+        return tuple(texts)
+    minutes = ((stamps.local - stamps.utc) // 60).tolist()
+    offsets = {it: f"{'-' if it < 0 else '+'}{abs(it) // 60:02}:{abs(it) % 60:02}" for it in set(minutes)}
+    return tuple(text + offsets[it] for text, it in zip(texts, minutes, strict=True))
+
+
 def to_datetime(seconds: int) -> datetime:
     return np.datetime64(int(seconds), "s").astype(datetime)
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,9 @@ from scengep.errors import InputError, Problem
 from scengep.files.atomic import atomic_file
 from scengep.files.cells import read_delimited, read_parquet, read_workbook
 from scengep.files.numbers import find_decimal_mark, parse_number, parse_plain_numbers
+from scengep.files.sheets import WORKBOOK_SUFFIXES, place_of, split_sheet
 from scengep.files.spelling import fold
-from scengep.values import Floats, Ints
+from scengep.values import Flags, Floats, Ints
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".parquet", ".xlsx")
 NO_VALUE = frozenset({"", "na", "n/a", "nan"})  # in lower case; only where a number is expected
@@ -38,6 +39,8 @@ class RawTable:
     header_row: int
     delimiter: str | None
     notes: tuple[str, ...]  # what was assumed in reading it
+    preamble: str = ""  # the text above the header
+    stated_mark: str | None = None  # the decimal mark, where it is known from more than these cells
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -51,8 +54,15 @@ class RawTable:
     @cached_property
     def decimal_mark(self) -> str | None:
         """What the file's own numbers show. Failing that, a comma-separated file has decimal points."""
+        if self.stated_mark:
+            return self.stated_mark
         found = find_decimal_mark(self.cells.values(), preferred="," if self.delimiter == ";" else ".")
         return found or ("." if self.delimiter == "," else None)
+
+    def where(self, kept: Flags, decimal_mark: str | None = None) -> "RawTable":
+        """Some of the rows, with this decimal mark or else that of the whole file."""
+        cells = {name: column.filter(kept) for name, column in self.cells.items()}
+        return replace(self, rows=self.rows[kept], cells=cells, stated_mark=decimal_mark or self.decimal_mark)
 
     def texts(self, column: str) -> list[str]:
         return _revive(_as_text(self.cells[column])).to_pylist()
@@ -87,18 +97,18 @@ class RawTable:
 
 
 def read_table(path: Path, known: Collection[str] = (), *, skip_unheaded: bool = False) -> RawTable:
-    """Read a CSV, Excel or Parquet file.
+    """Read a CSV, Excel or Parquet file, or the sheet that a path like `study.xlsx#demand` names.
 
     Headers that differ from a `known` name only in case, spaces or hyphens get its spelling; others stay as typed.
     """
     notes: list[str] = []
-    suffix = path.suffix.lower()
+    suffix, file = split_sheet(path)[0].suffix.lower(), place_of(path)
     if suffix in (".xls", ".xlsb", ".ods", ".numbers"):
         raise InputError(Problem(f"{suffix} files cannot be read", str(path), remedy="Save it as .xlsx or .csv."))
     if suffix == ".parquet":
         found = read_parquet(path)
     else:
-        found = (read_workbook if suffix in (".xlsx", ".xlsm") else read_delimited)(path, known, notes)
+        found = (read_workbook if suffix in WORKBOOK_SUFFIXES else read_delimited)(path, known, notes)
 
     header = _respell(_revive(_trim(pa.array(found.header, pa.string()))).to_pylist(), known)
     columns = [_trim(cells) for cells in found.columns]
@@ -107,12 +117,12 @@ def read_table(path: Path, known: Collection[str] = (), *, skip_unheaded: bool =
     faults = [f"column {place + 1} has values but no header" for place in used[1:] if not header[place]]
     faults += [f"{count} columns are headed {name!r}" for name, count in Counter(header).items() if name and count > 1]
     if faults or not used:
-        raise InputError(Problem(fault, str(path), found.header_row) for fault in faults or ["there are no columns"])
+        raise InputError(Problem(fault, file, found.header_row) for fault in faults or ["there are no columns"])
 
     kept = np.logical_or.reduce(filled)
     cells = {header[place]: columns[place] if kept.all() else columns[place].filter(kept) for place in used}
     rows = np.flatnonzero(kept) + found.header_row + 1
-    return RawTable(str(path), rows, cells, found.header_row, found.delimiter, tuple(notes))
+    return RawTable(file, rows, cells, found.header_row, found.delimiter, tuple(notes), found.preamble)
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
