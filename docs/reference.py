@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from scengep.case.check import allowed_range
 from scengep.case.schema import TABLES
+from scengep.case.sources import SERIES_TABLES, SeriesSource
 from scengep.files.atomic import write_text
 from scengep.study_file import MODEL_KINDS, StudyFile, model_options, sections_in
 from scengep.values import Options
@@ -41,6 +42,8 @@ def _section(title: str, section: type[Options], prefix: str) -> Iterator[str]:
             yield _row(f"`{name}`", default, ", ".join(_choices(field.annotation)), field.description or "")
     for name, field in fields.items():
         for inner in sections_in(field.annotation):
+            if inner is SeriesSource and name != SERIES_TABLES[0]:
+                continue  # they have the same keys
             key = prefix + name + (".NAME" if get_origin(field.annotation) is dict else "")
             yield from _section(
                 f"`[[{key}]]`" if get_origin(field.annotation) is tuple else f"`[{key}]`", inner, key + "."

@@ -30,10 +30,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-export_app = typer.Typer(help="Write a plan back into another tool's format.", no_args_is_help=True)
+export_app = typer.Typer(help="Write a plan or a result in another tool's format.", no_args_is_help=True)
 app.add_typer(export_app, name="export")
 
-StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study.toml, or its folder.")]
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="A study.toml or a workbook, or its folder.")]
 NewFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="A new or empty folder for the output.")]
 Plan = Annotated[Path, typer.Option(metavar="FILE", help="A plan.csv.")]
@@ -240,6 +240,17 @@ def report(
         _refuse_existing(out)
     communicator().on_root(lambda: write_report(scengep.load_result(result), file))
     say(f"Wrote {file}.")
+
+
+@export_app.command("excel")
+def export_excel(
+    result: Annotated[Path, typer.Argument(help="The folder of a result.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The new .xlsx workbook.")],
+) -> None:
+    """Write a result as one workbook, with a sheet for each table."""
+    for note in communicator().on_root(lambda: scengep.load_result(result).to_excel(out)):
+        say(f"Note: {note}")
+    say(f"Wrote {out}.")
 
 
 @export_app.command("pypsa")

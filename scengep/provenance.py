@@ -8,10 +8,12 @@ from copy import deepcopy
 from importlib import metadata
 from pathlib import Path
 
-from scengep.case.folder import find_tables, tables_in
+from scengep.case.folder import find_tables, find_workbook, tables_in
+from scengep.files.sheets import split_sheet
 from scengep.study_file import Document, model_options, named_paths
 
 _PACKAGES = ("scengep", "highspy", "pyomo", "mpi-sppy", "numpy", "pandas", "scipy", "torch", "torch-geometric")
+_AMONG_TABLES = ("case.folder", "case.workbook", "model.tech")  # a download may lie among unrelated files
 CORRECTED = {"model": "2"}  # joins the hashes of a study whose model is no longer that of the first release
 
 
@@ -27,12 +29,15 @@ def resolve(document: Document, folder: Path) -> Document:
     """The study with absolute paths, so that it runs from any folder."""
     resolved = deepcopy(document)
     if resolved["model"].setdefault("kind", "system") == "system":
-        resolved.setdefault("case", {}).setdefault("folder", ".")
+        case = resolved.setdefault("case", {})
+        case.setdefault("folder", ".")
+        if not case.get("workbook") and (workbook := find_workbook(folder / case["folder"])):
+            case["workbook"] = str(workbook.resolve())
     for name, field in model_options(resolved["model"]["kind"]).model_fields.items():
         if name.endswith("file") and field.default:
             resolved["model"].setdefault(name, field.default)
     for _, section, name in named_paths(resolved):
-        if (path := folder / section[name]).exists():
+        if split_sheet(path := folder / section[name])[0].exists():
             section[name] = str(path.resolve())
     return resolved
 
@@ -45,7 +50,7 @@ def input_hashes(resolved: Document) -> dict[str, str]:
 def unread_tables(resolved: Document) -> list[Path]:
     """The tables that lie among the model's own, and that the study does not read."""
     files = _input_files(resolved)
-    folders = dict.fromkeys(path.parent for key, path in files.items() if key.startswith(("case.", "model.tech")))
+    folders = dict.fromkeys(path.parent for key, path in files.items() if key.startswith(_AMONG_TABLES))
     read = {path.resolve() for path in files.values()}
     return [path for folder in folders for path in tables_in(folder) if path.resolve() not in read]
 
@@ -53,7 +58,7 @@ def unread_tables(resolved: Document) -> list[Path]:
 def _input_files(resolved: Document) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for key, section, name in named_paths(resolved):
-        path = Path(section[name])
+        path = split_sheet(Path(section[name]))[0]
         if path.is_dir():
             inside = find_tables(path, [], []).values() if key == "case.folder" else sorted(path.iterdir())
             files |= {f"{key}/{file.name}": file for file in inside}
@@ -71,5 +76,5 @@ def fingerprint(resolved: Document, hashes: dict[str, str]) -> str:
     """Identifies the problem: its inputs and settings, but not how it is solved nor where its files lie."""
     problem = deepcopy({key: value for key, value in resolved.items() if key not in ("solve", "name")})
     for _, section, name in named_paths(problem):
-        section[name] = ""
+        section[name] = split_sheet(Path(section[name]))[1]  # the sheet, if one is named
     return hashlib.sha256(json.dumps([problem, hashes], sort_keys=True, default=str).encode()).hexdigest()

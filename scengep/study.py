@@ -19,7 +19,7 @@ from scengep import provenance, storage
 from scengep.case.write import STUDY_FILE
 from scengep.errors import InputError, Problem
 from scengep.files.atomic import atomic_folder, write_text
-from scengep.files.spelling import in_any_case, listing
+from scengep.files.spelling import listing
 from scengep.files.tables import write_table
 from scengep.mpi import communicator
 from scengep.pipelines.plan_file import tree_notes
@@ -30,7 +30,8 @@ from scengep.scenarios.operations import scenario_tables
 from scengep.scenarios.size import drawn_count
 from scengep.solve.control import Control
 from scengep.solve.solution import ROUNDING_GAP
-from scengep.study_file import Document, StudyFile, read_document, validate
+from scengep.study_file import Document, StudyFile, validate
+from scengep.study_workbook import check_settings_sheet, read_settings
 
 _PIPELINES = {"system": "system.commands", "portfolio": "portfolio.commands", "custom": "custom"}
 _SLOW_DRAWS = 100_000
@@ -66,7 +67,7 @@ def load(
     """Read and check a study, and draw its scenarios.
 
     Args:
-        path: A study file, or the folder that holds `study.toml`.
+        path: A study file, a workbook with a sheet for each table, or the folder that holds either.
         overrides: Values by dotted key, such as `{"risk.weight": 0.5}`. None removes a key.
         to_solve: Refuse a study that is too large for its method before its scenarios are drawn.
         progress: Where to say what is going on. By default that goes to the logger `scengep` alone.
@@ -78,21 +79,22 @@ def load(
         InputError: With every problem that was found.
     """
     started = time.monotonic()
-    file = in_any_case(Path(path) / STUDY_FILE) if Path(path).is_dir() else Path(path)
     notes: list[str] = []
-    document = read_document(file, overrides or {}, notes)
+    written = read_settings(Path(path), overrides or {}, notes)
+    document, file = written.document, written.file
     settings, problems = validate(document, file, overrides or {})
     if settings is None:
-        raise InputError(problems)
+        raise InputError(written.locate(problems))
     if progress and (count := drawn_count(settings.scenarios)) >= _SLOW_DRAWS:
         progress.note(f"Reading the study, which draws {count:,} scenarios")
     try:
         inputs = pipeline_of(settings).load(settings, file.parent, to_solve)
     except InputError as error:
-        problems += [replace(it, file=str(file)) if it.key and not it.file else it for it in error.problems]
+        problems += error.problems
     if problems:
-        raise InputError(problems)
+        raise InputError(written.locate(problems))
     resolved = provenance.resolve(document, file.parent)
+    check_settings_sheet(written, resolved, notes)
     notes += inputs.notes
     unread = [it.name for it in provenance.unread_tables(resolved)]
     if unread := [name for name in unread if not any(note.startswith(f"{name} is not read") for note in notes)]:

@@ -13,7 +13,9 @@ from pydantic import Field, SerializeAsAny, ValidationError, field_validator
 from scengep.aggregation.options import AggregationOptions
 from scengep.analysis.options import AnalysisOptions
 from scengep.case.schema import FORMAT_VERSION, CaseOptions
+from scengep.case.sources import SERIES_TABLES
 from scengep.errors import InputError, Problem
+from scengep.files.sheets import place_of, split_sheet
 from scengep.files.spelling import closest, suggest
 from scengep.files.text import read_text
 from scengep.limits import MOST_NESTING, MOST_WORKERS
@@ -36,7 +38,9 @@ MODEL_KINDS = {
     "portfolio": ("scengep.models.portfolio.options", "PortfolioOptions"),
     "custom": ("scengep.models.custom", "CustomOptions"),
 }
-_PATH_KEY = re.compile(r"(.*\.|.*_)(file|folder|history)|aggregation\.model|model\.module")
+_PATH_KEY = re.compile(r"(.*\.|.*_)(file|folder|history)|aggregation\.model|model\.module|case\.workbook")
+_SOURCE_KEY = re.compile(rf"case\.({'|'.join(SERIES_TABLES)})(\.\d+)?(\.(?P<rest>.+))?")
+_WHERE_TABLES_ARE = [("case", key) for key in ("folder", "workbook", *SERIES_TABLES)]
 _TOO_DEEP = f"sections or lists are nested more than {MOST_NESTING} deep"
 
 Document = dict[str, Any]
@@ -112,21 +116,35 @@ def read_document(path: Path, overrides: Mapping[str, Any], notes: list[str]) ->
     except RecursionError:
         nested = re.search(r"([\w.-]+)\s*=\s*(?:[\[{]\s*(?:[\w.-]+\s*=\s*)?){9}", text)
         raise InputError(Problem(_TOO_DEEP, str(path), key=nested and nested[1])) from None
+    return complete_document(document, path, overrides)
+
+
+def set_key(document: Document, key: str, value: Any, origin: str) -> None:
+    """None removes the dotted key. A number picks one of a list of sections, counted from 0."""
+    *sections, name = (part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key) or [key])
+    section: Any = document
+    for part, following in zip(sections, [*sections, name][1:], strict=True):
+        section = section[int(part)] if isinstance(section, list) else section.setdefault(part, {})
+        if isinstance(section, list) and section and all(isinstance(each, dict) for each in section):
+            if following not in map(str, range(len(section))) or following is name:
+                remedy = f"Name a key of one of them by its number, from {part}.0 to {part}.{len(section) - 1}."
+                raise InputError(Problem(f"{part} is a list of sections", origin, key=key, remedy=remedy))
+        elif not isinstance(section, dict):
+            raise InputError(Problem(f"{part} is a value, not a section", origin, key=key))
+    section[name] = deepcopy(value)
+    if value is None:
+        del section[name]
+
+
+def complete_document(document: Document, path: Path, overrides: Mapping[str, Any]) -> Document:
+    """With the overrides in place, and the keys that every study has."""
     _check_nesting(overrides, "--set")
     for key, value in overrides.items():
-        *sections, name = (part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key) or [key])
-        section = document
-        for part in sections:
-            section = section.setdefault(part, {})
-            if not isinstance(section, dict):
-                raise InputError(Problem(f"{part} is a value, not a section", "--set", key=key))
-        if isinstance(value, str | Path) and _PATH_KEY.fullmatch(key):
+        if isinstance(value, str | Path) and _holds_path(key):
             given = Path(value).expanduser()
-            value = str(given.resolve() if value and given.exists() else value)
-        section[name] = deepcopy(value)
-        if value is None:
-            del section[name]
-    _check_nesting(document, str(path))
+            value = str(given.resolve() if value and split_sheet(given)[0].exists() else value)
+        set_key(document, key, value, "--set")
+    _check_nesting(document, place_of(path))
     version = document.setdefault("format_version", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         message = f"the study has format {version}, but this release reads formats up to {FORMAT_VERSION}"
@@ -164,7 +182,7 @@ def validate(document: Document, path: Path, overridden: Iterable[str]) -> tuple
             file = "--set" if any(f"{other}.".startswith(f"{key}.") for other in overridden) else str(path)
             message, remedy = _explain(error, document)
             problems.setdefault(key, Problem(message, file, key=key, remedy=remedy))
-        if any(place in ((), ("model",), ("case",), ("case", "folder")) for place in places):
+        if any(place in ((), ("model",), ("case",)) or place[:2] in _WHERE_TABLES_ARE for place in places):
             return None, list(problems.values())
         for place in set(places):
             _drop(document, place)
@@ -176,8 +194,15 @@ def named_paths(section: Document, prefix: str = "") -> Iterator[tuple[str, Docu
     for name, value in section.items():
         if isinstance(value, dict):
             yield from named_paths(value, f"{prefix}{name}.")
-        elif isinstance(value, str) and value and _PATH_KEY.fullmatch(prefix + name):
+        elif isinstance(value, list | tuple) and _SOURCE_KEY.fullmatch(prefix + name):
+            yield from named_paths({str(place): each for place, each in enumerate(value)}, f"{prefix}{name}.")
+        elif isinstance(value, str) and value and _holds_path(prefix + name):
             yield prefix + name, section, name
+
+
+def _holds_path(key: str) -> bool:
+    source = _SOURCE_KEY.fullmatch(key)  # its other keys hold the user's own names
+    return source["rest"] == "file" if source else bool(_PATH_KEY.fullmatch(key))
 
 
 def sections_in(annotation: Any) -> list[type[Options]]:
@@ -190,6 +215,8 @@ def sections_in(annotation: Any) -> list[type[Options]]:
 def _existing(document: Any, location: tuple[Any, ...]) -> tuple[Any, ...]:
     """The start of an error's location that is in the document; the rest names a union's member or a missing key."""
     for depth, part in enumerate(location):
+        if part == 0 and isinstance(document, dict):  # one section in place of a list of them
+            return (*location[:depth], *_existing(document, location[depth + 1 :]))
         try:
             document = (document if isinstance(document, dict | list) else {})[part]
         except (LookupError, TypeError):

@@ -10,6 +10,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from scengep.case.sources import Sources
 from scengep.limits import MOST_YEAR_HOURS
 from scengep.values import Options
 
@@ -545,6 +546,16 @@ class CaseOptions(Options):
 
     folder: str = "."
     """Folder of the tables, relative to the study file."""
+    workbook: str | None = None
+    """A workbook with a sheet for each table. Default: the one in `folder`, if no file there is named `zones`."""
+    demand: Sources = ()
+    """The files of `demand`, and how each is read. Default: the table's own file."""
+    profiles: Sources = ()
+    """The same for `profiles`."""
+    gas_demand: Sources = ()
+    """The same for `gas_demand`."""
+    trim_series: bool = False
+    """Cut dated series to the time that all of them cover."""
     money: str = "USD"
     """The unit of every cost."""
     step_hours: float | None = Field(default=None, gt=0, allow_inf_nan=False)
