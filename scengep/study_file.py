@@ -123,10 +123,10 @@ def set_key(document: Document, key: str, value: Any, origin: str) -> None:
     """None removes the dotted key. A number picks one of a list of sections, counted from 0."""
     *sections, name = (part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key) or [key])
     section: Any = document
-    for part, following in zip(sections, [*sections, name][1:], strict=True):
+    for depth, part in enumerate(sections, 1):
         section = section[int(part)] if isinstance(section, list) else section.setdefault(part, {})
         if isinstance(section, list) and section and all(isinstance(each, dict) for each in section):
-            if following not in map(str, range(len(section))) or following is name:
+            if depth == len(sections) or sections[depth] not in map(str, range(len(section))):
                 remedy = f"Name a key of one of them by its number, from {part}.0 to {part}.{len(section) - 1}."
                 raise InputError(Problem(f"{part} is a list of sections", origin, key=key, remedy=remedy))
         elif not isinstance(section, dict):

@@ -31,6 +31,7 @@ def fill_gaps(
         for first, stop in long:
             message = f"values are missing for {(stop - first) * step_hours:g} h from {axis.labels[first]}"
             remedy = f"Gaps up to {most_hours:g} h are filled. Add values, or raise fill_gap_hours in {axis.section}."
+            remedy = "Pick a column that has values." if is_missing.all() else remedy
             row = int(rows[next(place for place in axis.places[first:] if place >= 0)])
             problems.append(Problem(message, axis.file, row, headers[name], remedy=remedy))
         if len(gaps) and not long:

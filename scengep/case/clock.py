@@ -101,7 +101,14 @@ class Clock:
                 hours = listing(f"UTC{it / HOUR_SECONDS:+g}" for it in np.unique(written.offsets))
                 self.notes.append(f"The time zones named in the stamps of {axis.title} are taken as {hours}.")
             return written.offsets
-        zone = given or self.column.zone or written.zone
+        stated = self.column.zone
+        is_fixed = stated and stated.offset_seconds is not None and not stated.is_loose
+        if given and stated and is_fixed and given.offset_seconds != stated.offset_seconds:
+            message = f"the file gives this column in {stated.name}, but time_zone is {given.name}"
+            raise self._error(
+                axis, 0, message, f"Under {axis.section}, remove time_zone, or set time to another column."
+            )
+        zone = given or stated or written.zone
         if not zone and not is_open.all():
             first = int(is_open.argmax())
             message = f"{axis.labels[first]!r} has no UTC offset, though other stamps have"
@@ -112,7 +119,9 @@ class Clock:
         def reading(zone: TimeZone) -> tuple[int, Floats]:
             """The end of a step at a clock change is written on the old clock by some, and on the new by others."""
             ways = [np.where(is_open, zone.offsets(written.local - by), written.offsets) for by in sorted({0, shift})]
-            faults = [_count_breaks(written.local - way, self.is_blank[axis.places], step) for way in ways]
+            faults = [
+                _count_breaks(written.local.astype(float) - way, self.is_blank[axis.places], step) for way in ways
+            ]
             return min(faults), ways[faults.index(min(faults))]
 
         faults, offsets = reading(zone)
@@ -155,7 +164,7 @@ class Clock:
     def _on_local_clock(self, axis: Axis, stamps: Stamps, shift: int) -> Stamps:
         """A file in UTC and in local time is dated in local time, if it begins at midnight there."""
         labels, source = self.column.local_labels, self.source
-        if not labels or stamps.utc is None or source.start or source.before or source.time_zone:
+        if not labels or stamps.utc is None or source.start or source.before:
             return stamps
         try:
             local = read_stamps([labels[place] for place in axis.places.tolist()]).local - shift

@@ -1,7 +1,6 @@
 """Which file in a case's folder, or which sheet of its workbook, holds which table."""
 
 from collections.abc import Collection
-from contextlib import suppress
 from pathlib import Path
 
 from scengep.case.schema import TABLES
@@ -68,11 +67,10 @@ def find_tables(
 
 def find_workbook(folder: Path) -> Path | None:
     """The workbook that holds the study, in a folder that has no file for `zones`."""
-    files = tables_in(folder)
-    if any(fold(path.stem) == "zones" for path in files):
+    if any(fold(path.stem) == "zones" and path.suffix.lower() in _TABLE_LIKE for path in folder.iterdir()):
         return None
     titles, damage = {}, None
-    for path in files:
+    for path in tables_in(folder):
         if is_workbook(path) and fold(path.stem) not in _BY_FOLDED:
             try:
                 titles[path] = set(map(fold, sheet_titles(path)))
@@ -93,9 +91,8 @@ def find_workbook(folder: Path) -> Path | None:
 
 
 def settings_sheet(workbook: Path) -> Path | None:
-    with suppress(StopIteration):
-        return sheet_path(workbook, next(title for title in sheet_titles(workbook) if fold(title) == SETTINGS_SHEET))
-    return None
+    titles = (title for title in sheet_titles(workbook) if fold(title) == SETTINGS_SHEET)
+    return next((sheet_path(workbook, title) for title in titles), None)
 
 
 def tables_in(folder: Path) -> list[Path]:

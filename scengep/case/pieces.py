@@ -83,7 +83,7 @@ def _chained(pieces: list[Piece], notes: list[str]) -> Piece:
     notes.append(f"{listing(columns)}: {title} were joined in time.")
     local = np.concatenate([piece.axis.stamps.local for piece in pieces if piece.axis.stamps])
     utc = np.concatenate([_ticks(piece.axis) for piece in pieces]) if _is_zoned(pieces[0].axis) else None
-    values = np.vstack([it.values[np.ix_(it.axis.places, [*map(it.columns.index, columns)])] for it in pieces])
+    values = np.vstack([it.values[it.axis.places][:, [it.columns.index(name) for name in columns]] for it in pieces])
     axis = replace(pieces[0].axis, title=title, places=np.arange(len(local))).restamped(Stamps(local, utc))
     return Piece(pieces[0].key, axis, columns, values)
 

@@ -92,13 +92,13 @@ def _absent(header: str, raw: RawTable, source: SeriesSource, section: str) -> P
 
 
 def _comment_rows(raw: RawTable) -> np.ndarray:
-    """Those with nothing but a first cell that starts with #."""
+    """Those that start with # and hold no number. A spreadsheet's #N/A or #REF! is no comment."""
     first, *rest = raw.cells.values()
     if not rest or not all(pa.types.is_string(cells.type) for cells in (first, *rest)):
         return np.zeros(len(raw.rows), bool)
-    is_comment = pc.starts_with(first, "#")
+    is_comment = pc.match_substring_regex(first, "^#($|[ #a-z])")
     for cells in rest if pc.any(is_comment).as_py() else ():
-        is_comment = pc.and_(is_comment, pc.equal(cells, ""))
+        is_comment = pc.and_not(is_comment, pc.match_substring_regex(cells, r"^[+-]?\.?\d"))
     return is_comment.to_numpy(zero_copy_only=False)
 
 

@@ -78,7 +78,7 @@ def read_pieces(series: SeriesFile, listed: Sequence[str], step_hours: float | N
         groups.setdefault((weather_year, demand_case), []).append(place)
 
     pieces, wanted = [], sorted(listed)
-    is_blank = series.is_missing.all(axis=1) & bool(series.headers)
+    is_blank = np.logical_and.reduce(series.is_missing, axis=1, initial=bool(series.headers))
     clock = Clock(series.time, source, raw.rows, is_blank, findings.notes)
     is_read = np.ones(len(labels), bool)
     for key, places in groups.items():

@@ -74,6 +74,9 @@ def find_time(
 
     telling = [*dated, *clocks, *([usual] if usual and chosen.headers[0] in dated and _is_counter(raw, usual) else [])]
     chosen = replace(chosen, others=tuple(name for name in dict.fromkeys(telling) if name not in chosen.headers))
+    if is_stamp(chosen.header):
+        remedy = "Add a row above it that names the columns."
+        raise InputError(Problem("this row holds data, not a header", raw.file, raw.header_row, remedy=remedy))
     if not chosen.is_usual:
         unread = f" Other times, which are no series: {listing(map(repr, chosen.others))}." if chosen.others else ""
         notes.append(f"{title}: the time is taken from {' and '.join(map(repr, chosen.headers))}.{unread}")
@@ -113,6 +116,8 @@ def _single(raw: RawTable, name: str) -> TimeColumn:
 def _date_and_clock(raw: RawTable, date: str, clock: str) -> TimeColumn:
     """The time of day is a clock time, an interval, or an hour counted from 0 or from 1."""
     times, marks = raw.texts(clock), _marks(clock)
+    if "" in times:
+        raise InputError(Problem("the time of day is missing", raw.file, int(raw.rows[times.index("")]), clock))
     if all(map(str.isdecimal, times)):
         hours = set(map(int, times))
         if max(hours) > 24 or {0, 24} <= hours:

@@ -63,7 +63,9 @@ def read_stamps(texts: Sequence[str]) -> PublishedStamps:
 
 def _parse(texts: Sequence[str]) -> tuple[Ints, Floats]:
     stamps = parse_stamps(texts)
-    return stamps.local, np.full(len(texts), np.nan) if stamps.utc is None else 1.0 * (stamps.local - stamps.utc)
+    return stamps.local, np.full(len(texts), np.nan) if stamps.utc is None else (stamps.local - stamps.utc).astype(
+        float
+    )
 
 
 def _split_zone(text: str) -> tuple[str, TimeZone | None]:

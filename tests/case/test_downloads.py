@@ -119,7 +119,7 @@ def test_every_hour_keeps_its_moment_through_a_clock_change(read_alone, layout, 
         lambda t: table(t, {"Datum von": GERMAN, "Datum bis": (t + HOUR).strftime(GERMAN)}, ";"),
         lambda t: table(t, {"Date": "%b %d, %Y", "Start": "%I:%M %p", "End": (t + HOUR).strftime("%I:%M %p")}, ";"),
         lambda t: table(t, {"Date": "%F", "Time": t.strftime("%H:%M-") + (t + HOUR).strftime("%H:%M")}),
-        lambda t: "# a, b\n" * 40 + table(t, {"Tidspunkt": ISO}) + "# end of data\n",
+        lambda t: "# a, b\n" * 40 + table(t, {"Tidspunkt": ISO}) + "# end, at last\n",
     ],
 )
 def test_stamps_with_no_zone_line_up_with_a_plain_profile(read, layout):
@@ -230,6 +230,8 @@ TWO = hours(steps=2)
         ('columns = { a = "MWh" }', table(hours(freq="15min"), {"time": ISO}, MWh=1), "column MWh: .*scale = 4 "),
         ('columns = { a = "Load_GW" }', table(TWO, {"time": ISO}, Load_GW=1), "scale = 1000 "),
         ("resample_hours = 1", table(hours(steps=5, freq="15min"), {"time": ISO}), "do not fill whole steps"),
+        ('time_zone = "Europe/Berlin"', LAYOUTS["energinet"](TWO), "column HourUTC: .*in UTC, but time_zone"),
+        ("", "2023-01-01 00:00,a\n2023-01-01 01:00,1\n", "row 1: this row holds data"),
         ("resample_hours = 2", "time,a\n1,1\n2,1\n", "needs time stamps"),
         ('start = "2024"', table(TWO, {"time": ISO}), "leave none"),
         ("", "time;a\n1;10.234\n2;10.235\n", "row 2, column a: .*decimal_mark"),
