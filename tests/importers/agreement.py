@@ -13,7 +13,7 @@ def disagreements(seed, optimum, keys=None):
     network = random_network(seed)
     try:
         scengep.solve_pypsa(network, EXACT | (keys or {}))
-    except scengep.NoPlanError as error:
+    except (scengep.NoPlanError, scengep.InputError) as error:
         return [] if optimum is None and "infeasible" in str(error) else [f"{error}, not {optimum}"]
     if optimum is None or abs(network.objective - optimum) > 1e-6 * abs(optimum):
         return [f"{network.objective}, not {optimum}"]

@@ -85,7 +85,8 @@ class Assets:
             asset.refuse("piecewise capital_cost that is not convex or not from 0", "the plain attribute holds")
             curve = None
         annuity = self._piecewise_annuity(asset, *curve) if curve else self._annuity(asset)
-        size[cost], size[f"min_{unit}"] = asset.while_active(annuity, nan, first_only=True), asset.while_active(low)
+        size[cost] = asset.while_active(annuity, nan, first_only=True)
+        size[f"min_{unit}"] = asset.while_active(low, first_only=True)
         size[f"max_{unit}"] = min(high, curve[0][-1]) if curve else high
         if (module := asset[f"{nominal}_mod"]) > 0:
             size |= {"whole_units": True, f"unit_{unit}": module}

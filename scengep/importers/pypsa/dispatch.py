@@ -94,7 +94,12 @@ def _commitment(asset: Component, least: Floats) -> dict[str, Any]:
             asset.refuse(f"min_{direction}_time with snapshots of unequal length")
         elif steps > 1 and hours:
             columns[f"min_{direction}_hours"], is_tied = steps * hours, True
-            columns |= {"initial_hours": before * hours} if applies and before and asset.periods[0] == 0 else {}
+            passed = before + int(periods.firsts[asset.periods[0]])
+            if applies and before and passed < steps and is_on and asset.periods[0] > 0:
+                what = "whose up_time_before reaches into its build_year, which makes the network infeasible in PyPSA"
+                asset.refuse(what, "it is off when it is built")
+            elif applies and before and passed < steps:
+                columns["initial_hours"] = passed * hours
     columns["initial_units_on"] = asset.while_active(float(is_on and asset.periods[0] == 0))
     if is_tied and len(asset.periods) > 1:
         what = "with start-up or shut-down costs or minimum times, in several investment periods"
