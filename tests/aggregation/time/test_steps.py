@@ -186,3 +186,60 @@ def test_a_margin_tightens_the_cap_and_the_duals_give_the_bound_without_it(metho
     found = solve_with(method, tighter, gap=1e-7)
     assert found.objective == pytest.approx(500)
     assert found.sensitivity.bound - 2 * found.sensitivity.duals.item() == pytest.approx(400, rel=1e-5)
+
+
+def coupled_case(rng, steps=12):
+    """Constraints, ports, segments, flexible demand, initial states and reserves by mode, each by chance."""
+
+    def some(**entries):
+        return {name: entry for name, entry in entries.items() if rng.random() < 0.5}
+
+    def rule(name, limit, *terms, **more):
+        keys = "quantity", "of", "factor", "previous_step"
+        rows = {
+            f"{name} {k}": {"constraint": name, **dict(zip(keys, it, strict=False))} for k, it in enumerate(terms)
+        }
+        return {"sense": "at most", "limit": limit, **more, **some(penalty=rng.uniform(5, 60))}, rows
+
+    unit = {"existing_mw": 60, "unit_mw": 30, "commitment": "relaxed", "min_output": 0.4, "variable_cost_per_mwh": 10}
+    unit |= some(initial_units_on=rng.integers(3), start_cost_per_unit=400, stand_by_cost_per_unit_hour=90)
+    battery = {"existing_mw": 20, "existing_mwh": 50, "charge_efficiency": 0.9, "capacity_credit": 1.0}
+    rules = some(
+        hourly=rule("hourly", "limit", ("output", "unit"), ("output", "pump", 0.5), span="step"),
+        ramp=rule("ramp", 8, ("output", "unit"), ("output", "unit", -1, True), span="step"),
+        level=rule("level", 10, ("level", "battery"), ("output", "battery", -1), span="step"),
+        starts=rule("starts", 1, ("units_started", "unit")),
+        energy=rule("energy", 0, ("output", "unit"), ("demand", "z", -0.5)),
+    )
+    shift = {"existing_mw": 15, "max_delay_hours": 2, **some(max_advance_hours=1, efficiency=0.9)}
+    return make_case(
+        {"z": rng.uniform(10, 90, steps), "heat": rng.uniform(0, 30, steps)},
+        {"limit": rng.uniform(30, 70, steps), "sun": rng.random(steps), "cost": rng.uniform(0, 4, steps)},
+        generators={
+            "unit": unit,
+            "sun": {"investment_cost_per_mw_year": 150, "availability": "sun", "capacity_credit": 1.0},
+            "peak": {"investment_cost_per_mw_year": 90, "variable_cost_per_mwh": 80, "capacity_credit": 1.0},
+            "boiler": {"zone": "heat", "existing_mw": 40, "variable_cost_per_mwh": 30},
+        },
+        storage={"battery": battery | some(virtual_cost_per_mwh=1.0, reserves_by_mode=True)},
+        stores=some(tank={"zone": "heat", "existing_mwh": 20, "min_level": -1, "holding_cost_per_mwh_hour": 0.5}),
+        converters={"pump": {"from_zone": "z", "to_zone": "heat", "existing_mw": 20, "efficiency": 2.0}},
+        converter_ports=some(waste={"converter": "pump", "zone": "z", "efficiency": 0.2}),
+        output_segments=some(top={"asset": "unit", "above_share": 0.6, "extra_cost_per_mwh": 25}),
+        flexible_demand=some(cars=shift | some(shift_cost_per_mwh="cost")),
+        reserves=some(regulation={"direction": "both", "demand_share": 0.1, "penalty_per_mwh": 200}),
+        reserve_margins=some(margin={"margin": 0.1, "zones": ("z",)}),
+        constraints={name: row for name, (row, _) in rules.items()},
+        constraint_terms={name: term for _, terms in rules.values() for name, term in terms.items()},
+    )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_they_relax_constraints_and_flexible_demand_too(seed):
+    rng = np.random.default_rng(seed)
+    system = system_of(coupled_case(rng))
+    best = solve_with("stacked", system, gap=0).objective
+    for share in (0.1, 0.5):
+        short = merged(system, lambda _, share=share: np.flatnonzero(rng.random(12) < share))
+        assert solve_with("stacked", short, gap=0, period_hours=4).objective <= best * (1 + 1e-7)
+    assert solve_with("interior", system, gap=1e-7, period_hours=4).objective == pytest.approx(best, rel=1e-5)
