@@ -87,7 +87,7 @@ def check_references(case: Case, findings: Findings) -> None:
 
 def _check_numbers(case: Case, findings: Findings) -> None:
     """What the plan must meet by itself is settled before any step or scenario, so it cannot hold a profile."""
-    for tables in [changed_tables(case.tables, case.changes, year) for year in case.years] or [case.tables]:
+    for tables in [changed_tables(case.tables, case.changes, year) for year in case.years] or [dict(case.tables)]:
         constraints, terms = tables["constraints"], tables["constraint_terms"]
         operated = terms["constraint"][~terms["quantity"].isin(CAPACITIES)]
         is_planned = (

@@ -109,7 +109,8 @@ class Expansion:
             return self._vintages.builds_of(plan)
         capacities = self.systems[0].investment.capacities_of(plan)
         changes = {(0, place): capacities[it.key] - it.existing for place, it in enumerate(self.systems[0].sizes)}
-        return Builds(*({key: max(sign * change, 0.0) for key, change in changes.items()} for sign in (1, -1)))
+        built, retired = ({key: max(sign * change, 0.0) for key, change in changes.items()} for sign in (1, -1))
+        return Builds(built, retired)
 
     def capacities(self, plan: Floats) -> list[Totals]:
         """In each year."""

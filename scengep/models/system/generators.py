@@ -27,8 +27,8 @@ def _add_plant(ops: Operations, plant: Entry) -> None:
     fuel_rate = _burn_fuel(ops, plant, burnt_in_segments) if data.fuel else 0.0
     # What is captured of the start fuel, beyond the usual share
     more = 0.0 if isnan(data.start_capture_share) else data.start_capture_share - data.capture_share
-    at_start = [fuel_rate * more * data.start_fuel_mmbtu_per_mw * mw for mw in plant.started] if more else ()
-    burnt, at_start = (each or [0.0] * len(ops.steps) for each in (plant.burnt, at_start))
+    extra = [fuel_rate * more * data.start_fuel_mmbtu_per_mw * mw for mw in plant.started] if more else ()
+    burnt, at_start = (each or [0.0] * len(ops.steps) for each in (plant.burnt, extra))
     if fuel_rate or ops.span(plant, "co2_t_per_mwh") != (0, 0):
         direct_rate, released = ops.profile(plant, "co2_t_per_mwh"), 1 - data.biogenic - data.capture_share
         plant.emissions = ops.hourly(
