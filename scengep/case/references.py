@@ -68,10 +68,14 @@ def check_references(case: Case, findings: Findings) -> None:
     for name in tables["constraints"].index.difference(list(tables["constraint_terms"]["constraint"])):
         findings.add("constraints", name, "name", "it has no terms", "List them in constraint_terms.csv.")
     _check_numbers(case, findings)
+    spans = tables["constraints"]["span"]
+    for name in dict.fromkeys(it.name for it in case.changes if (it.table, it.column) == ("constraints", "limit")):
+        if spans[name] == "pathway":
+            findings.add("constraints", name, "limit", "the limit of a whole pathway cannot change by year")
     for term in tables["constraint_terms"].itertuples():
-        _check_term(term, tables["constraints"]["span"][term.constraint], members, findings)
+        _check_term(term, tables["constraints"]["span"][term.constraint], case, members, findings)
     for segment in tables["output_segments"].itertuples():
-        _check_segment(segment, members, findings)
+        _check_segment(segment, case, members, findings)
     offers = tables["reserve_offers"]
     for name, asset, reserve in zip(offers.index, offers["asset"], offers["reserve"], strict=True):
         if asset not in members.rows or not members.has(asset, "reserve", reserve):
@@ -103,7 +107,7 @@ def _check_numbers(case: Case, findings: Findings) -> None:
                 findings.add(table, str(name), column, message, "Give a number.")
 
 
-def _check_term(term: Any, span: str, members: Members, findings: Findings) -> None:
+def _check_term(term: Any, span: str, case: Case, members: Members, findings: Findings) -> None:
     def refuse(column: str, message: str) -> None:
         findings.add("constraint_terms", term.Index, column, message)
 
@@ -111,6 +115,10 @@ def _check_term(term: Any, span: str, members: Members, findings: Findings) -> N
         refuse("reserve", "the quantity `reserve` needs a product, and no other quantity takes one")
     elif not (names := members.of(term)):
         refuse("of", f"{term.of!r} has no {term.quantity}, which is of {', '.join(QUANTITIES[term.quantity])}")
+    elif term.quantity == "level" and case.timeline.calendar and any(members.rows[it][1].long_duration for it in names):
+        refuse(
+            "of", "under a calendar, long-duration storage has several levels in one step; use min_level or max_level"
+        )
     elif term.previous_step and span != "step":
         refuse("previous_step", "only a constraint whose span is `step` can look at the step before")
     elif term.previous_step and (
@@ -119,12 +127,22 @@ def _check_term(term: Any, span: str, members: Members, findings: Findings) -> N
         refuse("previous_step", f"of the step before, only the output and reserves of {', '.join(RAMPED_TABLES)} count")
 
 
-def _check_segment(segment: Any, members: Members, findings: Findings) -> None:
+def _check_segment(segment: Any, case: Case, members: Members, findings: Findings) -> None:
     table, row = members.rows.get(segment.asset, ("", None))
     if table not in _SEGMENTED_TABLES:
         findings.add("output_segments", segment.Index, "asset", f"only {', '.join(_SEGMENTED_TABLES)} have segments")
     elif segment.extra_mmbtu_per_mwh and not getattr(row, "fuel", ""):
         findings.add("output_segments", segment.Index, "extra_mmbtu_per_mwh", f"{segment.asset!r} burns no fuel")
-    elif segment.extra_mmbtu_per_mwh and row.biogenic and row.capture_share:
-        message = f"{segment.asset!r} removes CO2 by burning fuel, so it could burn more than its curve says"
+    elif segment.extra_mmbtu_per_mwh and _gains_by_burning(row, case):
+        message = (
+            f"{segment.asset!r} can earn money or remove CO2 by burning fuel, so it could burn more than its curve says"
+        )
         findings.add("output_segments", segment.Index, "extra_mmbtu_per_mwh", message, "Give it one heat rate.")
+
+
+def _gains_by_burning(plant: Any, case: Case) -> bool:
+    fuel, profiles = case.tables["fuels"].loc[plant.fuel].to_dict(), case.profiles
+    if isinstance(price := fuel["price_per_mmbtu"], str):
+        price = min(year[:, profiles.columns.index(price)].min() for year in profiles.values.values())
+    captured = fuel["co2_t_per_mmbtu"] * plant.capture_share
+    return bool((plant.biogenic and captured) or price + captured * plant.capture_cost_per_t < 0)

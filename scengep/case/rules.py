@@ -77,6 +77,12 @@ def _commitment_rules() -> Iterator[Rule]:
         "initial_hours has no effect without initial_units_on",
     )
     yield Rule(
+        ("initial_units_on", "can_retire"),
+        lambda units, can_retire: can_retire and not isnan(units),
+        "plant with an initial state cannot retire",
+        "Leave one of the two blank.",
+    )
+    yield Rule(
         ("initial_units_on", "single_unit"), lambda units, is_single: is_single and units > 1, "there is only one unit"
     )
     yield Rule(

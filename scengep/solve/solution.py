@@ -76,12 +76,15 @@ class Operation:
         return cls(cost, floor, outputs, prices, np.sum(budget_prices, axis=0))
 
     def by_year(self, weights: Floats) -> list["Operation"]:
-        """A pathway's years, with prices that are no longer discounted. Each has as many blocks and budgets.
+        """A pathway's years, with prices that are no longer discounted. Each has as many budgets.
 
-        The output "sizes" holds each block's number of prices, and then that of its other outputs by name.
+        The output "sizes" holds each block's number of prices, and then that of its other outputs by name. In a
+        pathway, "year" holds the place of its year.
         """
-        names = sorted(self.outputs.keys() - {"sizes"})
-        sizes = self.outputs["sizes"].reshape(len(weights), -1, 1 + len(names)).sum(axis=1).round().astype(int)
+        names = sorted(self.outputs.keys() - {"sizes", "year"})
+        blocks = self.outputs["sizes"].reshape(-1, 1 + len(names)).round().astype(int)
+        years = self.outputs.get("year", np.zeros(len(blocks))).round()
+        sizes = np.array([blocks[years == year].sum(axis=0) for year in range(len(weights))])
         prices, *outputs = (
             np.split(values, np.cumsum(own)[:-1])
             for values, own in zip([self.prices, *(self.outputs[name] for name in names)], sizes.T, strict=True)

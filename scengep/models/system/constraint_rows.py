@@ -64,13 +64,11 @@ def _add_rows(
 ) -> Any:
     """Returns by how much it is missed in the year.
 
-    Means over a merged step obey it too, unless it counts levels or looks back. It then holds only between steps of
-    the year itself.
+    Means over a merged step obey it too, unless it is chronological. It then holds only between steps of the year
+    itself.
     """
     limit, penalty = ops.series("constraints.limit", constraint.position), constraint.data.penalty
-    is_chronological = any(
-        it.data.previous_step or it.data.quantity in ("level", *_UNITS[1:]) for it in constraint.terms
-    )
+    is_chronological = any(_is_chronological(term, entry) for term, entry, _ in parts)
     holds = ops.follows_single if is_chronological and ops.has_merged_steps else [1] * len(ops.steps)
     terms = [(entry, [share * it for share, it in zip(holds, values, strict=True)]) for _, entry, values in parts]
     slacks = {
@@ -90,6 +88,14 @@ def _add_rows(
     if penalty < inf:
         ops.system_costs.append(("penalty", [penalty * amount for amount in missed]))
     return ops.total(missed)
+
+
+def _is_chronological(term: Term, entry: Entry | None) -> bool:
+    """Whether it looks back, or counts a level or a start."""
+    burns_at_start = (
+        entry and term.data.quantity == "emissions" and getattr(entry.asset.data, "start_fuel_mmbtu_per_mw", 0)
+    )
+    return bool(term.data.previous_step or term.data.quantity in ("level", *_UNITS[1:]) or burns_at_start)
 
 
 def _add_budgets(

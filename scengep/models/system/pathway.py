@@ -88,7 +88,9 @@ def pathway_decomposition(vintages: Vintages, block_hours: float, tree: Tree | N
         block = add_operations(systems[year].operations(model, capacities, shape), list(model.plan.values()))
         own = [replace(blank, use=each.use) for blank, each in zip(budgets[year], block.budgets, strict=True)]
         listed = [each for others in (*budgets[:year], own, *budgets[year + 1 :]) for each in others]
-        return replace(block, cost=weights[year] * block.cost, budgets=listed)
+        return replace(
+            block, cost=weights[year] * block.cost, budgets=listed, outputs={**block.outputs, "year": [year]}
+        )
 
     def used_budgets(scenario: int) -> Flags:
         years = np.arange(len(systems))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from scengep.case.case import CO2_PRICE, DEMAND, GAS_DEMAND, OUTAGE, Case, Conditions, SeriesTable
 from scengep.case.schema import COMMITMENT_COLUMNS, COMMITTED_TABLES, SIZED_TABLES, TABLES
+from scengep.errors import InputError, Problem
 from scengep.files.spelling import listing
 from scengep.models.system.program import System
 from scengep.values import Floats
@@ -20,6 +21,10 @@ _SWITCHING_COLUMNS = (
 
 def restated_case(system: System) -> tuple[Case, list[str]]:
     """Each scenario becomes a weather year; they must share one timeline. Also returns notes on what is lost."""
+    hours = system.conditions[0].timeline.step_hours
+    if len(system.case.tables["flexible_demand"]) and not np.allclose(hours, hours[0]):
+        message = "flexible demand needs steps of one length, so merged steps cannot be written as a study"
+        raise InputError(Problem(message, key="aggregation.steps", remedy="Use `aggregation.periods`."))
     system, notes = _without_uneven_commitment(system)
     system, price_notes = _with_one_co2_price(system)
     case, timeline, conditions = system.case, system.conditions[0].timeline, system.conditions

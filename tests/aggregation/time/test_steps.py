@@ -196,9 +196,7 @@ def coupled_case(rng, steps=12):
 
     def rule(name, limit, *terms, **more):
         keys = "quantity", "of", "factor", "previous_step"
-        rows = {
-            f"{name} {k}": {"constraint": name, **dict(zip(keys, it, strict=False))} for k, it in enumerate(terms)
-        }
+        rows = {f"{name} {k}": {"constraint": name, **dict(zip(keys, it, strict=False))} for k, it in enumerate(terms)}
         return {"sense": "at most", "limit": limit, **more, **some(penalty=rng.uniform(5, 60))}, rows
 
     unit = {"existing_mw": 60, "unit_mw": 30, "commitment": "relaxed", "min_output": 0.4, "variable_cost_per_mwh": 10}
@@ -243,3 +241,18 @@ def test_they_relax_constraints_and_flexible_demand_too(seed):
         short = merged(system, lambda _, share=share: np.flatnonzero(rng.random(12) < share))
         assert solve_with("stacked", short, gap=0, period_hours=4).objective <= best * (1 + 1e-7)
     assert solve_with("interior", system, gap=1e-7, period_hours=4).objective == pytest.approx(best, rel=1e-5)
+
+
+def test_the_co2_of_a_start_is_not_held_against_the_next_merged_step():
+    unit = {"existing_mw": 10, "commitment": "relaxed", "min_output": 1.0, "fuel": "gas", "start_fuel_mmbtu_per_mw": 1}
+    case = make_case(
+        [0, 0, 10, 10, 10, 10],
+        {"limit": [0, 0, 20, 0, 0, 0]},
+        fuels={"gas": {"price_per_mmbtu": 1, "co2_t_per_mmbtu": 1}},
+        generators={"unit": unit},
+        constraints={"cap": {"span": "step", "sense": "at most", "limit": "limit"}},
+        constraint_terms={"term": {"constraint": "cap", "quantity": "emissions", "of": "unit"}},
+    )
+    system = system_of(case)
+    assert solve_with("stacked", system).objective == pytest.approx(10)
+    assert solve_with("stacked", merged(system, lambda _: [0, 1, 3])).objective <= 10 + 1e-6

@@ -5,7 +5,7 @@ import pytest
 
 import scengep
 from scengep.errors import InputError
-from tests.systems import agreed_cost, make_case, solve_exactly, solve_with, study_of, system_of
+from tests.systems import agreed_cost, make_case, solve_exactly, solve_with, study_of, system_of, tables_of
 
 PLANTS = {
     "coal": {"existing_mw": 100, "variable_cost_per_mwh": 1, "co2_t_per_mwh": 2.0, "technology": "fossil"},
@@ -85,6 +85,39 @@ def test_its_price_is_reported_and_charged_to_what_it_limits():
         (constrained(most(1), ("output", "coal", 1, True)), "only a constraint whose span is `step`"),
         (constrained(most(1), ("reserve", "coal")), "needs a product"),
         (constrained(most("p"), ("capacity", "sun"), profiles={"p": [1, 2, 3, 4]}), "cannot have a profile"),
+        (
+            constrained(
+                most(5, span="step"),
+                ("level", "tank"),
+                stores={"tank": {"existing_mwh": 9, "long_duration": True}},
+                cycles=[2, 2],
+                calendar=(0, 1, 1),
+            ),
+            "several levels in one step",
+        ),
+        (
+            constrained(
+                most(5, span="pathway"),
+                ("output", "coal"),
+                years={"2030": {}, "2040": {}},
+                changes=[("constraints", "rule", "limit", 2040, 9.0)],
+            ),
+            "cannot change by year",
+        ),
+        (
+            make_case([1], generators={"unit": {"commitment": "relaxed", "initial_units_on": 0, "can_retire": True}}),
+            "cannot retire",
+        ),
+        (
+            make_case(
+                [1, 1],
+                {"price": [3, -1]},
+                fuels={"gas": {"price_per_mmbtu": "price"}},
+                generators={"unit": {"existing_mw": 2, "fuel": "gas", "heat_rate_mmbtu_per_mwh": 2}},
+                output_segments={"top": {"asset": "unit", "above_share": 0.5, "extra_mmbtu_per_mwh": 1}},
+            ),
+            "by burning fuel",
+        ),
     ],
 )
 def test_a_faulty_one_is_refused(case, words, tmp_path):
@@ -133,3 +166,10 @@ def test_a_plan_is_replayed_with_what_it_carries_over(tmp_path):
     (tmp_path / "result/carried_over.csv").unlink()
     with pytest.raises(InputError, match=r"carried_over\.csv"):
         scengep.evaluate(study, tmp_path / "result")
+
+
+def test_years_may_differ_in_their_blocks(tmp_path):
+    years = {"2030": {"weight": 1.0}, "2040": {"weight": 1.0, "step_factor": 2.0}}
+    expansion = study_of(make_case([10, 20, 30, 40], generators=PLANTS, years=years), tmp_path / "s").inputs.expansion
+    tables = tables_of(expansion, solve_with("stacked", expansion, period_hours=2))
+    assert tables["dispatch"]["coal"].tolist() == pytest.approx([10, 20, 30, 40] * 2)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from math import inf
 
+import numpy as np
+
 from scengep.case.case import RAMPED_TABLES
 from scengep.files.spelling import listing
 from scengep.importers.pypsa.writing.outline import Outline
@@ -52,6 +54,10 @@ def _candidates(outline: Outline) -> Iterator[tuple[str, list[str]]]:
     yield (
         "Phase shifts and limits on angles ({}) are left out.",
         having("phase_shift_degrees", 0) + having("phase_shift_range_degrees", 0) + having("max_angle_degrees", inf),
+    )
+    yield (
+        "Stores ({}) may not reach their negative levels, unless they wrap round one cycle and are sized alone.",
+        [it.name for it in assets if it.table == "stores" and np.min(outline.profile(it, "min_level")) < 0],
     )
     yield "Exclusive storage ({}) may charge and discharge in the same step.", having("exclusive", False)
     yield (
