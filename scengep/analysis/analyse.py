@@ -26,7 +26,7 @@ OUT_OF_SAMPLE_STREAM = 1  # the batches of the sampling gap take the streams aft
 
 
 def check_analysis(options: AnalysisOptions, scenarios: ScenarioSet, is_from_file: bool = False) -> list[Problem]:
-    counts = {key: getattr(options, key) for key in ("out_of_sample", "gap_batches")}
+    counts = {key: getattr(options, key) for key in ("out_of_sample", "gap_batches", "adequacy_samples")}
     faults = list[tuple[str, str, str | None]]()
     faults += [(key, "a confidence interval needs at least 2", None) for key, count in counts.items() if count == 1]
     if scenarios.paths and options.gap_batches:
@@ -36,6 +36,10 @@ def check_analysis(options: AnalysisOptions, scenarios: ScenarioSet, is_from_fil
         faults.append(("out_of_sample", "a tree from a table does not say what lies ahead of a fresh path", remedy))
     if options.value_of_waiting and not scenarios.paths:
         faults.append(("value_of_waiting", "without a tree no decision waits", "Add [scenarios.tree], or remove this."))
+    needs = {"capacity_credit": "adequacy_samples", "cold_share": "adequacy_samples", "near_optimal_of": "near_optimal"}
+    for key, needed in needs.items():
+        if getattr(options, key) != getattr(AnalysisOptions(), key) and not getattr(options, needed):
+            faults.append((key, f"this needs `analysis.{needed}`", "Set that too."))
     return [Problem(message, key=f"analysis.{key}", remedy=remedy) for key, message, remedy in faults]
 
 

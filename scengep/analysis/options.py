@@ -2,12 +2,13 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from scengep.limits import MOST_SCENARIOS
 from scengep.values import Options
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
 
 class AnalysisOptions(Options):
@@ -27,5 +28,15 @@ class AnalysisOptions(Options):
     """Fresh samples to solve, for a confidence interval on what the plan loses by resting on a sample."""
     gap_batch_size: int | None = Field(default=None, ge=2, le=MOST_SCENARIOS)
     """Scenarios in each of those samples. Default: as many as the study has."""
+    adequacy_samples: int = Field(default=0, ge=0, le=MOST_SCENARIOS)
+    """System: years of random outages to sample, for the plan's loss of load and unserved energy."""
+    cold_share: Share = 0.05
+    """The share of a year's days that are cold, for `cold_outage_factor`."""
+    capacity_credit: Names = ()
+    """Technologies, groups or plants whose ELCC is found on those samples."""
+    near_optimal: float = Field(default=0.0, ge=0, le=1)
+    """System: find the least and most of each technology within this share of the optimal objective, such as 0.02."""
+    near_optimal_of: Names = ()
+    """The technologies, groups or assets to vary. Default: every technology that the plan decides."""
     confidence: float = Field(default=0.95, gt=0.5, lt=1)
     """Level of every confidence interval."""

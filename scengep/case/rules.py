@@ -93,6 +93,7 @@ def _commitment_rules() -> Iterator[Rule]:
 
 
 _RULES = (
+    Rule(("forced_outage_rate",), lambda rate: rate == 1, "a unit cannot always be out", "Set its availability to 0."),
     *(rule for unit in SIZE_UNITS for rule in _size_rules(unit)),
     *(_pair_rule(*pair) for sizes in (("mw", "mwh"), ("mmbtu_per_day", "mmbtu")) for pair in (sizes, sizes[::-1])),
     *_commitment_rules(),

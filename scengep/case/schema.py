@@ -165,6 +165,23 @@ _COMMITMENT = (
     ),
 )
 COMMITMENT_COLUMNS = tuple(column.name for column in _COMMITMENT)
+_OUTAGES = (
+    _share("forced_outage_rate", "For adequacy: the share of the time that a unit is out.", 0.0, merge="mean"),
+    Column("mean_repair_hours", "number", "h", "Mean length of such an outage.", 24.0, 0, inf, True, merge="mean"),
+    Column(
+        "cold_outage_factor", "number", "factor", "Multiplies its rate of failure on cold days.", 1.0, 0, merge="mean"
+    ),
+    Column(
+        "outage_unit_mw",
+        "number",
+        "MW",
+        "What fails at once. Blank: `unit_mw` with whole units or commitment, and otherwise all of it.",
+        nan,
+        low=0,
+        above_low=True,
+        merge="mean",
+    ),
+)
 _CREDIT = _share("capacity_credit", "Share that counts towards reserve and planning margins.", 0.0, merge="mean")
 _ELCC_AXIS = Column(
     "elcc_axis",
@@ -261,6 +278,7 @@ GENERATORS = Table(
         Column("curtailment_cost_per_mwh", "series", "money/MWh", "Cost of available output left unused.", 0.0),
         _CREDIT,
         _ELCC_AXIS,
+        *_OUTAGES,
     ),
 )
 STORAGE = Table(
@@ -315,6 +333,7 @@ STORAGE = Table(
         Column("reserves_by_mode", "flag", "", "Holds reserves only by changing a charge or a discharge.", False),
         _CREDIT,
         _ELCC_AXIS,
+        *_OUTAGES,
     ),
 )
 STORES = Table(
@@ -352,6 +371,7 @@ HYDRO = Table(
         Column("long_duration", "flag", "", "Carries water between representative periods.", False),
         Column("renewable", "flag", "", "Counts towards renewable shares.", False),
         _CREDIT,
+        *_OUTAGES,
     ),
 )
 LINES = Table(
@@ -372,6 +392,7 @@ LINES = Table(
         Column("phase_shift_range_degrees", "number", "degrees", "How far dispatch may move it either way.", 0.0, 0),
         Column("max_angle_degrees", "number", "degrees", "Largest angle between its ends, likewise.", inf, low=0),
         _CREDIT,
+        *_OUTAGES,
     ),
 )
 CONVERTERS = Table(
@@ -391,6 +412,7 @@ CONVERTERS = Table(
         ),
         *_RAMPS,
         *_COMMITMENT,
+        *_OUTAGES,
     ),
 )
 CONVERTER_PORTS = Table(

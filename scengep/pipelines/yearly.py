@@ -68,6 +68,8 @@ def refuse_system_keys(settings: StudyFile) -> list[Problem]:
             if (key, value) != ("method", "none"):
                 message = f"[{section}] applies to system studies, not to a {settings.model.kind} study"
                 problems.append(Problem(message, key=f"{section}.{key}", remedy="Remove it."))
+    for key in (key for key in ("adequacy_samples", "near_optimal") if getattr(settings.analysis, key)):
+        problems.append(Problem("this applies to system studies only", key=f"analysis.{key}", remedy="Remove it."))
     if settings.solve.period_hours:
         problems.append(Problem("a yearly model is not cut into periods", key="solve.period_hours"))
     if settings.solve.method not in ("auto", "ef", "ph", "benders"):

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from scengep.report import outcomes, pathway, portfolio, system
+from scengep.report import outcomes, pathway, portfolio, questions, system
 from scengep.report.aggregation import adaptation, aggregation
 from scengep.report.blocks import Block, Listing, Money, Tables, has, listing
 from scengep.report.comparison import sensitivity
@@ -60,6 +60,9 @@ def sections_of(result: Result) -> dict[str, Iterable[Block]]:
     reduced = summary.get("surrogate_objective") is not None and summary.get("bound") is None
     first = next(iter(sections))
     sections[first] = (*tree(tables), *sections[first])
+    analysis = summary.get("analysis") or {}
+    sections["Adequacy"] = questions.adequacy(tables, analysis.get("adequacy", {}))
+    sections["Near-optimal plans"] = questions.near_optimal(tables, analysis.get("near_optimal", {}))
     sections["Scenarios"] = futures(tables, summary["kind"], money.base)
     return sections | {"Search": outcomes.convergence(tables, reduced, money)}
 

@@ -23,6 +23,8 @@ CO2_CAP_T_PER_MWH = 0.2
 SITES_PER_AREA = 2  # buses that get candidates of each kind
 
 _TONNES_PER_POUND = 0.45359237e-3
+_OUTAGE_COLUMNS = ("forced_outage_rate", "mean_repair_hours", "outage_unit_mw")
+_LIKE_PLANT = {"gas turbine": "Gas CT", "combined cycle": "Gas CC"}
 GAS = "NG"
 NEW_RENEWABLES = {"Solar PV": "solar", "Wind": "wind"}
 
@@ -86,8 +88,10 @@ def rts_case(source: Path) -> Imported:
         f" {CO2_CAP_T_PER_MWH:g} t/MWh (co2_caps.csv). Both are assumptions for you to change.",
         f"Wind, solar, gas plant and batteries can be built at up to {SITES_PER_AREA} buses of each area, at the"
         " built-in costs. Existing plant and lines stay as they are, and have no fixed costs.",
-        "Like units at a bus are one generator, with its heat rate at full load. Commitment, least outputs, ramps,"
-        " outages and reserves are left off; hydro and rooftop solar follow their series but can be curtailed.",
+        "Like units at a bus are one generator, with its heat rate at full load. Commitment, least outputs, ramps"
+        " and reserves are left off; hydro and rooftop solar follow their series but can be curtailed.",
+        "Forced outages of units and lines count in `analysis.adequacy_samples` alone. New gas plant fails as the"
+        " existing does. Maintenance, transient outages and those of the DC line's stations are left out.",
     ]
     load = series.table(buses[0].text("Area"), "MW Load")
     first_day = "-".join(Record(load, 0).text(part) for part in ("Year", "Month", "Day"))
@@ -124,7 +128,22 @@ def _add_branches(draft: Draft, folder: Path) -> None:
                 technology="AC line" if is_ac else "DC line",
                 existing_mw=branch.number(rating),
                 reactance=branch.number("X") * (branch.number("Tr Ratio", 0.0) or 1.0) if is_ac else nan,
+                **_line_outages(
+                    branch, *(("Perm OutRate", "Duration") if is_ac else ("Line FOR Perm", "MTTR Line Hours"))
+                ),
             )
+
+
+def _line_outages(branch: Record, per_year: str, hours: str) -> dict[str, float]:
+    """From the number of lasting outages in a year, and their length."""
+    odds = branch.number(per_year, 0.0) * (repair_hours := branch.number(hours, 0.0)) / 8760
+    return {"forced_outage_rate": round(odds / (1 + odds), 9), "mean_repair_hours": repair_hours} if odds else {}
+
+
+def unit_outages(fleet: Sequence[Record]) -> dict[str, float]:
+    """Of a mean unit. The source's like units at a bus agree on all three."""
+    means = np.mean([[unit.number(key, 0.0) for key in ("FOR", "MTTR Hr", "PMax MW")] for unit in fleet], axis=0)
+    return dict(zip(_OUTAGE_COLUMNS, means.round(9).tolist(), strict=True)) if means.all() else {}
 
 
 def add_storage(
@@ -151,7 +170,7 @@ def add_storage(
             technology=unit.text("Category"),
             existing_mw=power_mw,
             existing_mwh=1000 * heads[name].number("Max Volume GWh"),
-            **columns,
+            **columns | unit_outages([unit]),
         )
 
 
@@ -203,6 +222,7 @@ def _add_generators(draft: Draft, units: Sequence[Record], series: Series) -> No
             heat_rate_mmbtu_per_mwh=heat_rate,
             variable_cost_per_mwh=variable_cost,
             renewable=not fuel,
+            **unit_outages(fleet),
         )
 
 
@@ -223,4 +243,6 @@ def _add_candidates(draft: Draft, buses: Mapping[str, Record]) -> None:
         for bus in members[:SITES_PER_AREA]:
             draft.add("storage", f"{bus} new battery", zone=bus, **BATTERY)
             for technology in ("gas turbine", "combined cycle") if has_gas else ():
-                draft.add("generators", f"{bus} new {technology}", zone=bus, **candidate(technology, GAS))
+                like = next((row for row in existing if row["technology"] == _LIKE_PLANT[technology]), {})
+                columns = candidate(technology, GAS) | {key: like[key] for key in _OUTAGE_COLUMNS if key in like}
+                draft.add("generators", f"{bus} new {technology}", zone=bus, **columns)

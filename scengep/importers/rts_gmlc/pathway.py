@@ -22,6 +22,7 @@ from scengep.importers.rts_gmlc.case import (
     full_load_heat_rate,
     source_folder,
     stores_energy,
+    unit_outages,
 )
 from scengep.importers.source import Record, Source
 from scengep.importers.technologies import BATTERY, candidate
@@ -144,6 +145,7 @@ def _commitment(unit: Record) -> dict[str, Any]:
         "start_fuel_mmbtu_per_mw": round(unit.number("Start Heat Warm MBTU") / size, 6),
         "start_cost_per_mw": unit.number("Non Fuel Start Cost $") / size,
         "stop_cost_per_mw": unit.number("Non Fuel Shutdown Cost $") / size,
+        **unit_outages([unit]),
     }
 
 

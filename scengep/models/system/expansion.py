@@ -9,7 +9,7 @@ import pyomo.core as pyo
 
 from scengep.models.decomposition import Decomposition, FirstStage, Tree
 from scengep.models.program import ROOT, Program
-from scengep.models.system.assets import Totals
+from scengep.models.system.assets import Capacities, Totals
 from scengep.models.system.pathway import pathway_decomposition, pathway_program
 from scengep.models.system.program import System, system_decomposition, system_program
 from scengep.models.system.relaxations import relaxations
@@ -39,6 +39,14 @@ class Expansion:
     @property
     def first_stage(self) -> FirstStage:
         return (self._vintages if self.years else self.systems[0].investment).first_stage
+
+    def new_first_stage(self) -> tuple[FirstStage, Capacities]:
+        """One that may be changed, and the last year's capacities in it."""
+        if self.years:
+            vintages = Vintages(pyo.ConcreteModel(), self.horizon)
+            return vintages.first_stage, vintages.capacities[-1]
+        investment = self.systems[0].new_investment()
+        return investment.first_stage, investment.capacities
 
     @cached_property
     def routes(self) -> list[tuple[str, ...]]:

@@ -1,6 +1,7 @@
 """The commands on a system study."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,12 +10,15 @@ import pandas as pd
 from scengep.aggregation.aggregation import Aggregation
 from scengep.aggregation.reduce import reduce
 from scengep.aggregation.tables import aggregation_tables
+from scengep.errors import NoPlanError
 from scengep.files.atomic import atomic_folder
 from scengep.files.tables import write_table
 from scengep.models.program import Program
 from scengep.pipelines.common import given_solution, result_of
+from scengep.pipelines.system.adequacy import adequacy
 from scengep.pipelines.system.choose import choose_reduction
 from scengep.pipelines.system.inputs import Inputs, check_fits, load
+from scengep.pipelines.system.near_optimal import near_optimal
 from scengep.pipelines.system.plan import SystemPlanner, find_plan, solve_periods
 from scengep.pipelines.system.replay import Planned, replay_plan
 from scengep.pipelines.system.tables.plan import read_plan
@@ -23,6 +27,7 @@ from scengep.pipelines.system.tables.study import told_apart
 from scengep.pipelines.system.tables.warnings import result_warnings
 from scengep.result import Result
 from scengep.solve.control import Control
+from scengep.solve.solution import Solution
 
 __all__ = ["aggregate", "evaluate", "load", "program", "run", "train"]
 
@@ -115,4 +120,22 @@ def _result(inputs: Inputs, planned: Planned, notes: list[str], control: Control
     result = result_of(
         settings, scenarios, SystemPlanner(inputs, control), planned.solution, tables, notes, control, **figures
     )
+    result = _with_answers(result, inputs, planned.solution, control)
     return Result(result.summary, {name: told_apart(table) for name, table in result.tables.items()})
+
+
+def _with_answers(result: Result, inputs: Inputs, solution: Solution, control: Control) -> Result:
+    """Add the analyses that only a system has."""
+    summary, tables, options = deepcopy(dict(result.summary)), dict(result.tables), inputs.settings.analysis
+    for name, answer, is_asked in (
+        ("adequacy", adequacy, options.adequacy_samples),
+        ("near_optimal", near_optimal, options.near_optimal),
+    ):
+        try:
+            if is_asked:
+                summary["analysis"][name], found, notes = answer(inputs.expansion, solution, inputs.settings, control)
+                summary["notes"], tables = [*summary["notes"], *notes], tables | found
+        except NoPlanError as error:
+            reason = "Time ran out." if control.ranks.on_root(lambda: control.should_stop) else error
+            summary["notes"].append(f"The analysis `{name}` is left out. {reason}")
+    return Result(summary, tables)

@@ -22,7 +22,9 @@ from scengep.models.system.expansion import Expansion
 from scengep.models.system.options import SystemOptions
 from scengep.models.system.pathway import year_weights
 from scengep.models.system.program import System
+from scengep.pipelines.system.adequacy import adequacy_problems
 from scengep.pipelines.system.magnitudes import magnitude_problems
+from scengep.pipelines.system.near_optimal import near_optimal_problems
 from scengep.scenarios.dates import dates_of
 from scengep.scenarios.options import ScenarioOptions
 from scengep.scenarios.scenario_set import ScenarioSet
@@ -158,7 +160,12 @@ def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
         problems += error.problems
     if problems:
         raise InputError(problems)
-    return Inputs(settings, folder, case, scenarios)
+    inputs = Inputs(settings, folder, case, scenarios)
+    if settings.analysis.adequacy_samples or settings.analysis.near_optimal:
+        problems += adequacy_problems(inputs.expansion.systems[-1], settings)
+        if problems := [*problems, *near_optimal_problems(inputs.expansion, settings)]:
+            raise InputError(problems)
+    return inputs
 
 
 def check_fits(inputs: Inputs) -> None:

@@ -1,0 +1,1 @@
+"""Loss of load under random outages, by sequential Monte Carlo simulation."""

@@ -1,0 +1,69 @@
+"""A year, step by step and with no foresight. Storage is used only against shortage, and is filled again at once."""
+
+import numpy as np
+
+from scengep.adequacy.dispatch import Dispatch
+from scengep.adequacy.grid import Grid
+from scengep.adequacy.screen import Screen
+from scengep.values import Floats
+
+_SHORTAGE_MW = 1e-3  # less is rounding noise
+_FULL = 1 - 1e-9
+
+
+class Simulation:
+    """A step is passed over if the screen proves that generators meet its demand and keep all storage full."""
+
+    def __init__(self, grid: Grid, asset_count: int, screens: bool = True) -> None:
+        self._grid, stores, hours = grid, grid.reservoirs, grid.step_hours[:, None]
+        self._kept, self._gained = (1 - stores.loss_per_hour) ** hours, stores.inflow_mw * hours
+        # The level of one that only its inflow changes is known at any later step, so it need not be full.
+        self._is_fed = (
+            ~stores.charge_mw.any(axis=0) & (stores.loss_per_hour == 0) & ~np.ptp(stores.room_mwh, 0).astype(bool)
+        )
+        self._totals = np.cumsum(np.vstack([0 * self._gained[:1], self._gained]), axis=0)
+        self._room_before = np.roll(stores.room_mwh, 1, axis=0)
+        lost = (stores.room_mwh - self._kept * self._room_before - self._gained).clip(0.0)
+        self._top_up_mw = lost / hours / stores.charge_efficiency.clip(1e-12)
+        intact = np.ones((len(hours), asset_count))
+        demand = grid.demand_mw + grid.in_zones(self._top_up_mw, stores.zones)
+        self._screen, self._dispatch = Screen(grid, demand, intact) if screens else None, Dispatch(grid)
+        self.solved_steps = 0
+        self._start = np.where(np.isnan(stores.initial_mwh), self._room_before[0], stores.initial_mwh)
+        if np.isnan(stores.initial_mwh).any():  # it begins where a year without outages ends
+            levels = self._run(intact, np.random.default_rng(0))[1]
+            self._start, self.solved_steps = np.where(np.isnan(stores.initial_mwh), levels, self._start), 0
+
+    def unserved_mw(self, in_service: Floats, random: np.random.Generator) -> Floats:
+        """Steps x zones."""
+        return self._run(in_service, random)[0]
+
+    def _run(self, in_service: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+        """Also the last levels."""
+        grid, stores, count = self._grid, self._grid.reservoirs, len(in_service)
+        supply, working = grid.supply_mw(in_service), in_service[:, stores.assets]
+        charge_mw, discharge_mw = stores.charge_mw * working, stores.discharge_mw * working
+        is_safe = self._screen.safe_steps(in_service, supply) if self._screen else np.zeros(count, bool)
+        doubtful = np.append(np.flatnonzero(~is_safe | (self._top_up_mw > charge_mw).any(axis=1)), count)
+        self._dispatch.rank_zones(random)
+        unserved, levels, step = np.zeros(supply.shape), self._start, 0
+        while step < count:
+            is_settled = (self._is_fed | (levels >= _FULL * self._room_before[step] - 1e-9)).all()
+            if is_settled and (following := int(doubtful[np.searchsorted(doubtful, step)])) > step:
+                fed = levels + self._totals[following] - self._totals[step]
+                levels = np.minimum(np.where(self._is_fed, fed, np.inf), stores.room_mwh[following - 1])
+                step = following
+                continue
+            hours, room = grid.step_hours[step], stores.room_mwh[step]
+            levels = self._kept[step] * levels + self._gained[step]
+            deliverable = levels * stores.discharge_efficiency
+            fitting = (room - levels).clip(0.0) / hours / stores.charge_efficiency.clip(1e-12)
+            limits = np.minimum(discharge_mw[step], deliverable / hours), np.minimum(charge_mw[step], fitting)
+            hours_left = deliverable / discharge_mw[step].clip(1e-9)
+            unserved[step], given, taken = self._dispatch.solve(
+                step, in_service[step], supply[step], limits, hours_left
+            )
+            change = stores.charge_efficiency * taken - given / stores.discharge_efficiency
+            levels, step = (levels + hours * change).clip(0.0, room), step + 1
+            self.solved_steps += 1
+        return unserved * (unserved > _SHORTAGE_MW), levels
