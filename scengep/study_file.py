@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, get_args
 from pydantic import Field, SerializeAsAny, ValidationError, field_validator
 
 from scengep.aggregation.options import AggregationOptions
-from scengep.analysis.options import AnalysisOptions
+from scengep.analysis.options import AnalysisOptions, ReliabilityOptions
 from scengep.case.schema import FORMAT_VERSION, CaseOptions
 from scengep.case.sources import SERIES_TABLES
 from scengep.errors import InputError, Problem
@@ -64,6 +64,7 @@ class StudyFile(Options):
     case: CaseOptions = Field(default_factory=CaseOptions)
     scenarios: ScenarioOptions = Field(default_factory=ScenarioOptions)
     risk: Risk = Field(default_factory=Risk)
+    reliability: ReliabilityOptions = Field(default_factory=ReliabilityOptions)
     aggregation: AggregationOptions = Field(default_factory=AggregationOptions)
     solve: SolveOptions = Field(default_factory=SolveOptions)
     analysis: AnalysisOptions = Field(default_factory=AnalysisOptions)

@@ -17,6 +17,7 @@ class Dispatch:
         builder, zones, stores, links, lines = Builder(), grid.zone_count, grid.reservoirs, grid.links, grid.lines
         sizes = zones, zones, len(stores.assets), len(stores.assets), len(links.assets), *[len(lines.assets)] * 2
         self._served, supply, self._discharge, self._charge, self._sent, flows, breaks = map(builder.columns, sizes)
+        self._flows = flows
         self._grid, self._changing = grid, np.arange(builder.width, dtype=np.int32)
         dumped, angles = builder.columns(zones, 0.0, np.where(grid.is_meshed, 0.0, np.inf)), builder.columns(zones)
         balances, laws = builder.rows(zones, 0.0, 0.0), builder.rows(len(flows), 0.0, 0.0)
@@ -67,3 +68,12 @@ class Dispatch:
             raise failure("adequacy", f"HiGHS' verdict on a step is: {highs.modelStatusToString(status)}")
         point = as_array(highs.getSolution().col_value)
         return demand - point[self._served], point[self._discharge], point[self._charge]
+
+    def marginal_values(self) -> tuple[Floats, Floats]:
+        """In the last step solved: the unserved MW that one more MW would save, in each zone and on each line."""
+        solution = self._highs.getSolution()
+        zones, lines = (
+            as_array(solution.row_dual)[: len(self._served)],
+            np.abs(as_array(solution.col_dual)[self._flows]),
+        )
+        return (zones / -_SERVED).clip(0.0, 1.0), lines / -_SERVED

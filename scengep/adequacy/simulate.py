@@ -5,6 +5,7 @@ import numpy as np
 from scengep.adequacy.dispatch import Dispatch
 from scengep.adequacy.grid import Grid
 from scengep.adequacy.screen import Screen
+from scengep.adequacy.shortages import Shortage
 from scengep.values import Floats
 
 _SHORTAGE_MW = 1e-3  # less is rounding noise
@@ -28,7 +29,7 @@ class Simulation:
         intact = np.ones((len(hours), asset_count))
         demand = grid.demand_mw + grid.in_zones(self._top_up_mw, stores.zones)
         self._screen, self._dispatch = Screen(grid, demand, intact) if screens else None, Dispatch(grid)
-        self.solved_steps = 0
+        self.solved_steps, self.shortages = 0, list[Shortage]()  # in all years, and in the last
         self._start = np.where(np.isnan(stores.initial_mwh), self._room_before[0], stores.initial_mwh)
         if np.isnan(stores.initial_mwh).any():  # it begins where a year without outages ends
             levels = self._run(intact, np.random.default_rng(0))[1]
@@ -46,6 +47,7 @@ class Simulation:
         is_safe = self._screen.safe_steps(in_service, supply) if self._screen else np.zeros(count, bool)
         doubtful = np.append(np.flatnonzero(~is_safe | (self._top_up_mw > charge_mw).any(axis=1)), count)
         self._dispatch.rank_zones(random)
+        self.shortages = []
         unserved, levels, step = np.zeros(supply.shape), self._start, 0
         while step < count:
             is_settled = (self._is_fed | (levels >= _FULL * self._room_before[step] - 1e-9)).all()
@@ -63,6 +65,9 @@ class Simulation:
             unserved[step], given, taken = self._dispatch.solve(
                 step, in_service[step], supply[step], limits, hours_left
             )
+            if (depth := unserved[step] @ (unserved[step] > _SHORTAGE_MW)) > 0:
+                is_drained = limits[0] < discharge_mw[step]
+                self.shortages.append(Shortage(step, float(depth), *self._dispatch.marginal_values(), is_drained))
             change = stores.charge_efficiency * taken - given / stores.discharge_efficiency
             levels, step = (levels + hours * change).clip(0.0, room), step + 1
             self.solved_steps += 1

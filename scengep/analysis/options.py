@@ -1,4 +1,4 @@
-"""The `[analysis]` section of a study."""
+"""The `[analysis]` and `[reliability]` sections of a study."""
 
 from typing import Annotated
 
@@ -40,3 +40,18 @@ class AnalysisOptions(Options):
     """The technologies, groups or assets to vary. Default: every technology that the plan decides."""
     confidence: float = Field(default=0.95, gt=0.5, lt=1)
     """Level of every confidence interval."""
+
+
+class ReliabilityOptions(Options):
+    """The `[reliability]` section: a standard that a system's plan must meet under random outages, in every year."""
+
+    lole_hours: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    """Most expected hours a year with a loss of load."""
+    eue_mwh: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    """Most expected unserved energy in a year."""
+    rounds: int = Field(default=10, ge=1)
+    """Most times to plan and sample."""
+
+    @property
+    def is_set(self) -> bool:
+        return bool(self.lole_hours or self.eue_mwh)

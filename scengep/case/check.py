@@ -97,8 +97,8 @@ def _check_tables(tables: Tables, profiles: SeriesTable, timeline: Timeline, fin
 
 
 def check_numbers(table: Table, frame: pd.DataFrame, findings: Findings) -> None:
-    """Check the ranges of a table that holds only numbers."""
-    for column in table.columns:
+    """Check the ranges of the numbers in a table that has no series."""
+    for column in (each for each in table.columns if each.kind == "number"):
         for name, value in frame[column.name].items():
             if fault := _number_fault(value, column):
                 findings.add(table.name, name, column.name, *fault)

@@ -63,7 +63,7 @@ def deciders(scenarios: ScenarioSet) -> dict[int | None, list[str]]:
 
 def refuse_system_keys(settings: StudyFile) -> list[Problem]:
     problems = []
-    for section in ("aggregation", "case"):
+    for section in ("aggregation", "case", "reliability"):
         for key, value in getattr(settings, section).model_dump(exclude_unset=True).items():
             if (key, value) != ("method", "none"):
                 message = f"[{section}] applies to system studies, not to a {settings.model.kind} study"

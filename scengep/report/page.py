@@ -9,12 +9,14 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from scengep.report import outcomes, pathway, portfolio, questions, system
+from scengep.report import outcomes, pathway, portfolio, system
+from scengep.report.adequacy import adequacy
 from scengep.report.aggregation import adaptation, aggregation
 from scengep.report.blocks import Block, Listing, Money, Tables, has, listing
 from scengep.report.comparison import sensitivity
 from scengep.report.futures import futures, scenario_list
 from scengep.report.gas import gas
+from scengep.report.near_optimal import near_optimal
 from scengep.report.tree import tree
 from scengep.result import Result
 
@@ -53,7 +55,11 @@ def sections_of(result: Result) -> dict[str, Iterable[Block]]:
             "Network and aggregation": (*aggregation(tables), *adaptation(tables, money)),
         }
     elif summary["kind"] == "portfolio":
-        sections = {"What to build": portfolio.investments(tables, money), "Risk": outcomes.risk(result, money)}
+        sections = {
+            "What to build": portfolio.investments(tables, money),
+            "Risk": (*outcomes.risk(result, money), *portfolio.returns(tables)),
+            "History": portfolio.history(tables, money),
+        }
     else:
         decisions = [listing("Plan", tables["plan"].dropna(axis=1, how="all"))] if has(tables, "plan") else []
         sections = {"Decisions": decisions, "Risk": outcomes.risk(result, money)}
@@ -61,8 +67,8 @@ def sections_of(result: Result) -> dict[str, Iterable[Block]]:
     first = next(iter(sections))
     sections[first] = (*tree(tables), *sections[first])
     analysis = summary.get("analysis") or {}
-    sections["Adequacy"] = questions.adequacy(tables, analysis.get("adequacy", {}))
-    sections["Near-optimal plans"] = questions.near_optimal(tables, analysis.get("near_optimal", {}))
+    sections["Adequacy"] = adequacy(tables, analysis.get("adequacy", {}))
+    sections["Near-optimal plans"] = near_optimal(tables, analysis.get("near_optimal", {}))
     sections["Scenarios"] = futures(tables, summary["kind"], money.base)
     return sections | {"Search": outcomes.convergence(tables, reduced, money)}
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from scengep.report.blocks import Block, Money, Tables, bars, chart, fan, has, listing, renamed, wide_form
+from scengep.report.blocks import Block, Money, Tables, bars, chart, fan, has, line, listing, renamed, wide_form
 
 
 def investments(tables: Tables, money: Money) -> Iterator[Block]:
@@ -20,6 +20,11 @@ def investments(tables: Tables, money: Money) -> Iterator[Block]:
         builds = plan[plan["built_mw"] > 1e-6].sort_values("year", kind="stable")
         if not builds.empty:
             yield listing("Investments", renamed(builds, headings), wide=False)
+    if has(tables, "signed_contracts"):
+        headings = {"asset": "Contract", "signed_mw": "Signed (MW)", "strike_per_mwh": f"Strike ({money.base}/MWh)"}
+        headings["fair_strike_per_mwh"] = f"Fair strike ({money.base}/MWh)"
+        caption = "At its fair strike, a contract neither gains nor loses on average."
+        yield listing("Contracts", renamed(tables["signed_contracts"].round(2), headings), caption, wide=False)
     if has(tables, "cash", "opening_budget") and has(tables, "outcomes"):
         budgets = wide_form(tables["cash"], "year", "opening_budget") / money.scale
         weights = tables["outcomes"].set_index("scenario")["probability"].loc[budgets.index].to_numpy()
@@ -34,6 +39,32 @@ def investments(tables: Tables, money: Money) -> Iterator[Block]:
         if not (binding := prices[prices["shadow_price"].abs() > 1e-9]).empty:
             binding = renamed(binding.astype({"year": "Int64"}), headings | {"unit": "Unit"})
             yield listing("Limits that bind", binding, wide=False)
+
+
+def returns(tables: Tables) -> Iterator[Block]:
+    if (
+        not has(tables, "outcomes", "irr")
+        or len(known := tables["outcomes"].dropna(subset="irr").sort_values("irr")) < 2
+    ):
+        return
+    lacking = 1 - known["probability"].sum()
+    caption = f"With a probability of {lacking:.1%} there is no one such rate." * bool(lacking > 1e-9)
+    shown = known.assign(chance=100 * known["probability"].cumsum()).iloc[:: -(len(known) // 2000 + 1)].iloc[::-1]
+    trace = line(100 * shown["irr"], shown["chance"], "IRR", line={"shape": "hv"})
+    yield chart("Internal rate of return", [trace], "IRR (% a year)", "Chance of this or less (%)", caption)
+
+
+def history(tables: Tables, money: Money) -> Iterator[Block]:
+    if not has(tables, "history"):
+        return
+    (_, prices), *captures = tables["history"].groupby("driver", sort=False)
+    yield chart("Past prices", [bars(prices.set_index("year")["value"])], "Year", f"Mean price ({money.base}/MWh)")
+    traces = [
+        line(own["year"], own["value"], str(name).removeprefix("capture:"), mode="lines+markers", showlegend=True)
+        for name, own in captures
+    ]
+    if traces:
+        yield chart("Past capture factors", traces, "Year", "Price earned over the mean price", xaxis={"dtick": 1})
 
 
 def _by_year(title: str, frame: pd.DataFrame, column: str, scale: float, unit: str) -> Block:

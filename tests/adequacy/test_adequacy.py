@@ -149,3 +149,39 @@ def test_screening_changes_nothing_and_spares_most_solves(seed):
 def test_faulty_keys_are_refused(keys, words, tmp_path):
     with pytest.raises(InputError, match=words):
         study_of(make_case([1, 2], generators=FLEET), tmp_path / "study", keys)
+
+
+@pytest.mark.parametrize(("key", "limit", "place"), [("lole_hours", 1.0, 0), ("eue_mwh", 10.0, 1)])
+def test_a_plan_meets_its_standard_with_little_to_spare(key, limit, place, tmp_path):
+    """Without the standard nothing is built. The sun is cheap, but is gone when demand is high."""
+    new = {
+        "peak": {"investment_cost_per_mw_year": 100},
+        "sun": {"investment_cost_per_mw_year": 5, "availability": "sun"},
+    }
+    case = make_case(DEMAND + 15, {"sun": 1.0 * (DEMAND < 65)}, generators=FLEET | new)
+    result = scengep.run(
+        study_of(case, tmp_path / "s", {f"reliability.{key}": limit, "analysis.adequacy_samples": 150})
+    )
+    rounds, built = result.tables["reliability_rounds"], result.plan.set_index("asset")["built_mw"]
+    assert rounds[key].iloc[0] > 2 * limit
+    assert 0.7 * limit < rounds.query("kept")[key].item() <= limit
+    assert 0.5 * limit < convolved(DEMAND + 15 - built["peak"] - built["sun"] * (DEMAND < 65))[place] < 1.5 * limit
+    assert (result.summary["status"], result.summary["bound"]) == ("feasible", pytest.approx(0))
+    assert result.tables["policies"]["shadow_price"].sum() == pytest.approx(100)
+    price = result.summary["analysis"]["reliability"]["shadow_price_per_mwh"]
+    assert price == pytest.approx(100 / rounds.query("kept")["lole_hours"].item(), rel=0.4)
+
+
+def test_storage_is_given_the_energy_that_a_standard_needs_in_each_year(tmp_path):
+    battery = {"investment_cost_per_mw_year": 1, "investment_cost_per_mwh_year": 1}
+    case = make_case(
+        [0, 0, 0, 14, 14, 0],
+        generators={"plant": {"existing_mw": 10}},
+        storage={"battery": battery},
+        options={"unserved_cost_per_mwh": 0.1},
+        years={"2030": {}, "2040": {}},
+        changes=[("zones", "z", "demand_scale", 2040, 1.25)],
+    )
+    result = scengep.run(study_of(case, tmp_path / "s", {"reliability.eue_mwh": 1.0, "analysis.adequacy_samples": 2}))
+    assert result.plan.query("asset == 'battery'")["capacity_mwh"].tolist() == pytest.approx([7, 14], rel=0.1)
+    assert result.tables["adequacy"].query("scope == 'system'")["eue_mwh"].max() <= 1

@@ -28,6 +28,21 @@ class MixOptions(Options):
     """`per_technology` charges one MW's fixed cost, divided by the lifetime, for each technology selected."""
 
 
+class HistoryOptions(Options):
+    """The `[model.history]` section: hourly series to which the price and the capture factors are fitted."""
+
+    price_file: str
+    """A table with time stamps in its first column, and hourly prices."""
+    price_column: str
+    """The column of the prices."""
+    output_file: str | None = None
+    """The same for the hourly output of technologies, in any unit. Default: `price_file`."""
+    output_columns: dict[str, str] = Field(default_factory=dict)
+    """By technology: the column of its output."""
+    baseline: Literal["study", "mean", "trend"] = "study"
+    """What the scenarios vary around: the study's own tables, or the history's mean or its trend."""
+
+
 class PortfolioOptions(Options):
     """The `[model]` section of a portfolio study."""
 
@@ -40,6 +55,8 @@ class PortfolioOptions(Options):
     """The table of technologies."""
     years_file: str = "years.csv"
     """The table of years, with the baseline price."""
+    contracts_file: str | None = None
+    """The table of contracts that may be signed."""
     money: str = Field(default="EUR", pattern=r"^[A-Za-z]+$")
     """The currency of the tables. The budget and the results are in millions of it."""
     budget: float = Field(default=inf, ge=0)
@@ -70,6 +87,7 @@ class PortfolioOptions(Options):
     """New plant closes at the end of its lifetime."""
     salvage: bool = False
     """Credit the share of an investment whose lifetime is unused at the end of the horizon."""
+    history: HistoryOptions | None = None
     mix: MixOptions = Field(default_factory=MixOptions)
 
     @model_validator(mode="after")

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from scengep.models.portfolio.contracts import Contracts
 from scengep.models.portfolio.options import PortfolioOptions
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.values import Floats
@@ -22,6 +23,7 @@ class Portfolio:
     price_per_mwh: Floats  # these three are baselines, by year
     market_demand_mwh: Floats
     co2_price_per_t: Floats
+    contracts: Contracts
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -92,24 +94,39 @@ class Portfolio:
         return paths
 
     def markets(self, scenarios: ScenarioSet) -> dict[str, Floats]:
-        """What operations depend on. Scenarios x technologies x years, except demand, which is scenarios x years."""
+        """What operations depend on. Scenarios x technologies or contracts x years; demand is scenarios x years."""
         drivers, options = scenarios.drivers, self.options
-        capture, fuel_price, availability = (
-            np.stack([drivers[f"{family}:{name}"] for name in self.names], axis=1)
-            for family in ("capture", "fuel_price", "availability")
-        )
-        variable_cost, co2, efficiency, capacity_factor = (
-            self.column(name)[:, None]
-            for name in ("variable_cost_per_mwh", "co2_t_per_mwh_fuel", "efficiency", "capacity_factor")
+        capture, fuel_price = (self._family(scenarios, name) for name in ("capture", "fuel_price"))
+        variable_cost, co2, efficiency = (
+            self.column(name)[:, None] for name in ("variable_cost_per_mwh", "co2_t_per_mwh_fuel", "efficiency")
         )
         price = options.net_revenue_factor * capture * drivers[options.price_driver][:, None]
         running_cost = variable_cost + (fuel_price + co2 * drivers["co2_price"][:, None]) / efficiency
         return {
             "price": price * MWH_PER_GWH / MILLION,
             "running_cost": running_cost * MWH_PER_GWH / MILLION,
-            "gwh_per_mw": np.clip(capacity_factor * availability, 0, 1) * options.year_hours / MWH_PER_GWH,
+            "gwh_per_mw": self._full_load_hours(scenarios) / MWH_PER_GWH,
             "demand_gwh": options.market_share * np.maximum(drivers["demand"], 0) / MWH_PER_GWH,
-        }
+        } | ({"income_per_mw": self.income_per_mw(scenarios)} if self.contracts else {})
+
+    def _family(self, scenarios: ScenarioSet, family: str) -> Floats:
+        return np.stack([scenarios.drivers[f"{family}:{name}"] for name in self.names], axis=1)
+
+    def _full_load_hours(self, scenarios: ScenarioSet) -> Floats:
+        shares = self.column("capacity_factor")[:, None] * self._family(scenarios, "availability")
+        return np.clip(shares, 0, 1) * self.options.year_hours
+
+    def settlement(self, scenarios: ScenarioSet) -> tuple[Floats, Floats]:
+        price, capture = scenarios.drivers[self.options.price_driver], self._family(scenarios, "capture")
+        return self.contracts.settlement(price, capture, self._full_load_hours(scenarios), self.options.year_hours)
+
+    def income_per_mw(self, scenarios: ScenarioSet) -> Floats:
+        """Scenarios x contracts x years: what a contract pays. Like sales, that bears tax and charges."""
+        (volume, reference), strikes = (
+            self.settlement(scenarios),
+            self.contracts.table["strike_per_mwh"].to_numpy(float),
+        )
+        return self.options.net_revenue_factor * volume * (strikes[:, None] - reference) / MILLION
 
     def levelised_costs(self) -> pd.DataFrame:
         """Cost per MWh at full output, with the baseline fuel and CO2 prices averaged over the horizon."""

@@ -1,4 +1,7 @@
-"""The portfolio as solvers take it. A node's decisions are MW built: year after year, technologies within each."""
+"""The portfolio as solvers take it.
+
+A node's decisions are MW built: year after year, technologies within each. The root's begin with the MW signed.
+"""
 
 from collections.abc import Mapping
 from math import isfinite
@@ -21,6 +24,7 @@ _SLACK_PRICE = 10.0  # per unit of cash that a plan lacks
 def portfolio_program(portfolio: Portfolio, scenarios: ScenarioSet) -> Program:
     markets = portfolio.markets(scenarios)
     ceilings = dict(zip(portfolio.names, _largest_builds_mw(portfolio, markets).tolist(), strict=True))
+    most_covered = len(portfolio.years) * sum(ceilings.values()) + float(portfolio.column("existing_mw").sum())
 
     def build(index: int) -> ScenarioModel:
         model = new_model(portfolio)
@@ -29,7 +33,9 @@ def portfolio_program(portfolio: Portfolio, scenarios: ScenarioSet) -> Program:
         for (technology, _), built in model.built_mw.items():
             if built.ub is None:
                 built.setub(ceilings[technology])
-        stages = [Stage(node, _builds(model, portfolio, steps)) for node, steps in stages_of(scenarios, index).items()]
+        for signed in (each for each in model.signed_mw.values() if each.ub is None):
+            signed.setub(most_covered)
+        stages = [Stage(node, _decided(model, portfolio, steps)) for node, steps in stages_of(scenarios, index).items()]
         return ScenarioModel(model, model.operating_profit - model.cost_of_capacity, stages)
 
     sales = (np.abs(markets["price"]).mean(axis=(0, 1)) * markets["demand_gwh"].mean(axis=0)).sum()
@@ -43,6 +49,7 @@ def portfolio_decomposition(portfolio: Portfolio, scenarios: ScenarioSet) -> Dec
     add_capacity_rules(investments, portfolio)
     affordable_mw = portfolio.options.budget * MILLION / np.maximum(portfolio.column("investment_cost_per_mw"), 1e-9)
     scales = np.tile(np.minimum(_largest_builds_mw(portfolio, markets), affordable_mw) / 10, 2 * len(portfolio.years))
+    scales = np.append(np.full(len(portfolio.contracts), np.median(scales)), scales)
 
     def block_model(_: object) -> BlockModel:
         model, inputs = new_model(portfolio), {}
@@ -65,7 +72,7 @@ def portfolio_decomposition(portfolio: Portfolio, scenarios: ScenarioSet) -> Dec
     def shrink(plan: Floats, shortfall: float) -> Floats:
         """Cash is concave in the plan, so building this much less fits the budget wherever building nothing does."""
         share = 1 / (1 + (shortfall * (1 + 1e-6) / portfolio.options.budget if portfolio.options.budget else np.inf))
-        return plan_values(portfolio, share * np.split(plan, 2)[0].reshape(portfolio.shape[::-1]).T)
+        return plan_values(portfolio, share * decisions_in(portfolio, plan))
 
     return Decomposition(
         FirstStage(investments, _plan(investments, portfolio), investments.cost_of_capacity, scales.clip(0.1)),
@@ -86,25 +93,33 @@ def priced_rows(portfolio: Portfolio) -> list[tuple[str, int]]:
     return blocks + [("budget_limit", year) for year in portfolio.years if isfinite(portfolio.options.budget)]
 
 
-def built_mw(portfolio: Portfolio, scenarios: ScenarioSet, decisions: Mapping[str, Floats], index: int) -> Floats:
-    """Technologies x years: what is built along one scenario's path."""
-    plan = np.concatenate([decisions[node] for node in stages_of(scenarios, index)])
-    return plan.reshape(portfolio.shape[::-1]).T
+def path_decisions(scenarios: ScenarioSet, decisions: Mapping[str, Floats], index: int) -> Floats:
+    """Those of all nodes along one scenario's path."""
+    return np.concatenate([decisions[node] for node in stages_of(scenarios, index)])
 
 
-def plan_values(portfolio: Portfolio, built: Floats) -> Floats:
-    """The decomposition's first-stage values under these builds."""
-    return np.concatenate([built.T.ravel(), portfolio.capacity_mw(built).T.ravel()])
+def built_mw(portfolio: Portfolio, decided: Floats) -> Floats:
+    """Technologies x years, from a path's decisions."""
+    return decided[len(portfolio.contracts) :].reshape(portfolio.shape[::-1]).T
+
+
+def plan_values(portfolio: Portfolio, decided: Floats) -> Floats:
+    """The decomposition's first-stage values: a path's decisions, and then the capacities."""
+    return np.append(decided, portfolio.capacity_mw(built_mw(portfolio, decided)).T)
+
+
+def decisions_in(portfolio: Portfolio, plan: Floats) -> Floats:
+    return plan[: -int(np.prod(portfolio.shape))]
 
 
 def _plan(model: Any, portfolio: Portfolio) -> list[Any]:
-    """The decomposition's first stage: the builds, and then as many capacities."""
-    builds = _builds(model, portfolio, range(len(portfolio.years)))
-    return builds + [model.capacity_mw[built.index()] for built in builds]
+    capacities = [model.capacity_mw[name, year] for year in portfolio.years for name in portfolio.names]
+    return _decided(model, portfolio, range(len(portfolio.years))) + capacities
 
 
-def _builds(model: Any, portfolio: Portfolio, steps: range) -> list[Any]:
-    return [model.built_mw[name, portfolio.years[step]] for step in steps for name in portfolio.names]
+def _decided(model: Any, portfolio: Portfolio, steps: range) -> list[Any]:
+    builds = [model.built_mw[name, portfolio.years[step]] for step in steps for name in portfolio.names]
+    return [*model.signed_mw.values(), *builds] if 0 in steps else builds
 
 
 def _largest_builds_mw(portfolio: Portfolio, markets: Mapping[str, Floats]) -> Floats:

@@ -13,10 +13,11 @@ from scengep.case.findings import Findings
 from scengep.case.rows import read_rows
 from scengep.case.schema import Table
 from scengep.errors import Problem
-from scengep.files.spelling import in_any_case
+from scengep.files.spelling import in_any_case, listing, suggest
+from scengep.models.portfolio.contracts import BASELOAD, KINDS, Contracts
 from scengep.models.portfolio.options import PortfolioOptions
 from scengep.models.portfolio.portfolio import Portfolio
-from scengep.models.portfolio.schema import TECHNOLOGIES, YEARS
+from scengep.models.portfolio.schema import CONTRACTS, TECHNOLOGIES, YEARS
 
 
 def read_portfolio(options: PortfolioOptions, folder: Path) -> tuple[Portfolio, list[str]]:
@@ -26,19 +27,32 @@ def read_portfolio(options: PortfolioOptions, folder: Path) -> tuple[Portfolio, 
     calendar = _read(YEARS, in_any_case(folder / options.years_file), "year", findings)
     _check_technologies(technologies, options, findings)
     _check_years(calendar, options, findings)
+    offered = complete_table(CONTRACTS, [])
+    if options.contracts_file and options.formulation == 3:
+        offered = _read(CONTRACTS, in_any_case(folder / options.contracts_file), "name", findings)
+        _check_contracts(offered, technologies, findings)
+    for name in options.history.output_columns if options.history and len(technologies) else ():
+        if name not in technologies.index:
+            key, remedy = "model.history.output_columns", suggest(name, technologies.index)
+            findings.problems.append(Problem(f"unknown technology {name!r}", key=key, remedy=remedy))
     findings.raise_problems()
 
     calendar = calendar.iloc[: 1 if options.formulation == 1 else options.horizon_years]
     steps = np.arange(len(calendar))
     demand = calendar.demand_mwh.to_numpy() if options.demand_mwh is None else options.demand_mwh
     co2_price = calendar.co2_price_per_t.to_numpy() + options.co2_price_per_t + options.co2_price_rise_per_year * steps
+    years = tuple(map(int, calendar.index))
+    contracts = Contracts(offered, tuple(technologies.index), years)
+    if idle := offered.index[~contracts.in_force.any(axis=1)].tolist():
+        findings.notes.append(f"These contracts lie outside the horizon, and are not signed: {listing(idle)}.")
     portfolio = Portfolio(
         options,
         technologies,
-        tuple(map(int, calendar.index)),
+        years,
         calendar.price_per_mwh.to_numpy(),
         np.asarray(demand * (1 + options.demand_growth) ** steps, float),
         np.maximum(co2_price, 0),
+        contracts,
     )
     if (co2_price < 0).any():
         findings.notes.append("The falling CO2 price stops at zero.")
@@ -69,6 +83,19 @@ def _check_technologies(technologies: pd.DataFrame, options: PortfolioOptions, f
     if options.formulation == 1 and 0 < len(technologies) < options.mix.min_technologies:
         message = f"there are only {len(technologies)} technologies"
         findings.problems.append(Problem(message, key="model.mix.min_technologies"))
+
+
+def _check_contracts(contracts: pd.DataFrame, technologies: pd.DataFrame, findings: Findings) -> None:
+    for name, row in contracts.iterrows():
+        if row.kind not in KINDS:
+            findings.add(CONTRACTS.name, name, "kind", f"unknown kind {row.kind!r}", f"Use one of: {', '.join(KINDS)}.")
+        elif row.kind == BASELOAD and row.technology:
+            findings.add(CONTRACTS.name, name, "technology", "baseload is of no one technology", "Leave it blank.")
+        elif row.kind != BASELOAD and len(technologies) and row.technology not in technologies.index:
+            remedy = suggest(row.technology, technologies.index)
+            findings.add(CONTRACTS.name, name, "technology", f"unknown technology {row.technology!r}", remedy)
+        for column in (it for it in ("first_year", "term_years") if isfinite(row[it]) and row[it] % 1):
+            findings.add(CONTRACTS.name, name, column, f"{row[column]:g} is not a whole number")
 
 
 def _check_years(calendar: pd.DataFrame, options: PortfolioOptions, findings: Findings) -> None:

@@ -3,6 +3,7 @@
 from math import inf, nan
 
 from scengep.case.schema import Column, Table
+from scengep.models.portfolio.contracts import KINDS
 
 TECHNOLOGIES = Table(
     "technologies",
@@ -21,6 +22,18 @@ TECHNOLOGIES = Table(
         Column("max_mw", "number", "MW", "Largest capacity in service, existing plant included.", inf, low=0),
         Column("existing_mw", "number", "MW", "Capacity in place.", 0.0, low=0),
         Column("existing_last_year", "number", "year", "Its last year in service. Blank: it stays.", inf),
+    ),
+)
+CONTRACTS = Table(
+    "contracts",
+    "What the investor may sign at the start.",
+    (
+        Column("kind", "text", "", "What is settled.", choices=KINDS),
+        Column("technology", "text", "", "Whose output it covers. Blank for baseload.", ""),
+        Column("strike_per_mwh", "number", "money/MWh", "The agreed price."),
+        Column("first_year", "number", "year", "When it begins. Blank: in the first year.", nan),
+        Column("term_years", "number", "years", "How long it runs. Blank: to the end.", inf, low=0, above_low=True),
+        Column("max_mw", "number", "MW", "Most that can be signed.", inf, low=0),
     ),
 )
 YEARS = Table(

@@ -26,6 +26,12 @@ def new_model(portfolio: Portfolio) -> Any:
         model.technologies, model.years, bounds=lambda _, j, t: (0, None if can_serve[row[j], step[t]] else 0)
     )
 
+    contracts = portfolio.contracts
+    most_mw = dict(
+        zip(contracts.names, np.where(contracts.in_force.any(axis=1), contracts.table["max_mw"], 0), strict=True)
+    )
+    model.signed_mw = pyo.Var(contracts.names, bounds=lambda _, name: (0, float(most_mw[name])))
+
     # A variable of its own, not a sum of builds, keeps every scenario's rows sparse.
     model.capacity_mw = pyo.Var(model.technologies, model.years, within=pyo.NonNegativeReals)
 
@@ -61,6 +67,17 @@ def add_capacity_rules(model: Any, portfolio: Portfolio) -> None:
         shares = zip(portfolio.years, in_service[row[j]][step[t]], strict=True)
         new_mw = sum(share * model.built_mw[j, s] for s, share in shares if share)
         return model.capacity_mw[j, t] - new_mw == existing_mw[row[j]][step[t]]
+
+    covers = portfolio.contracts.covers(portfolio.column("capacity_factor"))
+
+    @model.Constraint(list(covers), model.years)
+    def contract_cover(model: Any, name: str, t: int) -> Any:
+        signed, built = covers[name]
+        if not (signed := signed * portfolio.contracts.in_force[:, step[t]]).any():
+            return pyo.Constraint.Skip
+        sides = (signed, model.signed_mw.values()), (built, [model.capacity_mw[j, t] for j in model.technologies])
+        sold, held = (sum(it * mw for it, mw in zip(own.tolist(), sizes, strict=True) if it) for own, sizes in sides)
+        return sold - held <= 0
 
 
 def add_operations(model: Any, portfolio: Portfolio, market: Mapping[str, Any]) -> None:
@@ -100,10 +117,13 @@ def add_operations(model: Any, portfolio: Portfolio, market: Mapping[str, Any]) 
     def operating_cost(model: Any, t: int) -> Any:
         return sum(given("running_cost", row[j], step[t]) * model.output_gwh[j, t] for j in model.technologies)
 
+    @model.Expression(model.years)
+    def earnings(model: Any, t: int) -> Any:
+        income = sum(given("income_per_mw", k, step[t]) * mw for k, mw in enumerate(model.signed_mw.values()))
+        return model.revenue[t] + income - model.operating_cost[t]
+
     discount = portfolio.discount.tolist()
-    model.operating_profit = pyo.Expression(
-        expr=sum(discount[step[t]] * (model.revenue[t] - model.operating_cost[t]) for t in model.years)
-    )
+    model.operating_profit = pyo.Expression(expr=sum(discount[step[t]] * model.earnings[t] for t in model.years))
 
     funded_years = portfolio.years if isfinite(budget) else ()
     model.opening_budget = pyo.Var(funded_years)
@@ -112,8 +132,8 @@ def add_operations(model: Any, portfolio: Portfolio, market: Mapping[str, Any]) 
     def cash_balance(model: Any, t: int) -> Any:
         if t == portfolio.years[0]:
             return model.opening_budget[t] == budget
-        spent = model.operating_cost[t - 1] + model.fixed_cost_paid[t - 1] + model.capital_cost[t - 1]
-        return model.opening_budget[t] - model.opening_budget[t - 1] - model.revenue[t - 1] + spent == 0
+        spent = model.fixed_cost_paid[t - 1] + model.capital_cost[t - 1]
+        return model.opening_budget[t] - model.opening_budget[t - 1] - model.earnings[t - 1] + spent == 0
 
     # There is no borrowing: a year's investment comes out of the cash it opens with.
     @model.Constraint(funded_years)

@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 
 from scengep.analysis.options import AnalysisOptions
+from scengep.analysis.returns import internal_rates
 from scengep.errors import InputError, Problem
 from scengep.files.spelling import listing
+from scengep.models.portfolio.history import History, fit_history
 from scengep.models.portfolio.mix import mix_model
 from scengep.models.portfolio.options import PortfolioOptions
 from scengep.models.portfolio.portfolio import MWH_PER_GWH, Portfolio
-from scengep.models.portfolio.program import portfolio_program
+from scengep.models.portfolio.program import path_decisions, portfolio_program
 from scengep.models.portfolio.read import read_portfolio
 from scengep.models.program import ROOT, Program, ScenarioModel, Stage
 from scengep.pipelines.common import given_solution, result_of
+from scengep.pipelines.portfolio.contracts import SIGNED, signed_table
+from scengep.pipelines.portfolio.history import fitted_scenarios
 from scengep.pipelines.portfolio.mix import solve_mix
 from scengep.pipelines.portfolio.plan_table import plan_table, read_plan
 from scengep.pipelines.portfolio.planner import PortfolioPlanner
@@ -31,7 +35,14 @@ from scengep.study_file import StudyFile
 from scengep.values import Floats
 
 _METHODS = {"ef": "the extensive form, which is exact", "benders": "Benders decomposition"}
-_MARKET_KEYS = ("co2_price_per_t", "co2_price_rise_per_year", "block_shares", "block_price_factors")
+_MARKET_KEYS = (
+    "contracts_file",
+    "history",
+    "co2_price_per_t",
+    "co2_price_rise_per_year",
+    "block_shares",
+    "block_price_factors",
+)
 _UNUSED_KEYS = {
     1: (*_MARKET_KEYS, "net_revenue_factor", "demand_growth", "horizon_years", "retirement", "salvage"),
     2: _MARKET_KEYS,
@@ -45,6 +56,7 @@ class Inputs:
     source: ScenarioSource
     scenarios: ScenarioSet
     notes: tuple[str, ...]
+    history: History | None = None
 
     def describe(self) -> list[str]:
         portfolio = self.portfolio
@@ -66,7 +78,14 @@ def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
         problems.append(Problem("formulation 1 is solved in one piece, by HiGHS", key=key, remedy="Remove the key."))
     try:
         portfolio, found = read_portfolio(options, folder)
-        source = ScenarioSource(settings, folder, portfolio.baselines(), portfolio.years, portfolio.names)
+        drawn, baselines, history = settings, portfolio.baselines(), None
+        if options.history and options.formulation == 3:
+            history, baseline = fit_history(options.history, folder, options.price_driver), options.history.baseline
+            fitted, replaced = fitted_scenarios(settings.scenarios, history)
+            drawn, found = settings.model_copy(update={"scenarios": fitted}), [*found, *history.notes, *replaced]
+            for name, process in () if baseline == "study" else history.processes.items():
+                baselines[name] = process.baseline(portfolio.years, baseline == "trend")
+        source = ScenarioSource(drawn, folder, baselines, portfolio.years, portfolio.names)
         if to_solve and not problems and (blank := blank_scenarios(settings.scenarios)):
             PortfolioPlanner(source, portfolio, settings.solve, Control()).method(blank)
         scenarios = source.checked()
@@ -78,7 +97,7 @@ def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
         problems.append(Problem("Benders decomposition needs two stages", key="solve.method", remedy=remedy))
     if problems:
         raise InputError(problems)
-    return Inputs(settings, portfolio, source, scenarios, (*notes, *found, *scenarios.notes))
+    return Inputs(settings, portfolio, source, scenarios, (*notes, *found, *scenarios.notes), history)
 
 
 def program(inputs: Inputs) -> Program:
@@ -153,10 +172,14 @@ def _result(
             "Their profit is counted as if the shortfall were lent free.",
             *notes,
         ]
-    yearly = {name: getattr(accounts, name) for name in ("revenue", "operating_cost", "fixed_cost", "capital_cost")}
+    parts = "revenue", *["contract_income"] * bool(portfolio.contracts), "operating_cost", "fixed_cost", "capital_cost"
+    yearly = {name: getattr(accounts, name) for name in parts}
+    salvage = accounts.salvage_value * (1 + portfolio.options.discount_rate) ** len(years)
+    rates = internal_rates(np.column_stack([accounts.cash_flow, salvage]))
     outcomes = {"scenario": names, "probability": probabilities, "profit": accounts.profit}
     outcomes |= {name: amounts @ portfolio.discount for name, amounts in yearly.items()}
     outcomes |= {"salvage_value": accounts.salvage_value, "budget_shortfall": shortfall, "feasible": shortfall == 0}
+    outcomes["irr"] = rates
     opening_budget = np.where(np.isfinite(accounts.opening_budget), accounts.opening_budget, np.nan)
     cash = {"scenario": np.repeat(names, len(years)), "year": np.tile(years, len(names))}
     cash |= {name: amounts.ravel() for name, amounts in {"opening_budget": opening_budget, **yearly}.items()}
@@ -172,6 +195,10 @@ def _result(
         "cash": pd.DataFrame(cash),
         "lcoe": portfolio.levelised_costs(),
         **tables,
+        **(inputs.history.tables() if inputs.history else {}),
     }
+    if portfolio.contracts:
+        signed_mw = path_decisions(scenarios, solution.decisions, 0)[: len(portfolio.contracts)]
+        tables[SIGNED] = signed_table(portfolio, scenarios, signed_mw)
     extra = {"formulation": portfolio.options.formulation, "infeasible_share": broken}
     return result_of(inputs.settings, scenarios, planner, solution, tables, notes, control, **extra)

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from scengep.models.portfolio.portfolio import Portfolio
-from scengep.models.portfolio.program import built_mw
+from scengep.models.portfolio.program import built_mw, path_decisions
 from scengep.models.stages import scenarios_by_node, stages_of
 from scengep.pipelines.plan_file import PlanFile, PlanRow
+from scengep.pipelines.portfolio.contracts import check_cover, read_signed
 from scengep.pipelines.yearly import deciders
 from scengep.scenarios.scenario_set import ScenarioSet
 from scengep.values import Floats
@@ -20,7 +21,7 @@ _TOLERANCE_MW = 1e-3
 def plan_table(portfolio: Portfolio, scenarios: ScenarioSet, decisions: Mapping[str, Floats]) -> pd.DataFrame:
     rows = []
     for node, passing in scenarios_by_node(scenarios).items():
-        built = built_mw(portfolio, scenarios, decisions, passing[0])
+        built = built_mw(portfolio, path_decisions(scenarios, decisions, passing[0]))
         capacity, probability = portfolio.capacity_mw(built), scenarios.probabilities[passing].sum()
         rows += [
             (name, portfolio.years[step], node, probability, built[row, step], capacity[row, step])
@@ -34,7 +35,7 @@ def plan_table(portfolio: Portfolio, scenarios: ScenarioSet, decisions: Mapping[
 def read_plan(portfolio: Portfolio, scenarios: ScenarioSet, path: Path) -> tuple[dict[str, Floats], list[str]]:
     """Each node's decisions, and notes on what the file left open."""
     file = PlanFile(path, portfolio.names, deciders(scenarios), ("capacity_mw", "built_mw"))
-    decisions: dict[str, Floats] = {}
+    decisions, capacities = dict[str, Floats](), []
     for index in sorted({passing[0] for passing in scenarios_by_node(scenarios).values()}):
         stages = stages_of(scenarios, index)
         nodes = [node for node, steps in stages.items() for _ in steps]
@@ -42,6 +43,7 @@ def read_plan(portfolio: Portfolio, scenarios: ScenarioSet, path: Path) -> tuple
         for row, name in enumerate(portfolio.names):
             given = [file.rows.get((name, year, node)) for year, node in zip(portfolio.years, nodes, strict=True)]
             built[row] = _builds(portfolio, row, given, file)
+        capacities.append(portfolio.capacity_mw(built))
         for node, steps in stages.items():
             own = built[:, steps].T.ravel()
             if np.abs(decisions.setdefault(node, own) - own).max() > _TOLERANCE_MW:
@@ -49,7 +51,11 @@ def read_plan(portfolio: Portfolio, scenarios: ScenarioSet, path: Path) -> tuple
                 file.refuse(None, None, message, "Give `built_mw`.")
     file.raise_problems()
     is_complete = len(file.rows) == sum(map(len, decisions.values()))
-    return decisions, [] if is_complete else ["Nothing is built for the assets and years that the plan leaves out."]
+    (signed, notes), root = read_signed(portfolio, path), next(iter(decisions))
+    for capacity in capacities:
+        check_cover(portfolio, signed, capacity, path)
+    notes += [] if is_complete else ["Nothing is built for the assets and years that the plan leaves out."]
+    return decisions | {root: np.append(signed, decisions[root])}, notes
 
 
 def _builds(portfolio: Portfolio, row: int, given: list[PlanRow | None], file: PlanFile) -> Floats:

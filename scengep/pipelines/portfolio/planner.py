@@ -15,6 +15,8 @@ from scengep.models.decomposition import Decomposition, Start
 from scengep.models.portfolio.portfolio import MILLION, MWH_PER_GWH, Portfolio
 from scengep.models.portfolio.program import (
     built_mw,
+    decisions_in,
+    path_decisions,
     plan_values,
     portfolio_decomposition,
     portfolio_program,
@@ -46,11 +48,13 @@ class Accounts:
     profit: Floats
     output_gwh: Floats  # scenarios x technologies x years
     revenue: Floats
+    contract_income: Floats
     operating_cost: Floats
     fixed_cost: Floats
     capital_cost: Floats
     salvage_value: Floats  # discounted
     opening_budget: Floats
+    cash_flow: Floats
 
     @property
     def shortfall(self) -> Floats:
@@ -83,25 +87,29 @@ class PortfolioPlanner(YearlyPlanner):
             return solve_program(portfolio_program(self.portfolio, scenarios), method, risk, options, control)
         decomposition = portfolio_decomposition(self.portfolio, scenarios)
         if method == "ef":
-            return _as_profit(replace(solve_stacked(decomposition, risk, options, control), method="ef"))
+            return _as_profit(
+                self.portfolio, replace(solve_stacked(decomposition, risk, options, control), method="ef")
+            )
         program, start = (
             partial(portfolio_program, self.portfolio, scenarios),
             self._start(scenarios, risk, decomposition),
         )
         model = Model(self.size(scenarios), program, lambda _: decomposition, lambda _: start)
         found = solve(model, risk, options.model_copy(update={"method": method}), control)
-        return _as_profit(found) if found.operations else found
+        return _as_profit(self.portfolio, found) if found.operations else found
 
     def accounts(self, scenarios: ScenarioSet, solution: Solution) -> Accounts:
         """Each year is operated for its own profit, which is also best for the budget, whether or not that holds."""
         portfolio, count = self.portfolio, len(scenarios)
         runs = [range(index, index + 1) for index in range(count)] if scenarios.paths else [range(count)]
-        plans = [built_mw(portfolio, scenarios, solution.decisions, run.start) for run in runs]
+        decided = [path_decisions(scenarios, solution.decisions, run.start) for run in runs]
+        plans = [built_mw(portfolio, each) for each in decided]
+        income = decided[0][: len(portfolio.contracts)] @ portfolio.income_per_mw(scenarios)
         operations = solution.operations
         if not operations or any(each.floor == -np.inf for each in operations):  # some may have been operated anyhow
             decomposition = portfolio_decomposition(portfolio, scenarios)
             operations = tuple(
-                it for pair in zip(plans, runs, strict=True) for it in self._replay(decomposition, *pair)
+                it for pair in zip(decided, runs, strict=True) for it in self._replay(decomposition, *pair)
             )
         output, revenue, operating_cost = (
             np.array([each.outputs[name] for each in operations])
@@ -115,24 +123,26 @@ class PortfolioPlanner(YearlyPlanner):
                 [(portfolio.salvage_per_mw * plan).sum() for plan in plans],
             )
         )
-        cash_flow = revenue - operating_cost - fixed_cost - capital_cost
+        cash_flow = revenue + income - operating_cost - fixed_cost - capital_cost
         return Accounts(
             -np.array([each.cost for each in operations]),
             output.reshape(count, *portfolio.shape),
             revenue,
+            income,
             operating_cost,
             fixed_cost,
             capital_cost,
             salvage,
             portfolio.options.budget + np.cumsum(cash_flow, axis=1) - cash_flow,
+            cash_flow,
         )
 
-    def _replay(self, decomposition: Decomposition, built: Floats, run: range) -> Iterator[Operation]:
+    def _replay(self, decomposition: Decomposition, decided: Floats, run: range) -> Iterator[Operation]:
         for first in range(0, len(run), _BATCH):
             dispatch = PricedDispatch(
                 decomposition.only(run[first : first + _BATCH]), self.control.ranks, self.options.workers
             )
-            yield from dispatch.operations(plan_values(self.portfolio, built))
+            yield from dispatch.operations(plan_values(self.portfolio, decided))
 
     def solve(self, scenarios: ScenarioSet, risk: Risk, decided: Mapping[str, Floats] | None = None) -> Solution:
         options = self.options.model_copy(update={"method": "auto"})
@@ -182,7 +192,7 @@ def shadow_price_table(rows: list[tuple[str, int | None, str, float, str]], mone
     )
 
 
-def _as_profit(solution: Solution) -> Solution:
+def _as_profit(portfolio: Portfolio, solution: Solution) -> Solution:
     def negative(value: float | None) -> float | None:
         return None if value is None else -value
 
@@ -190,4 +200,6 @@ def _as_profit(solution: Solution) -> Solution:
     signed = replace(
         solution, outcomes=-solution.outcomes, objective=-solution.objective, bound=negative(solution.bound)
     )
-    return replace(signed, decisions={ROOT: np.split(solution.decisions[ROOT], 2)[0].clip(0.0)}, history=tuple(history))
+    return replace(
+        signed, decisions={ROOT: decisions_in(portfolio, solution.decisions[ROOT]).clip(0.0)}, history=tuple(history)
+    )

@@ -1,16 +1,17 @@
 """The adequacy of a plan: its sampled years, their figures with confidence intervals, and capacity credits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from math import ceil, inf, isnan, nan
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from scengep.adequacy.grid import grid_of, is_passive
+from scengep.adequacy.grid import Grid, grid_of, is_passive
 from scengep.adequacy.outages import Units
+from scengep.adequacy.shortages import Shortage, Shortages
 from scengep.adequacy.simulate import Simulation
 from scengep.analysis.distribution import mean_interval
 from scengep.case.case import DEMAND, GAS_DEMAND, Conditions
@@ -27,6 +28,9 @@ from scengep.solve.solution import Solution
 from scengep.study_file import StudyFile
 from scengep.values import Flags, Floats
 
+T = TypeVar("T")
+_Digest = Callable[[Conditions, Grid, Floats, list[Shortage]], T]
+
 FIGURES = ("lole_hours", "lole_days", "eue_mwh")
 
 _STREAM = 19_470_001  # keeps these draws apart from the scenarios'
@@ -35,13 +39,17 @@ _CREDIT_TOLERANCE = 0.002  # of the capacity
 _IGNORED = {
     "gas_nodes": "limits on gas",
     "flexible_demand": "flexible demand",
-    "constraints": "your own constraints",
     "reserves": "operating reserves",
 }
 
 
-def adequacy_problems(system: System, settings: StudyFile) -> Iterator[Problem]:
-    options = settings.analysis
+def adequacy_problems(expansion: Expansion, settings: StudyFile) -> Iterator[Problem]:
+    options, system = settings.analysis, expansion.systems[-1]
+    if settings.reliability.is_set and not options.adequacy_samples:
+        remedy = "Set `analysis.adequacy_samples`, such as to 200."
+        yield Problem("a standard is met and checked on sampled years", key="reliability", remedy=remedy)
+    if settings.reliability.is_set and expansion.paths:
+        yield Problem("a tree cannot be planned to a standard", key="reliability", remedy="Remove one of the two.")
     if not options.adequacy_samples:
         return
     lines = (each for each in system.assets if is_passive(each))
@@ -68,6 +76,9 @@ def adequacy(
         sampler = Sampler(system, [each[place] for each in capacities], settings, control)
         samples = sampler.run()
         frames.append(pd.DataFrame(year | row for row in _rows(system, samples, options.confidence)))
+        for key in ("lole_hours", "eue_mwh"):
+            if (limit := getattr(settings.reliability, key)) and (low := frames[-1][f"{key}_low"][0]) > limit:
+                notes.append(f"On fresh samples `{key}` is at least {low:.4g}, which misses the standard of {limit:g}.")
         eue = float(samples[:, 0, -1].mean())
         credits += [year | sampler.credit(name, eue) for name in options.capacity_credit]
         notes += _notes(system, np.count_nonzero(samples[:, 0, -1]), len(samples), expansion.years[place : place + 1])
@@ -89,58 +100,50 @@ class Sampler:
     settings: StudyFile
     control: Control
 
-    def run(self, without: Sequence[Asset] = (), relief_mw: float = 0.0, screens: bool = True) -> Floats:
+    def run(self, without: Sequence[Asset] = (), relief_mw: float = 0.0) -> Floats:
         """Samples x (the system, each zone, each month) x `FIGURES`. `relief_mw` comes off the demand of every step."""
-        count, system, ranks = self.settings.analysis.adequacy_samples, self.system, self.control.ranks
-        evenly = (np.arange(count) + np.random.default_rng([self.settings.seed, _STREAM]).random()) / count
-        scenarios = np.searchsorted(np.cumsum(system.probabilities)[:-1], evenly, side="right")
-        own = np.array(ranks.share(count), np.intp)
+        months = month_shares(self.system.case)
+        return np.array(
+            self._each(lambda year, _, unserved, __: _figures(year, unserved, months), 0, without, relief_mw)
+        )
 
-        def sample_own() -> list[Floats]:
-            found = []
-            for scenario in np.unique(scenarios[own]).tolist():
-                for each in self._years(
-                    scenario, own[scenarios[own] == scenario].tolist(), without, relief_mw, screens
-                ):
-                    found.append(each)
+    def shortages(self) -> list[Shortages]:
+        """Of other samples than those of `run`."""
+        return self._each(lambda year, grid, _, found: Shortages.of(found, self.system, year, grid), 1, (), 0.0)
+
+    def _each(self, digest: _Digest[T], stream: int, without: Sequence[Asset], relief_mw: float) -> list[T]:
+        count, system, ranks = self.settings.analysis.adequacy_samples, self.system, self.control.ranks
+        seed, own = [self.settings.seed, _STREAM + stream], np.array(ranks.share(count), np.intp)
+        evenly = (own + np.random.default_rng(seed).random()) / count
+        scenarios = np.searchsorted(np.cumsum(system.probabilities)[:-1], evenly, side="right")
+
+        def sample_own() -> Iterator[T]:
+            for scenario in np.unique(scenarios).tolist():
+                year, capacities = system.conditions[scenario], self.capacities[scenario]
+                units = Units.of(
+                    system.assets, np.array([capacities.get((it.name, "mw"), 0.0) for it in system.assets])
+                )
+                grid, is_cold = self._grid(year, capacities, without, relief_mw), _cold_steps(year, self.settings)
+                simulation, starts = Simulation(grid, len(system.assets)), np.cumsum(grid.step_hours) - grid.step_hours
+                for number in own[scenarios == scenario].tolist():
+                    if self.control.should_stop:
+                        raise no_plan("stopped", list)
+                    random = np.random.default_rng([*seed, number + 1])
+                    unserved = simulation.unserved_mw(units.in_service(starts, is_cold, random), random)
+                    yield digest(year, grid, unserved, simulation.shortages)
                     task.advance()
-            return found
 
         with self.control.progress.task("Sampling outages", len(own)) as task:
-            return np.array(ranks.gather_all(sample_own))
+            return ranks.gather_all(lambda: list(sample_own()))
 
-    def _years(
-        self, scenario: int, numbers: list[int], without: Sequence[Asset], relief_mw: float, screens: bool
-    ) -> Iterator[Floats]:
-        system, conditions, capacities = self.system, self.system.conditions[scenario], self.capacities[scenario]
-        units = Units.of(system.assets, np.array([capacities.get((it.name, "mw"), 0.0) for it in system.assets]))
-        grid = grid_of(
-            system, conditions, {**capacities, **{(it.name, unit): 0.0 for it in without for unit in it.units}}
+    def _grid(self, year: Conditions, capacities: Totals, without: Sequence[Asset], relief_mw: float) -> Grid:
+        removed, carriers = (
+            {(it.name, unit): 0.0 for it in without for unit in it.units},
+            self.system.case.tables["zones"]["carrier"],
         )
-        if relief_mw:
-            carriers = system.case.tables["zones"]["carrier"]
-            means = grid.demand_mw.mean(axis=0) * carriers.isin(carriers[[it.data.zone for it in without]]).to_numpy()
-            grid = grid.relieved(relief_mw * means / (means.sum() or inf))
-        simulation, timeline = Simulation(grid, len(system.assets), screens), conditions.timeline
-        starts, days = np.cumsum(grid.step_hours) - grid.step_hours, np.array(timeline.boundaries(24)[:-1])
-        is_cold, months = _cold_steps(conditions, self.settings.analysis.cold_share), month_shares(system.case)
-        repeats = np.add.reduceat(timeline.weight_hours, days) / np.add.reduceat(grid.step_hours, days)
-        repeats = repeats * np.maximum(np.add.reduceat(grid.step_hours, days) / 24, 1.0)  # a step may be several days
-        for number in numbers:
-            if self.control.should_stop:
-                raise no_plan("stopped", list)
-            random = np.random.default_rng([self.settings.seed, _STREAM, number + 1])
-            by_zone = simulation.unserved_mw(units.in_service(starts, is_cold, random), random)
-            whole = by_zone.sum(axis=1, keepdims=True)
-            by_place, is_short = np.hstack([whole, by_zone]), np.hstack([whole, by_zone]) > 0
-            short_days = np.logical_or.reduceat(is_short, days)
-            parts = (timeline.weight_hours, is_short, months), (repeats, short_days, months[days])
-            yield np.column_stack(
-                [
-                    np.append(weights @ values, (weights * values[:, 0]) @ shares)
-                    for weights, values, shares in (*parts, (timeline.weight_hours, by_place, months))
-                ]
-            )
+        grid = grid_of(self.system, year, {**capacities, **removed})
+        means = grid.demand_mw.mean(axis=0) * carriers.isin(carriers[[it.data.zone for it in without]]).to_numpy()
+        return grid.relieved(relief_mw * means / (means.sum() or inf))
 
     def credit(self, name: str, eue_mwh: float) -> dict[str, Any]:
         """The ELCC: the steady demand that must go with the plant, for the same unserved energy on the same draws."""
@@ -162,17 +165,27 @@ class Sampler:
         return {"technology": name, "capacity_mw": capacity, "elcc_mw": elcc, "elcc_share": elcc / (capacity or nan)}
 
 
+def _figures(year: Conditions, unserved_mw: Floats, months: Floats) -> Floats:
+    hours, days = year.timeline.weight_hours, np.array(year.timeline.boundaries(24)[:-1])
+    lengths = np.add.reduceat(year.timeline.step_hours, days)
+    weight_days = np.add.reduceat(hours, days) / lengths.clip(1e-9, 24.0)
+    unserved = np.hstack([unserved_mw.sum(axis=1, keepdims=True), unserved_mw])
+    short_days = np.logical_or.reduceat(unserved > 0, days)
+    parts = (hours, unserved > 0, months), (weight_days, short_days, months[days]), (hours, unserved, months)
+    return np.column_stack([np.append(weights @ it, (weights * it[:, 0]) @ shares) for weights, it, shares in parts])
+
+
 def _members(system: System, name: str) -> list[Asset]:
     plants = (each for each in system.assets if each.table in ("generators", "hydro", "storage"))
     return [each for each in plants if each.name == name or each.belongs_to([name])]
 
 
-def _cold_steps(conditions: Conditions, share: float) -> Flags:
+def _cold_steps(conditions: Conditions, settings: StudyFile) -> Flags:
     """As for disruptions, the cold days are those of the highest demand for gas or, without any, for power."""
     series, edges = conditions.series, np.array(conditions.timeline.boundaries(24))
     load = series[GAS_DEMAND if GAS_DEMAND in series and series[GAS_DEMAND].any() else DEMAND].sum(axis=1)
     means = np.add.reduceat(load, edges[:-1]) / np.diff(edges)
-    coldest = np.argsort(-means, kind="stable")[: ceil(share * len(means))]
+    coldest = np.argsort(-means, kind="stable")[: ceil(settings.analysis.cold_share * len(means))]
     return np.repeat(np.isin(np.arange(len(means)), coldest), np.diff(edges))
 
 
@@ -206,6 +219,7 @@ def _notes(system: System, short_years: int, count: int, year: Sequence[int]) ->
     ]:
         yield f"These fail as one unit, however much is built: {listing(lumps)}. Give them an `outage_unit_mw`."
     ignored = [words for table, words in _IGNORED.items() if len(tables[table])]
+    ignored += ["your own constraints on operation"] * any(not each.is_planned for each in system.constraints)
     ignored += ["the demand segments, whose load counts as lost"] * (len(tables["demand_segments"]) > 1)
     if ignored:
         yield f"Adequacy leaves out {listing(ignored)}."

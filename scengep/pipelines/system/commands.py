@@ -20,6 +20,7 @@ from scengep.pipelines.system.choose import choose_reduction
 from scengep.pipelines.system.inputs import Inputs, check_fits, load
 from scengep.pipelines.system.near_optimal import near_optimal
 from scengep.pipelines.system.plan import SystemPlanner, find_plan, solve_periods
+from scengep.pipelines.system.reliability import plan_to_standard, with_standard
 from scengep.pipelines.system.replay import Planned, replay_plan
 from scengep.pipelines.system.tables.plan import read_plan
 from scengep.pipelines.system.tables.prices import price_notes
@@ -34,7 +35,10 @@ __all__ = ["aggregate", "evaluate", "load", "program", "run", "train"]
 
 def run(inputs: Inputs, control: Control) -> Result:
     check_fits(inputs)
-    return _result(inputs, find_plan(inputs, control), [], control)
+    if not inputs.settings.reliability.is_set:
+        return _result(inputs, find_plan(inputs, control), [], control)
+    with_cuts, planned, rounds, best = plan_to_standard(inputs, control)
+    return with_standard(_result(with_cuts, planned, [], control), inputs, rounds, best)
 
 
 def evaluate(inputs: Inputs, plan_file: Path, control: Control) -> Result:

@@ -161,8 +161,8 @@ def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
     if problems:
         raise InputError(problems)
     inputs = Inputs(settings, folder, case, scenarios)
-    if settings.analysis.adequacy_samples or settings.analysis.near_optimal:
-        problems += adequacy_problems(inputs.expansion.systems[-1], settings)
+    if settings.analysis.adequacy_samples or settings.analysis.near_optimal or settings.reliability.is_set:
+        problems += adequacy_problems(inputs.expansion, settings)
         if problems := [*problems, *near_optimal_problems(inputs.expansion, settings)]:
             raise InputError(problems)
     return inputs

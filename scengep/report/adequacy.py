@@ -1,12 +1,11 @@
-"""Adequacy, and the plans that are nearly as good."""
+"""How a plan fares under random outages."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from scengep.report.blocks import BLUE, INK, Block, Tables, bars, chart, has, labels, listing, number, points, renamed
+from scengep.report.blocks import BLUE, INK, Block, Tables, bars, chart, has, listing, number, points, renamed
 
 _MOST_ZONES = 15
 _TITLES = {
@@ -29,6 +28,12 @@ def adequacy(tables: Tables, figures: Mapping[str, Any]) -> Iterator[Block]:
     headings = {"year": "Year", "figure": "Figure", "value": "Expected", "interval": f"{level} interval"}
     caption = f"From {figures['samples']:,} sampled years of outages."
     yield listing("Under random outages", renamed(pd.DataFrame(rows), headings), caption, wide=False)
+    if has(tables, "reliability_rounds"):
+        rounds = tables["reliability_rounds"]
+        rounds = rounds.assign(kept=rounds["kept"].map({True: "this plan", False: ""}))
+        headings = {"round": "Round", "year": "Year", "objective": "Objective", **_TITLES, "kept": "Kept"}
+        caption = "On the samples that steered the plan. The figures beside this are from fresh ones."
+        yield listing("Planning to the standard", renamed(rounds, headings), caption, wide=False)
     if has(tables, "capacity_credit"):
         credits = tables["capacity_credit"].assign(elcc_share=100 * tables["capacity_credit"]["elcc_share"])
         headings = {"year": "Year", "technology": "Technology", "capacity_mw": "Capacity (MW)", "elcc_mw": "ELCC (MW)"}
@@ -52,23 +57,3 @@ def _with_intervals(frame: pd.DataFrame, key: str) -> dict[str, Any]:
         "arrayminus": points(frame[key] - frame[f"{key}_low"]),
     }
     return bars(frame[key], error_y={"type": "data", "color": INK, "thickness": 1, **errors}, marker={"color": BLUE})
-
-
-def near_optimal(tables: Tables, figures: Mapping[str, Any]) -> Iterator[Block]:
-    if not has(tables, "near_optimal"):
-        return
-    table = tables["near_optimal"].sort_values("max_mw", ascending=False).set_index("technology")
-    shown = table[np.isfinite(table["max_mw"])]
-    spans = bars(
-        shown["max_mw"] - shown["min_mw"], "range", across=True, base=points(shown["min_mw"]), hoverinfo="none"
-    )
-    best = {"type": "scatter", "mode": "markers", "name": "optimum", "marker": {"color": INK, "size": 9}}
-    traces = [
-        spans | {"marker": {"color": "#9fc0e4"}},
-        best | {"x": points(shown["optimal_mw"]), "y": labels(shown.index)},
-    ]
-    title = f"Within {100 * figures['slack']:g}% of the optimum"
-    caption = "Each end is a plan of its own: they cannot all be had at once."
-    yield chart(title, traces, "Capacity (MW)", "", caption, height=max(350, 80 + 24 * len(shown)))
-    headings = {"technology": "Technology", "min_mw": "Least (MW)", "optimal_mw": "Optimal (MW)", "max_mw": "Most (MW)"}
-    yield listing("Near-optimal capacities", renamed(table.round(1).reset_index(), headings), wide=False)

@@ -1,0 +1,58 @@
+"""Adequacy and near-optimal plans: how right and how fast they are. Prints Markdown rows.
+
+Usage: python experiments/adequacy.py [coverage] [standard] [near-optimal]    (default: all)
+"""
+
+import re
+import sys
+
+import numpy as np
+import pandas as pd
+from timing import OUT, ROOT, imported, row, scengep
+
+sys.path.insert(0, str(ROOT))
+
+from scengep.analysis.distribution import mean_interval
+from scengep.pipelines.system.adequacy import Sampler
+from scengep.solve.control import Control
+from scengep.study_file import StudyFile
+from tests.adequacy.test_adequacy import DEMAND, FLEET, convolved, existing
+from tests.systems import make_case, system_of
+
+RUNS, SAMPLES = 100, 200
+
+
+def coverage():
+    """How often the 95% intervals hold the values of an exact convolution."""
+    system, exact = system_of(make_case(DEMAND + 20, generators=FLEET)), convolved(DEMAND + 20)
+    settings = StudyFile.model_validate({"model": {}, "analysis": {"adequacy_samples": RUNS * SAMPLES}})
+    found = Sampler(system, [existing(system)], settings, Control()).run()[:, 0]
+    for name, samples, value in zip(("Hours", "MWh"), found[:, [0, 2]].T, exact, strict=True):
+        intervals = np.array([mean_interval(each, 0.95) for each in samples.reshape(RUNS, SAMPLES)])
+        covered = np.count_nonzero((intervals[:, 0] <= value) & (value <= intervals[:, 1]))
+        row(name, f"{value:.4g}", "{:.4g} to {:.4g}".format(*mean_interval(samples, 0.95)), f"{covered} of {RUNS}")
+
+
+def seconds_of(run, title):
+    return [float(found[1]) for _, line in run.lines if (found := re.search(rf"{title} took ([\d.]+)", line))]
+
+
+def standard():
+    """RTS-GMLC, planned for 3 hours a year, and then sampled in 1,000 fresh years."""
+    study, keys = imported("rts-gmlc", "rts-gmlc"), {"aggregation.method": "kmedoids", "analysis.adequacy_samples": 200}
+    planned = scengep("rts-standard", "run", study, keys=keys | {"reliability.lole_hours": 3})
+    print(pd.read_csv(OUT / "rts-standard/reliability_rounds.csv").to_string(), planned.cost, sep="\n", flush=True)
+    plan, fresh = OUT / "rts-standard/plan.csv", {"seed": 1, "analysis.adequacy_samples": 1000}
+    checked = scengep("rts-adequacy", "evaluate", study, "--plan", plan, "--verbose", keys=fresh)
+    row(seconds_of(checked, "Sampling outages"), checked.cost, checked.summary["analysis"]["adequacy"])
+
+
+def near_optimal():
+    study, keys = imported("pypsa", "pypsa/ne6.nc"), {"analysis.near_optimal": 0.02}
+    run = scengep("ne6-near-optimal", "run", study, keys=keys)
+    print(pd.read_csv(OUT / "ne6-near-optimal/near_optimal.csv").to_string(), run.cost, sep="\n")
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ("coverage", "standard", "near-optimal"):
+        {"coverage": coverage, "standard": standard, "near-optimal": near_optimal}[part]()
