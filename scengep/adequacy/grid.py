@@ -169,7 +169,8 @@ class _Reader:
         more = self._system.case.tables["converter_ports"]
         for converter in self.of("converters"):
             data = converter.data
-            ports = [(data.from_zone, -1.0), (data.to_zone, self.profile(converter, "efficiency"))]
+            ports: list[tuple[str, Any]] = [(data.from_zone, -1.0)]
+            ports.append((data.to_zone, self.profile(converter, "efficiency")))
             ports += [(data.second_zone, self.profile(converter, "second_efficiency"))] * bool(data.second_zone)
             for row in np.flatnonzero(more["converter"] == converter.name).tolist():
                 ports.append((more["zone"].iloc[row], self._series["converter_ports.efficiency"][:, row]))
@@ -191,7 +192,8 @@ class _Reader:
         widest = np.abs(np.radians([each.data.max_angle_degrees for each in lines]) / reactances)
         return Lines(
             self.places(lines),
-            *(self.zones([each.zones[end] for each in lines]) for end in (0, 1)),  # type: ignore[arg-type]
+            self.zones([each.data.from_zone for each in lines]),
+            self.zones([each.data.to_zone for each in lines]),
             susceptances=np.abs(reactances).mean() / reactances if lines else reactances,
             limit_mw=np.minimum(self.stacked([self.limit(each, "availability") for each in lines]), widest),
         )

@@ -81,10 +81,11 @@ def adequacy(
                 notes.append(f"On fresh samples `{key}` is at least {low:.4g}, which misses the standard of {limit:g}.")
         eue = float(samples[:, 0, -1].mean())
         credits += [year | sampler.credit(name, eue) for name in options.capacity_credit]
-        notes += _notes(system, np.count_nonzero(samples[:, 0, -1]), len(samples), expansion.years[place : place + 1])
+        notes += _notes(system, int((samples[:, 0, -1] > 0).sum()), len(samples), expansion.years[place : place + 1])
     if any(isnan(each["elcc_mw"]) for each in credits):
         notes.append("A capacity credit is blank where no demand goes unserved, or no relief makes up for the plant.")
-    whole, figures = frames[-1].iloc[0], {"samples": options.adequacy_samples, "confidence": options.confidence} | year
+    whole = frames[-1].iloc[0]
+    figures: dict[str, Any] = {"samples": options.adequacy_samples, "confidence": options.confidence, **year}
     for name in FIGURES:
         figures |= {name: whole[name], f"{name}_interval": [whole[f"{name}_low"], whole[f"{name}_high"]]}
     tables = {"adequacy": pd.concat(frames, ignore_index=True)}

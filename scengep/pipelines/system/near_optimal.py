@@ -191,7 +191,7 @@ class _Parametric:
 
     def most(self, weights: Floats) -> Extreme:
         first_stage, peak = self._expansion.first_stage, self._expansion.systems[-1].peak_mw
-        own = [(first_stage.variables[place], float(weights[place])) for place in np.flatnonzero(weights)]
+        own = [(first_stage.variables[place], float(weights[place])) for place in np.flatnonzero(weights).tolist()]
         end = sum(inf if (it := each.bounds[sign > 0]) is None else sign * it for each, sign in own)
         start, slack, pulls = float(weights @ self.optimum), self.limit - self.objective, list[_Pulled]()
         target, strength = start + max(abs(start) / 2, peak / 10), _PULL
