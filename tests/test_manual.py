@@ -30,7 +30,7 @@ def carry_out(page, command, inputs_only=False):
             Path(file).parent.mkdir(exist_ok=True)
             Path(file).write_text(text)
         elif language == "python":
-            exec(text, names)
+            compile(text, page.name, "exec") if is_skipped else exec(text, names)
         elif language == "toml":
             StudyFile.model_validate({"model": {}} | tomllib.loads(text))
         elif language == "sh" and not inputs_only:

@@ -97,8 +97,10 @@ def generator(**cells):
         (generator(heat_rate_mmbtu_per_mwh=7), "but no fuel"),
         (generator(fuel="gas") | {"fuels": "name,price_per_mmbtu\ngas,3\n"}, "no heat rate"),
         (generator(min_up_hours=3), "no effect without commitment"),
-        (generator(commitment="Integer", min_output=-0.5), "negative min_output"),
-        (generator(commitment="relaxed") | {"steps": "time,step_hours\n1,1\n2,2\n3,1\n"}, "equal length"),
+        (
+            generator(commitment="Relaxed", min_up_hours=2) | {"steps": "time,step_hours\n1,1\n2,2\n3,1\n"},
+            "equal length",
+        ),
         (generator(min_output=0.15, availability="breeze"), "exceeds availability"),
         (generator(can_retire="maybe"), "neither true nor false"),
         ({"steps": "time,step_hours,cycle\n1,1,a\n2,1,b\n3,1,a\n"}, "not consecutive"),

@@ -34,7 +34,6 @@ class Cut:
     credits: dict[tuple[str, str], float]
     reached_mw: float
     step_mw: float
-    lole_hours: float  # where it was made: the MWh that one credited MW saves
 
 
 @dataclass(frozen=True)
@@ -137,7 +136,7 @@ def _cut(inputs: Inputs, year: int, samples: Sequence[Shortages], capacities: An
         savings.update(each.savings_mwh)
     open_keys = (it.key for it in inputs.expansion.systems[year].sizes if it.is_decided or inputs.case.years)
     credits = {key: share for key in open_keys if (share := savings[key] / len(samples) / hours) > _LEAST_CREDIT}
-    return Cut(year, credits, sum(share * capacities[key] for key, share in credits.items()), high, hours)
+    return Cut(year, credits, sum(share * capacities[key] for key, share in credits.items()), high)
 
 
 def _with_cuts(inputs: Inputs, cuts: Sequence[Cut]) -> Inputs:
@@ -163,7 +162,8 @@ def with_standard(result: Result, inputs: Inputs, rounds: Sequence[Round], best:
     policies, year, price = result.tables["policies"], len(best.figures) - 1, 0.0
     for name, cut in zip(_cut_names(inputs, len(best.cuts)), best.cuts, strict=True):
         if cut.year == year:
-            price += policies["shadow_price"][policies["policy"] == name].iloc[0] / cut.lole_hours
+            price += policies["shadow_price"][policies["policy"] == name].iloc[0]
+    price /= best.figures[year, 0] or np.nan  # one firm MW saves a MWh in each hour of shortage
     figures = inputs.settings.reliability.model_dump(include={"lole_hours", "eue_mwh"})
     figures |= {"is_met": best.is_met, "shadow_price_per_mwh": None if np.isnan(price) else price}
     summary = {**result.summary, "analysis": {**result.summary["analysis"], "reliability": figures}}

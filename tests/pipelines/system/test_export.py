@@ -138,7 +138,8 @@ def test_a_study_keeps_its_gas_network(tmp_path):
 
 
 def test_commitment_on_unequal_steps_and_margins_are_named_as_left_out(tmp_path):
-    plant = {"plant": PLANT["plant"] | {"commitment": "relaxed", "min_output": 0.5, "start_cost_per_mw": 9.0}}
+    unit = {"commitment": "relaxed", "min_output": 0.5, "start_cost_per_mw": 9.0, "min_up_hours": 2}
+    plant = {"plant": PLANT["plant"] | unit}
     system = system_of(make_case([10, 20], step_hours=[1, 3], generators=plant))
     (year,) = system.conditions
     system = replace(system, conditions=[replace(year, series={**year.series, MARGINS: np.zeros((2, 0))})])
