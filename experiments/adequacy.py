@@ -3,8 +3,8 @@
 Usage: python experiments/adequacy.py [coverage] [standard] [near-optimal]    (default: all)
 """
 
-import re
 import sys
+import time
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,10 @@ from timing import OUT, ROOT, imported, row, scengep
 
 sys.path.insert(0, str(ROOT))
 
+from scengep import load
 from scengep.analysis.distribution import mean_interval
 from scengep.pipelines.system.adequacy import Sampler
+from scengep.pipelines.system.tables.plan import read_plan
 from scengep.solve.control import Control
 from scengep.study_file import StudyFile
 from tests.adequacy.test_adequacy import DEMAND, FLEET, convolved, existing
@@ -33,18 +35,16 @@ def coverage():
         row(name, f"{value:.4g}", "{:.4g} to {:.4g}".format(*mean_interval(samples, 0.95)), f"{covered} of {RUNS}")
 
 
-def seconds_of(run, title):
-    return [float(found[1]) for _, line in run.lines if (found := re.search(rf"{title} took ([\d.]+)", line))]
-
-
 def standard():
     """RTS-GMLC, planned for 3 hours a year, and then sampled in 1,000 fresh years."""
     study, keys = imported("rts-gmlc", "rts-gmlc"), {"aggregation.method": "kmedoids", "analysis.adequacy_samples": 200}
     planned = scengep("rts-standard", "run", study, keys=keys | {"reliability.lole_hours": 3})
     print(pd.read_csv(OUT / "rts-standard/reliability_rounds.csv").to_string(), planned.cost, sep="\n", flush=True)
-    plan, fresh = OUT / "rts-standard/plan.csv", {"seed": 1, "analysis.adequacy_samples": 1000}
-    checked = scengep("rts-adequacy", "evaluate", study, "--plan", plan, "--verbose", keys=fresh)
-    row(seconds_of(checked, "Sampling outages"), checked.cost, checked.summary["analysis"]["adequacy"])
+    inputs = load(study, {"seed": 1, "analysis.adequacy_samples": 1000}).inputs
+    (plan,) = read_plan(inputs.expansion, OUT / "rts-standard/plan.csv")[0].values()
+    started = time.monotonic()
+    found = Sampler(inputs.system(), inputs.expansion.capacities(plan), inputs.settings, Control()).run()[:, 0]
+    row(f"{time.monotonic() - started:.0f} s", *(f"{it.mean():.4g} {mean_interval(it, 0.95)}" for it in found.T))
 
 
 def near_optimal():

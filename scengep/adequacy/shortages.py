@@ -11,6 +11,8 @@ from scengep.models.system.assets import Asset
 from scengep.models.system.program import System
 from scengep.values import Flags, Floats
 
+ALONE = {"mw": "mw alone", "mwh": "mwh alone"}  # the savings of new storage, if its other size were no limit
+
 
 @dataclass(frozen=True)
 class Shortage:
@@ -52,6 +54,11 @@ class Shortages:
                 saved = (hours / grid.step_hours[steps] * values[data.zone]) @ once
                 per_size = min(data.duration_hours, 8760.0) if asset.table == "hydro" else 1.0
                 savings[asset.name, asset.units[-1]] += saved * per_size * getattr(data, "discharge_efficiency", 1.0)
+            if asset.table == "storage":
+                each_spell = (hours / grid.step_hours[steps] * values[data.zone]) @ ~follows
+                savings[asset.name, ALONE["mwh"]] = each_spell * data.discharge_efficiency
+                working = (1 - data.forced_outage_rate) * profile(asset, "availability")
+                savings[asset.name, ALONE["mw"]] = hours @ (values[data.zone] * working)
             if asset.table in ("generators", "storage", "hydro"):
                 worth = values[data.zone] * ~is_empty
             elif asset.table == "lines":

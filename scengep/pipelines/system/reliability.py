@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from scengep.adequacy.shortages import Shortages
+from scengep.adequacy.shortages import ALONE, Shortages
 from scengep.case.case import complete_table
 from scengep.errors import NoPlanError
 from scengep.models.program import ROOT
@@ -24,6 +24,7 @@ from scengep.values import Floats
 
 _AIM, _NEAR = 0.95, 0.8  # shares of the standard: what a round aims at, and the least that is not overbuilt
 _LEAST_CREDIT = 1e-4
+_NEW_STORAGE = 0.25  # of the firm capacity that is lacking: smaller storage says little of what more would do
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Cut:
     """In one year, the credited capacity must rise from `reached_mw` by `step_mw`."""
 
     year: int  # its place
+    batch: int  # the same for cuts that were made together
     credits: dict[tuple[str, str], float]
     reached_mw: float
     step_mw: float
@@ -92,6 +94,7 @@ def _search(
 ) -> Iterator[Round]:
     settings, expansion, standard = inputs.settings, inputs.expansion, inputs.settings.reliability
     limits, was_met = np.array([standard.lole_hours or inf, standard.eue_mwh or inf]), False
+    stretch, before = 1.0, inf
     for number in range(standard.rounds):
         try:
             plan, objective, planned = find(_with_cuts(inputs, cuts))
@@ -107,16 +110,18 @@ def _search(
         control.progress.note(f"Reliability: {figures[:, 0].max():.3g} hours and {figures[:, 1].max():,.4g} MWh a year")
         if not found.is_met:
             missed = np.flatnonzero(found.share > 1).tolist()
-            cuts += tuple(_cut(inputs, year, samples[year], capacities[year], _AIM * limits) for year in missed)
+            # Credits fall as an asset grows, so a cut gives less than it promises. Ask for more if it gave under half.
+            stretch, before = stretch * (2 if found.share.max() ** 2 > before else 1), found.share.max()
+            new = [it for k in missed for it in _cuts(inputs, k, len(cuts), samples[k], capacities[k], _AIM * limits)]
+            cuts += tuple(replace(each, step_mw=stretch * each.step_mw) for each in new)
             if not all(each.credits for each in cuts):
                 return
             continue
-        newest = {each.year: place for place, each in enumerate(cuts)}
-        overbuilt = [place for year, place in newest.items() if found.share[year] < _NEAR]
-        if not overbuilt or (was_met and planned):
+        newest = {each.year: each.batch for each in cuts if found.share[each.year] < _NEAR}
+        if not newest or (was_met and planned):
             return
-        cuts = tuple(replace(it, step_mw=0.7 * it.step_mw) if k in overbuilt else it for k, it in enumerate(cuts))
-        was_met = True
+        cuts = tuple(replace(it, step_mw=0.7 * it.step_mw) if newest.get(it.year) == it.batch else it for it in cuts)
+        was_met, before = True, inf
 
 
 def _figures(samples: Sequence[Shortages], firm_mw: float) -> Floats:
@@ -125,8 +130,13 @@ def _figures(samples: Sequence[Shortages], firm_mw: float) -> Floats:
     return np.array([left > 0, left.clip(0.0)]) @ np.concatenate([each.hours for each in samples]) / len(samples)
 
 
-def _cut(inputs: Inputs, year: int, samples: Sequence[Shortages], capacities: Any, limits: Floats) -> Cut:
-    """Ask for the firm capacity that would bring the sampled shortages within the limits."""
+def _cuts(
+    inputs: Inputs, year: int, batch: int, samples: Sequence[Shortages], capacities: Any, limits: Floats
+) -> Iterator[Cut]:
+    """Ask for the firm capacity that would bring the sampled shortages within the limits.
+
+    New storage needs both power and energy, so one cut counts the first and another the second.
+    """
     low, high = 0.0, max(each.depths_mw.max(initial=0.0) for each in samples)
     for _ in range(30):
         middle = (low + high) / 2
@@ -134,9 +144,19 @@ def _cut(inputs: Inputs, year: int, samples: Sequence[Shortages], capacities: An
     hours, savings = float(_figures(samples, 0.0)[0]), Counter[Any]()
     for each in samples:
         savings.update(each.savings_mwh)
-    open_keys = (it.key for it in inputs.expansion.systems[year].sizes if it.is_decided or inputs.case.years)
-    credits = {key: share for key in open_keys if (share := savings[key] / len(samples) / hours) > _LEAST_CREDIT}
-    return Cut(year, credits, sum(share * capacities[key] for key, share in credits.items()), high)
+    sizes = [it for it in inputs.expansion.systems[year].sizes if it.is_decided or inputs.case.years]
+    stores = {it.asset.name for it in sizes if it.asset.table == "storage"}
+    new = {name for name in stores if min(capacities[name, unit] for unit in ALONE) < _NEW_STORAGE * high}
+    for unit in ALONE if new else ("mw",):
+        saved = {
+            it.key: savings[it.asset.name, ALONE[unit]] * (it.unit == unit) if it.asset.name in new else savings[it.key]
+            for it in sizes
+        }
+        credits = {key: share for key, mwh in saved.items() if (share := mwh / len(samples) / hours) > _LEAST_CREDIT}
+        # What new storage has of the size that does not limit it is no part of what the plan has reached.
+        used = {name: min(savings[name, alone] * capacities[name, it] for it, alone in ALONE.items()) for name in new}
+        reached = sum(share * capacities[key] for key, share in credits.items() if key[0] not in new)
+        yield Cut(year, batch, credits, reached + sum(used.values()) / len(samples) / hours, high)
 
 
 def _with_cuts(inputs: Inputs, cuts: Sequence[Cut]) -> Inputs:

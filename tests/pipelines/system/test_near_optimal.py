@@ -59,7 +59,7 @@ def test_the_search_encloses_the_ranges_of_highs_and_its_plans_keep_within_the_s
         study_of(None, tmp_path / "study", keys | {"analysis.near_optimal": 0}),
         result.tables["near_optimal_plans"],
     )
-    for _, plan in plans[plans["technology_varied"].isin(["wind", "gas"])].groupby(["technology_varied", "extreme"]):
+    for _, plan in plans.groupby(["technology_varied", "extreme"]):
         plan.to_csv(tmp_path / "plan.csv", index=False)
         assert scengep.evaluate(plain, tmp_path / "plan.csv").summary["objective"] <= limit * (1 + 1e-6)
 
