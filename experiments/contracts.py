@@ -50,5 +50,5 @@ if __name__ == "__main__":
             row(name, weight, f"{mean:.0f}", f"{cvar:.0f}")
         fresh = result.summary["analysis"]["out_of_sample"]
         print(name, {key: fresh[key] for key in ("expected", "cvar", "infeasible_share")})
-        print(result.outcomes[["profit", "irr"]].quantile([0.05, 0.5, 0.95]).to_string())
+        print(result.summary["analysis"]["quantiles"], "median IRR", result.outcomes["irr"].median())
     print(*(result.tables[name].to_string() for name in ("history", "history_fit", "signed_contracts")), sep="\n")

@@ -1,6 +1,6 @@
 """Random PyPSA networks, solved by PyPSA and by scengep. Prints each disagreement, and then the counts.
 
-Usage: python experiments/pypsa_agreement.py [COUNT]    (default: 1000)
+Usage: python experiments/pypsa_agreement.py [COUNT]    (default: 1001, of which PyPSA can state 1,000)
 
 PyPSA's optima are kept in experiments/out, so a second run solves only scengep's side.
 """
@@ -19,14 +19,19 @@ from tests.importers.pypsa_optima import pypsa_optimum
 from tests.importers.random_networks import random_network
 
 if __name__ == "__main__":
-    count, file, wrong = int(sys.argv[1]) if sys.argv[1:] else 1000, OUT / "pypsa-optima.json", 0
+    count, file, wrong = int(sys.argv[1]) if sys.argv[1:] else 1001, OUT / "pypsa-optima.json", 0
     optima = json.loads(file.read_text()) if file.exists() else []
     with quiet_pypsa():
         for seed in range(count):
             if seed == len(optima):
-                optima.append(pypsa_optimum(random_network(seed)))
+                try:
+                    optima.append(pypsa_optimum(random_network(seed)))
+                except ValueError as error:
+                    optima.append(f"PyPSA fails: {error}")
                 file.write_text(json.dumps(optima))
-            if faults := disagreements(seed, optima[seed]):
+            if isinstance(optima[seed], str):
+                print(seed, optima[seed])
+            elif faults := disagreements(seed, optima[seed]):
                 wrong += 1
                 print(seed, *faults, flush=True)
     print(f"{count} networks, of which {optima[:count].count(None)} are infeasible: {wrong} disagree.")

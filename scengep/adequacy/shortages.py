@@ -13,6 +13,8 @@ from scengep.values import Flags, Floats
 
 ALONE = {"mw": "mw alone", "mwh": "mwh alone"}  # the savings of new storage, if its other size were no limit
 
+_LEAST_VALUE = 0.01
+
 
 @dataclass(frozen=True)
 class Shortage:
@@ -31,6 +33,7 @@ class Shortages:
 
     depths_mw: Floats
     hours: Floats
+    is_curable: Flags  # something that can be built would lessen it
     savings_mwh: dict[tuple[str, str], float]  # for one more unit of each size
 
     @classmethod
@@ -38,11 +41,12 @@ class Shortages:
         steps, savings = np.array([each.step for each in found], np.intp), defaultdict[tuple[str, str], float](float)
         hours, zones = conditions.timeline.weight_hours[steps], system.case.tables["zones"].index
         if not found:
-            return cls(hours, hours, {})
+            return cls(hours, hours, hours > 0, {})
         values = dict(zip(zones, np.array([each.zone_values for each in found]).T, strict=True))
         by_line = dict(zip(grid.lines.assets.tolist(), np.array([it.line_values for it in found]).T, strict=True))
         drained = dict(zip(grid.reservoirs.assets.tolist(), np.array([it.is_drained for it in found]).T, strict=True))
-        follows = np.diff(steps, prepend=-2) == 1
+        follows, is_curable = np.diff(steps, prepend=-2) == 1, np.zeros(len(steps), bool)
+        can_grow = {size.asset.name for size in system.sizes if size.highest > size.lowest}
 
         def profile(asset: Asset, column: str) -> Floats:
             return conditions.series[f"{asset.table}.{column}"][steps, asset.position]
@@ -52,6 +56,7 @@ class Shortages:
             if asset.table in ("storage", "stores", "hydro"):  # more energy helps once in each spell
                 once = is_empty & ~(follows & np.roll(is_empty, 1))
                 saved = (hours / grid.step_hours[steps] * values[data.zone]) @ once
+                is_curable |= (values[data.zone] > _LEAST_VALUE) & (asset.name in can_grow)
                 per_size = min(data.duration_hours, 8760.0) if asset.table == "hydro" else 1.0
                 savings[asset.name, asset.units[-1]] += saved * per_size * getattr(data, "discharge_efficiency", 1.0)
             if asset.table == "storage":
@@ -69,4 +74,5 @@ class Shortages:
                 continue
             working = (1 - data.forced_outage_rate) * profile(asset, "availability").clip(0.0)
             savings[asset.name, "mw"] += hours @ (worth * working)
-        return cls(np.array([each.depth_mw for each in found]), hours, savings)
+            is_curable |= (worth * working > _LEAST_VALUE) & (asset.name in can_grow)
+        return cls(np.array([each.depth_mw for each in found]), hours, is_curable, savings)

@@ -185,3 +185,12 @@ def test_storage_is_given_the_energy_that_a_standard_needs_in_each_year(tmp_path
     result = scengep.run(study_of(case, tmp_path / "s", {"reliability.eue_mwh": 1.0, "analysis.adequacy_samples": 2}))
     assert result.plan.query("asset == 'battery'")["capacity_mwh"].tolist() == pytest.approx([7, 14], rel=0.1)
     assert result.tables["adequacy"].query("scope == 'system'")["eue_mwh"].max() <= 1
+
+
+def test_a_shortage_that_nothing_can_cure_counts_and_asks_for_nothing(tmp_path):
+    plants = {"old": {"existing_mw": 10}, "new": {"investment_cost_per_mw_year": 1e6}}
+    case = make_case({"z": [16, 13, 0, 0], "island": [0, 0, 1, 1]}, generators=plants)
+    study = study_of(case, tmp_path / "s", {"reliability.lole_hours": 3.5, "analysis.adequacy_samples": 2})
+    result = scengep.run(study)
+    assert result.tables["reliability_rounds"]["lole_hours"].tolist() == [4, 3]
+    assert result.plan["built_mw"].sum() == pytest.approx(3)

@@ -43,6 +43,7 @@ class Round:
     cuts: tuple[Cut, ...]
     objective: float
     figures: Floats  # years x (loss-of-load hours, unserved energy)
+    curable_hours: float  # of the last year
     share: Floats  # of the standard, by year
     planned: Planned | None  # None on the reduced model alone
 
@@ -106,7 +107,11 @@ def _search(
                 return
             raise
         figures = np.array([_figures(each, 0.0) for each in samples])
-        yield (found := Round(cuts, objective, figures, (figures / limits).max(axis=1), planned))
+        yield (
+            found := Round(
+                cuts, objective, figures, _curable_hours(samples[-1]), (figures / limits).max(axis=1), planned
+            )
+        )
         control.progress.note(f"Reliability: {figures[:, 0].max():.3g} hours and {figures[:, 1].max():,.4g} MWh a year")
         if not found.is_met:
             missed = np.flatnonzero(found.share > 1).tolist()
@@ -125,9 +130,13 @@ def _search(
 
 
 def _figures(samples: Sequence[Shortages], firm_mw: float) -> Floats:
-    """Loss-of-load hours and unserved energy, if so much more were there in every shortage."""
-    left = np.concatenate([each.depths_mw for each in samples]) - firm_mw
+    """Loss-of-load hours and unserved energy, if so much more were there in every shortage that can be cured."""
+    left = np.concatenate([each.depths_mw - firm_mw * each.is_curable for each in samples])
     return np.array([left > 0, left.clip(0.0)]) @ np.concatenate([each.hours for each in samples]) / len(samples)
+
+
+def _curable_hours(samples: Sequence[Shortages]) -> float:
+    return sum(float(each.hours @ each.is_curable) for each in samples) / len(samples)
 
 
 def _cuts(
@@ -137,11 +146,11 @@ def _cuts(
 
     New storage needs both power and energy, so one cut counts the first and another the second.
     """
-    low, high = 0.0, max(each.depths_mw.max(initial=0.0) for each in samples)
+    low, high = 0.0, max(each.depths_mw[each.is_curable].max(initial=0.0) for each in samples)
     for _ in range(30):
         middle = (low + high) / 2
         low, high = (low, middle) if (_figures(samples, middle) <= limits).all() else (middle, high)
-    hours, savings = float(_figures(samples, 0.0)[0]), Counter[Any]()
+    hours, savings = _curable_hours(samples) or inf, Counter[Any]()
     for each in samples:
         savings.update(each.savings_mwh)
     sizes = [it for it in inputs.expansion.systems[year].sizes if it.is_decided or inputs.case.years]
@@ -183,7 +192,7 @@ def with_standard(result: Result, inputs: Inputs, rounds: Sequence[Round], best:
     for name, cut in zip(_cut_names(inputs, len(best.cuts)), best.cuts, strict=True):
         if cut.year == year:
             price += policies["shadow_price"][policies["policy"] == name].iloc[0]
-    price /= best.figures[year, 0] or np.nan  # one firm MW saves a MWh in each hour of shortage
+    price /= best.curable_hours or np.nan  # one firm MW saves a MWh in each of those
     figures = inputs.settings.reliability.model_dump(include={"lole_hours", "eue_mwh"})
     figures |= {"is_met": best.is_met, "shadow_price_per_mwh": None if np.isnan(price) else price}
     summary = {**result.summary, "analysis": {**result.summary["analysis"], "reliability": figures}}
