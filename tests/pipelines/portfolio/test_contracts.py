@@ -121,3 +121,13 @@ def test_the_capture_factors_of_western_denmark(study, data_folder):
     found = study("deal,cfd,wind,0,,", {"model.history": history, "scenarios.file": None}).inputs.history.processes
     assert found["capture:wind"].values.loc[2023:2025].tolist() == pytest.approx(expected, abs=0.01)
     assert found["price_eur_per_mwh"].values[[2015, 2022]].tolist() == pytest.approx([22.9, 219.0], abs=0.1)
+
+
+def test_on_a_tree_the_root_signs(study, tmp_path):
+    drivers = {"price_eur_per_mwh": {"volatility": 0.1}}
+    keys = {"scenarios.file": None, "scenarios.tree.branching": [2, 2], "scenarios.drivers": drivers}
+    loaded = study("deal,cfd,wind,150,,6", keys)
+    result = scengep.run(loaded, tmp_path / "result")
+    assert result.tables["signed_contracts"]["signed_mw"].item() == pytest.approx(6)
+    replayed = scengep.evaluate(loaded, tmp_path / "result/plan.csv")
+    assert replayed.summary["objective"] == pytest.approx(result.summary["objective"])
