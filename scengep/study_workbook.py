@@ -10,7 +10,7 @@ from scengep.case.folder import find_workbook, settings_sheet
 from scengep.case.rows import check_header
 from scengep.case.write import STUDY_FILE
 from scengep.errors import InputError, Problem
-from scengep.files.sheets import is_workbook, place_of, sheet_titles
+from scengep.files.sheets import UNREADABLE_SUFFIXES, is_workbook, place_of, sheet_titles
 from scengep.files.spelling import closest, in_any_case
 from scengep.files.tables import read_table
 from scengep.study_file import Document, complete_document, parse_value, read_document, set_key
@@ -44,7 +44,7 @@ def read_settings(path: Path, overrides: Mapping[str, Any], notes: list[str]) ->
     if path.is_dir():
         file = in_any_case(path / STUDY_FILE)
         path = file if file.exists() else find_workbook(path) or file
-    if path.suffix.lower() in (".xls", ".xlsb", ".ods", ".numbers"):
+    if path.suffix.lower() in UNREADABLE_SUFFIXES:
         raise InputError(Problem(f"{path.suffix} files cannot be read", str(path), remedy="Save it as .xlsx."))
     if not is_workbook(path):
         return Settings(read_document(path, overrides, notes), path)

@@ -6,20 +6,25 @@ from math import ceil, isnan
 
 import numpy as np
 
+from scengep.adequacy.grid import is_passive
 from scengep.models.system.assets import Asset
 from scengep.values import Flags, Floats, Ints
 
 _SLIVER = 1e-6  # of a unit, which is rounding noise
 
 
-def unit_mw(asset: Asset, capacity_mw: float) -> float:
-    """What fails at once. A line with a reactance fails as a whole, since a part of it would have another."""
+def stated_unit_mw(asset: Asset) -> float | None:
     data = asset.data
-    if not isnan(getattr(data, "reactance", np.nan)) or getattr(data, "single_unit", False):
-        return capacity_mw
     if not isnan(data.outage_unit_mw):
         return data.outage_unit_mw
-    return data.unit_mw if data.whole_units or getattr(data, "commitment", "none") != "none" else capacity_mw
+    return data.unit_mw if data.whole_units or getattr(data, "commitment", "none") != "none" else None
+
+
+def unit_mw(asset: Asset, capacity_mw: float) -> float:
+    """What fails at once. A line with a reactance fails as a whole, since a part of it would have another."""
+    if is_passive(asset) or getattr(asset.data, "single_unit", False):
+        return capacity_mw
+    return stated_unit_mw(asset) or capacity_mw
 
 
 @dataclass(frozen=True)

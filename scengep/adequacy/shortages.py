@@ -46,6 +46,7 @@ class Shortages:
         by_line = dict(zip(grid.lines.assets.tolist(), np.array([it.line_values for it in found]).T, strict=True))
         drained = dict(zip(grid.reservoirs.assets.tolist(), np.array([it.is_drained for it in found]).T, strict=True))
         follows, is_curable = np.diff(steps, prepend=-2) == 1, np.zeros(len(steps), bool)
+        repeats = hours / grid.step_hours[steps]
         can_grow = {size.asset.name for size in system.sizes if size.highest > size.lowest}
 
         def profile(asset: Asset, column: str) -> Floats:
@@ -55,12 +56,12 @@ class Shortages:
             data, is_empty = asset.data, drained.get(place, np.full(len(steps), asset.table == "stores"))
             if asset.table in ("storage", "stores", "hydro"):  # more energy helps once in each spell
                 once = is_empty & ~(follows & np.roll(is_empty, 1))
-                saved = (hours / grid.step_hours[steps] * values[data.zone]) @ once
+                saved = (repeats * values[data.zone]) @ once
                 is_curable |= (values[data.zone] > _LEAST_VALUE) & (asset.name in can_grow)
                 per_size = min(data.duration_hours, 8760.0) if asset.table == "hydro" else 1.0
                 savings[asset.name, asset.units[-1]] += saved * per_size * getattr(data, "discharge_efficiency", 1.0)
             if asset.table == "storage":
-                each_spell = (hours / grid.step_hours[steps] * values[data.zone]) @ ~follows
+                each_spell = (repeats * values[data.zone]) @ ~follows
                 savings[asset.name, ALONE["mwh"]] = each_spell * data.discharge_efficiency
                 working = (1 - data.forced_outage_rate) * profile(asset, "availability")
                 savings[asset.name, ALONE["mw"]] = hours @ (values[data.zone] * working)

@@ -12,6 +12,7 @@ from scengep.errors import InputError, Problem
 from scengep.files.text import read_bytes
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+UNREADABLE_SUFFIXES = (".xls", ".xlsb", ".ods", ".numbers")
 
 
 def is_workbook(path: Path) -> bool:

@@ -16,7 +16,7 @@ from scengep.errors import InputError, Problem
 from scengep.files.atomic import atomic_file
 from scengep.files.cells import read_delimited, read_parquet, read_workbook
 from scengep.files.numbers import find_decimal_mark, parse_number, parse_plain_numbers
-from scengep.files.sheets import WORKBOOK_SUFFIXES, place_of, split_sheet
+from scengep.files.sheets import UNREADABLE_SUFFIXES, WORKBOOK_SUFFIXES, place_of, split_sheet
 from scengep.files.spelling import fold
 from scengep.values import Flags, Floats, Ints
 
@@ -103,7 +103,7 @@ def read_table(path: Path, known: Collection[str] = (), *, skip_unheaded: bool =
     """
     notes: list[str] = []
     suffix, file = split_sheet(path)[0].suffix.lower(), place_of(path)
-    if suffix in (".xls", ".xlsb", ".ods", ".numbers"):
+    if suffix in UNREADABLE_SUFFIXES:
         raise InputError(Problem(f"{suffix} files cannot be read", str(path), remedy="Save it as .xlsx or .csv."))
     if suffix == ".parquet":
         found = read_parquet(path)

@@ -13,10 +13,15 @@ from scengep.scenarios.setting import Findings, Setting, suggest
 from scengep.values import Floats
 
 
+def precedence(pattern: str) -> tuple[bool, int]:
+    """Of the patterns that match a driver, the highest holds."""
+    return "*" not in pattern, len(pattern)
+
+
 def resolve_processes(patterns: Mapping[str, Driver], setting: Setting, findings: Findings) -> dict[str, Driver]:
     """Each driver's own process, with wildcards expanded and histories fitted."""
     chosen = {}
-    for pattern in sorted(patterns, key=lambda pattern: ("*" not in pattern, len(pattern))):
+    for pattern in sorted(patterns, key=precedence):
         for name in findings.match(pattern, setting.baselines, f"drivers.{pattern}"):
             chosen[name] = pattern
     for pattern in sorted(set(chosen.values())):

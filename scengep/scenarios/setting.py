@@ -73,11 +73,16 @@ class Findings:
     def match(self, pattern: str, names: Iterable[str], key: str, what: str = "driver") -> list[str]:
         """The names that a pattern stands for, where `*` is any text. None at all is a problem."""
         names = list(names)
-        expression = re.compile(".*".join(map(re.escape, pattern.split("*"))))
+        expression = wildcard(pattern)
         found = [pattern] if pattern in names else [name for name in names if expression.fullmatch(name)]
         if not found:
             self.refuse(key, f"no {what} matches '{pattern}'", suggest(pattern, names))
         return found
+
+
+def wildcard(pattern: str) -> re.Pattern[str]:
+    """Only `*` is special."""
+    return re.compile(".*".join(map(re.escape, pattern.split("*"))))
 
 
 def suggest(wrong: str, names: Iterable[str]) -> str:

@@ -24,7 +24,7 @@ SITES_PER_AREA = 2  # buses that get candidates of each kind
 
 _TONNES_PER_POUND = 0.45359237e-3
 _OUTAGE_COLUMNS = ("forced_outage_rate", "mean_repair_hours", "outage_unit_mw")
-_LIKE_PLANT = {"gas turbine": "Gas CT", "combined cycle": "Gas CC"}
+LIKE_EXISTING = {"combined cycle": "Gas CC", "gas turbine": "Gas CT"}  # new units operate as these do
 GAS = "NG"
 NEW_RENEWABLES = {"Solar PV": "solar", "Wind": "wind"}
 
@@ -243,6 +243,6 @@ def _add_candidates(draft: Draft, buses: Mapping[str, Record]) -> None:
         for bus in members[:SITES_PER_AREA]:
             draft.add("storage", f"{bus} new battery", zone=bus, **BATTERY)
             for technology in ("gas turbine", "combined cycle") if has_gas else ():
-                like = next((row for row in existing if row["technology"] == _LIKE_PLANT[technology]), {})
+                like = next((row for row in existing if row["technology"] == LIKE_EXISTING[technology]), {})
                 columns = candidate(technology, GAS) | {key: like[key] for key in _OUTAGE_COLUMNS if key in like}
                 draft.add("generators", f"{bus} new {technology}", zone=bus, **columns)

@@ -15,6 +15,7 @@ from scengep.errors import InputError, Problem
 from scengep.importers.draft import Draft, Imported
 from scengep.importers.rts_gmlc.case import (
     GAS,
+    LIKE_EXISTING,
     NEW_RENEWABLES,
     Series,
     add_storage,
@@ -34,7 +35,6 @@ CO2_CAPS_T = [14e6, 10e6, 6e6]
 CO2_PENALTY_PER_T = 100.0
 
 _WEEK = 168
-_LIKE_EXISTING = {"combined cycle": "Gas CC", "gas turbine": "Gas CT"}  # new units operate as these do
 
 
 def rts_pathway(source: Path, weeks: int) -> Imported:
@@ -152,7 +152,7 @@ def _commitment(unit: Record) -> dict[str, Any]:
 def _add_candidates(draft: Draft, areas: Sequence[str], units: Sequence[Record]) -> None:
     for area in areas:
         draft.add("storage", f"{area} new battery", zone=area, **BATTERY)
-        for technology, category in _LIKE_EXISTING.items():
+        for technology, category in LIKE_EXISTING.items():
             if model := next((unit for unit in units if unit.text("Category") == category), None):
                 columns = candidate(technology, fuel_of(draft, model)) | _commitment(model) | {"technology": category}
                 size = {"whole_units": True, "max_mw": model.number("PMax MW")}

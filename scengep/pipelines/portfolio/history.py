@@ -1,10 +1,11 @@
 """A study whose prices and capture factors follow the processes that were fitted to history."""
 
 from collections.abc import Mapping
-from fnmatch import fnmatchcase
 
 from scengep.models.portfolio.history import History
+from scengep.scenarios.drivers import precedence
 from scengep.scenarios.options import Driver, ScenarioOptions
+from scengep.scenarios.setting import wildcard
 
 
 def fitted_scenarios(options: ScenarioOptions, history: History) -> tuple[ScenarioOptions, list[str]]:
@@ -21,5 +22,5 @@ def fitted_scenarios(options: ScenarioOptions, history: History) -> tuple[Scenar
 
 
 def _stated(name: str, patterns: Mapping[str, Driver]) -> Driver:
-    matching = [each for each in patterns if each == name or fnmatchcase(name, each)]
-    return patterns[max(matching, key=lambda each: ("*" not in each, len(each)))] if matching else Driver()
+    matching = [each for each in patterns if wildcard(each).fullmatch(name)]
+    return patterns[max(matching, key=precedence)] if matching else Driver()

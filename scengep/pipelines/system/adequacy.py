@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scengep.adequacy.grid import Grid, grid_of, is_passive
-from scengep.adequacy.outages import Units
+from scengep.adequacy.outages import Units, stated_unit_mw
 from scengep.adequacy.shortages import Shortage, Shortages
 from scengep.adequacy.simulate import Simulation
 from scengep.analysis.distribution import mean_interval
@@ -211,13 +211,7 @@ def _notes(system: System, short_years: int, count: int, year: Sequence[int]) ->
             "so the intervals of adequacy are too narrow. Raise `analysis.adequacy_samples`."
         )
     sized = (it for it in failing if it.table != "lines" and not isnan(it.data.investment_cost_per_mw_year))
-    if lumps := [
-        it.name
-        for it in sized
-        if isnan(it.data.outage_unit_mw)
-        and not it.data.whole_units
-        and getattr(it.data, "commitment", "none") == "none"
-    ]:
+    if lumps := [it.name for it in sized if stated_unit_mw(it) is None]:
         yield f"These fail as one unit, however much is built: {listing(lumps)}. Give them an `outage_unit_mw`."
     ignored = [words for table, words in _IGNORED.items() if len(tables[table])]
     ignored += ["your own constraints on operation"] * any(not each.is_planned for each in system.constraints)
