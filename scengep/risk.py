@@ -45,9 +45,9 @@ class Risk(Options):
     """The `[risk]` section: objective = (1 - weight) x mean + weight x CVaR."""
 
     weight: float = Field(default=0.0, ge=0, le=1)
-    """Weight of CVaR in the objective: 0 is risk-neutral, 1 looks at the tail alone."""
+    """Weight of the conditional value at risk (CVaR) in the objective; the mean has the rest. 0 is risk-neutral."""
     tail: float = Field(default=0.1, gt=0, le=1)
-    """Share of futures, worst first, that CVaR averages."""
+    """CVaR is the mean outcome in this worst share of the probability: 0.1 means the worst 10%."""
 
     def adjusted_probabilities(self, outcomes: Floats, probabilities: Floats, sense: Sense) -> Floats:
         """The probabilities under which the plain mean of these outcomes is the objective."""

@@ -29,64 +29,66 @@ class AggregationOptions(Options):
         "autoencoder",
         "mapping",
     ] = "adaptive"
-    """How steps or representative periods are chosen. `none` switches the whole section off; `mapping` reads `file`.
-    Default: `learned` if `steps` is given. A study without this section is solved whole if that takes a few minutes
-    at most, and otherwise by `learned`."""
+    """How merged steps or representative periods are chosen. `none` switches aggregation off. The default becomes
+    `learned` if `steps` is given, and `mapping` if `file` is. A study without this section is solved at full resolution
+    if that takes a few minutes at most, and otherwise uses `learned`."""
     steps: Count | None = None
-    """Keep the year's order, in this many merged steps in each scenario, in place of representative periods. The gap
-    is then proved. For `learned` and `adaptive`. Default for `learned` without `periods`: a sixth of the steps."""
+    """For `learned` and `adaptive`: merge neighbouring steps until each scenario has this many, instead of choosing
+    representative periods. This keeps the chronology and gives a proved gap. Default for `learned` without `periods`: a
+    sixth of the steps, and at least 730."""
     periods: Count | Literal["all"] | None = None
     """Representative periods in each scenario, extreme and disrupted ones included. Default: 12, or all if fewer."""
     period_hours: float = Field(default=24.0, gt=0, allow_inf_nan=False)
     """Length of a period: 24 for days, 168 for weeks."""
     extreme_periods: int | None = Field(default=None, ge=0)
-    """How many of `periods` are the hardest of the year, each standing for itself alone. Default: one in six;
-    `adaptive` then keeps only those that it finds useful."""
+    """How many of `periods` are extreme periods, which represent only themselves. Default: one in six, of which
+    `adaptive` keeps those that it finds useful."""
     segments: Count | None = None
-    """Join neighbouring steps until each period has this many. Default: keep every step."""
+    """Merge neighbouring steps until each period has this many. Default: keep every step."""
     shared: bool = False
     """Use the same dates and weights in every scenario. Default: each scenario chooses its own."""
     gas_days: Literal["all", "representative"] = "all"
-    """`all`: gas runs on every day, and plant draws alike on the days that one stands for. `representative`: gas runs
-    on those days alone, which is far faster, and lets LNG storage serve only in disruptions."""
+    """`all` models the gas network on every day, with power plants drawing gas as on the representative day.
+    `representative` models only the representative days: it is far faster, but LNG storage then serves only in
+    disruptions."""
     zones: Count | Literal["all"] = "all"
-    """Zones left after merging, over all carriers. Gas nodes never merge, and do not count."""
+    """Number of zones after clustering, over all carriers. Gas nodes never merge, and do not count."""
     zone_method: Literal["auto", "geographic", "spectral", "autoencoder"] = "auto"
-    """How zones are clustered. `auto`: by predicted prices for `learned`, by the autoencoder if it chooses the periods
-    too, else by position if known; `adaptive` goes on from there by nodal prices."""
+    """How zones are clustered. `auto` uses predicted prices with `learned`, the autoencoder if that chooses the
+    periods, and otherwise coordinates if known. `adaptive` then refines the clusters by nodal prices."""
     merge_tolerance: float = Field(default=0.05, ge=0, lt=1)
-    """Like assets of a cluster become one if their costs and profiles differ by no more than this share."""
+    """Similar assets in a cluster are merged if their costs and profiles differ by no more than this share."""
     file: str | None = None
     """For `mapping`: a saved aggregation (.json), or a table with the columns `period` and `representative`."""
     zone_file: str | None = None
     """Your own clusters, in place of `zones`: a table with the columns `zone` and `cluster`."""
     rounds: Count | None = None
-    """Most times that a reduced model is solved and its plan operated all year. Default: 4, or as many as `solve.gap`
-    needs on merged steps. For adaptive or learned periods: 8; 4 above five million variables; if `solve.gap` is set,
-    1 before `interior` and 2 before any other method."""
+    """Maximum rounds of solving the reduced model and replaying its plan. Default: 4 (8 if unserved demand is
+    forbidden), or on merged steps as many as `solve.gap` needs. For `adaptive` or `learned` periods it is 8, or 4 above
+    five million variables; with `solve.gap` it is 1 if `interior` then solves the full problem, and otherwise 2."""
     encoder: Literal["auto", "graph", "nodes", "none"] = "auto"
-    """What compares periods and zones for `adaptive` and `autoencoder`: the graph autoencoders, the same without
-    their edges, or no network. `auto`: `graph` for `autoencoder` or if `model` is given, else `none`.
-    For `learned`, `nodes` takes the edges from the price network."""
+    """The neural network with which `adaptive` and `autoencoder` compare periods and zones: the graph autoencoders
+    (`graph`), the same without edges (`nodes`), or `none`. `auto` is `graph` for `autoencoder` or if `model` is given,
+    and otherwise `none`. For `learned`, `nodes` removes the edges from the network that predicts prices."""
     model: str | None = None
-    """A model saved by `scengep train`. Default: train one on the spot."""
+    """A neural network saved by `scengep train`. Default: train one during the run."""
     training_years: tuple[str, ...] = ()
-    """Weather years to train on. Default: those of the scenarios; for `scengep train`, all of the case."""
+    """Weather years to train on. Default: those of the scenarios; for `scengep train`, all in the case."""
     validation_years: tuple[str, ...] = ()
     """Weather years that decide when training stops. Default: a fifth of the training dates, held out."""
     training_plans: Count | None = None
-    """For `learned`: how many times a year is operated, each under a plan of its own, to train on. Default: 4, and for
-    `scengep train` two for each year, from 6 to 24."""
+    """For `learned`: number of plans under which a year is operated to make training data. Default: 4; for `scengep
+    train`, two per weather year, but from 6 to 24."""
     training_rounds: Count = 60
-    """Most rounds of 20 batches. Training stops sooner when the validation loss stops falling."""
+    """Maximum training rounds, of 20 batches each. Training stops sooner when the validation loss stops falling."""
     latent_size: int = Field(default=3, ge=1, le=MOST_LATENT_SIZE)
-    """Numbers per node to which a period is compressed."""
+    """Size of the autoencoder's embedding of a period, per node."""
     demand_weight: Weight = 1.0
-    """How much demand counts when periods or zones are compared."""
+    """Weight of demand when periods or zones are compared."""
     other_demand_weight: Weight = 2.0
-    """The same for the demand of carriers other than the main one, such as gas."""
+    """Weight of the demand for carriers other than the main one, such as gas."""
     profile_weight: Weight = 0.5
-    """The same for each other kind of series: wind, solar, inflow, prices."""
+    """Weight of each other kind of series: wind, solar, inflow, prices."""
 
     @model_validator(mode="before")
     @classmethod

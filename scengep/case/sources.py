@@ -22,9 +22,10 @@ class SeriesSource(Options):
     rows: dict[str, str] = Field(default_factory=dict)
     """Read only the rows that hold these values, as `header = "value"`."""
     time: str | tuple[str, str] | None = None
-    """The header of the time column, or those of a date and a time of day. Default: found from the cells."""
+    """The header of the time column, or the headers of a date column and a time-of-day column. Default: detected."""
     time_zone: str | None = None
-    """Of stamps with no offset: `UTC`, `UTC-05:00`, `CET/CEST`, `Europe/Copenhagen`. Default: what the file names."""
+    """Time zone of stamps with no UTC offset, such as `UTC`, `UTC-05:00`, `CET/CEST` or `Europe/Copenhagen`. Default:
+    the zone that the file names."""
     stamps: Literal["start", "end"] | None = None
     """Which end of its step a time stamp marks. Default: what the file shows, or else the start."""
     start: str | None = None
@@ -32,17 +33,17 @@ class SeriesSource(Options):
     before: str | None = None
     """Leave out the steps that begin at this date or time, or later."""
     decimal_mark: Literal[".", ","] | None = None
-    """Default: found from the file's numbers."""
+    """The file's decimal mark. Default: detected from its numbers."""
     scale: _Factor | dict[str, _Factor] | None = None
-    """Multiplies every series, or each by its name."""
+    """One factor for every series, or a factor for each, as `name = factor`."""
     fill_gap_hours: float = Field(default=0.0, ge=0, le=8784)
     """Interpolate missing values and rows in gaps up to this long."""
     resample_hours: float | None = Field(default=None, ge=1 / 60, le=8784)
     """Average shorter steps, or repeat longer ones, to steps of this length."""
     weather_year: str = ""
-    """The weather year of all its rows."""
+    """The weather year of every row in the file."""
     demand_case: str = ""
-    """The demand case of all its rows."""
+    """The demand case of every row in the file."""
 
     @model_validator(mode="before")
     @classmethod

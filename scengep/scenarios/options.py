@@ -68,23 +68,24 @@ class Driver(Options):
     """A bounded AR(1) process around a driver's baseline: z = persistence x z + shock, once a step."""
 
     volatility: float = Field(default=0.0, ge=0, lt=LARGEST_NUMBER)
-    """Standard deviation of one step's shock, as a share of the baseline. A step is a year, or a system's month."""
+    """Standard deviation of each shock, as a share of the baseline. Shocks are monthly in a single-year system study,
+    and otherwise yearly."""
     persistence: float = Field(default=0.0, ge=-1, le=1)
-    """Share of a deviation that remains a step later. 1 is a random walk."""
+    """Share of z, the deviation from the baseline, that remains a month or year later. 1 is a random walk."""
     form: Form = "level"
     """`level`: baseline x (1 + z). `log`: baseline x exp(z), scaled so that its mean is the baseline."""
     low: float = -inf
-    """Values are kept at or above this, in the driver's own unit."""
+    """Lower bound on the driver's value, in its own unit."""
     high: float = inf
-    """Values are kept at or below this."""
+    """Upper bound on the driver's value."""
     stationary: bool = False
-    """Start with the long-run spread, not from z = 0."""
+    """Start from the long-run distribution of z, instead of z = 0."""
     growth: Growth = 0.0
     """Yearly growth on top of the baseline's own, from the first year."""
     history: str | None = None
-    """A table with one row per step, from which volatility and persistence are fitted."""
+    """A table with one row per month or year, to which `volatility` and `persistence` are fitted."""
     history_column: str | None = None
-    """Its column. Default: the driver's name."""
+    """The column of `history` to use. Default: the driver's name."""
     detrend: bool = False
     """Fit to deviations from the history's trend, not from its mean."""
 
@@ -105,9 +106,9 @@ class Correlation(Options):
     """Correlation between the shocks of two drivers in the same step."""
 
     between: tuple[str, str]
-    """Two drivers. With wildcards: every match of one with every match of the other."""
+    """Two drivers. With wildcards, every match of one is paired with every match of the other."""
     value: float = Field(ge=-1, le=1)
-    """The correlation."""
+    """The correlation between their shocks."""
 
 
 class DemandPath(Options):
@@ -125,20 +126,20 @@ class Hazard(Options):
     targets: Labels
     """Assets, fuels (`fuel:gas`), technologies or groups. Wildcards match assets, or fuels after `fuel:`."""
     probability: Share
-    """Chance that it strikes in a year."""
+    """Probability that the disruption occurs in a year."""
     duration_days: Annotated[tuple[Positive, Positive], _PAIR, _ORDER]
-    """How long it lasts."""
+    """Duration: a number, or a range `[lowest, highest]` to draw from uniformly."""
     depth: Annotated[tuple[Share, Share], _PAIR, _ORDER] = (1.0, 1.0)
-    """Share of availability that is lost."""
+    """Share of availability that is lost: a number or a range."""
     onset_day: Annotated[tuple[Day, Day], _PAIR] | None = None
-    """Day of the year on which it begins; [335, 59] runs over New Year. Default: any."""
+    """Range of days of the year on which the disruption can begin; [335, 59] spans New Year. Default: any day."""
     cold_share: float | None = Field(default=None, gt=0, le=1)
-    """System: it begins on one of this share of those days, the ones that start the spells of highest gas demand
-    (or, with no gas network, of highest demand) in the scenario's weather."""
+    """System: begin only on the coldest possible onset days, this share of them. Days are ranked by the scenario's gas
+    demand (with no gas network, its demand) over the disruption's duration."""
     onset_year: Annotated[tuple[int, int], _PAIR, _ORDER] | None = None
-    """Years in which it can begin. Default: all."""
+    """First and last year in which the disruption can begin. Default: any year."""
     together: bool = True
-    """All targets are struck at once. False: each has draws of its own."""
+    """Disrupt all targets at once. If false, each target is drawn independently."""
 
 
 class Bootstrap(Options):
@@ -156,28 +157,28 @@ class Stress(Options):
     """A named future that is added to the draws: the baseline, changed as stated."""
 
     probability: float = Field(gt=0, le=1)
-    """Its probability. The draws share what the stress cases leave."""
+    """Probability of the stress case. The other scenarios share the probability that remains."""
     factors: dict[str, Factor] = Field(default_factory=dict)
-    """Multipliers, by driver."""
+    """Factors on the baseline, by driver."""
     values: dict[str, Finite] = Field(default_factory=dict)
     """Values that replace the baseline, by driver."""
     during: Annotated[tuple[int, int], _PAIR, _ORDER] | None = None
-    """First and last year (system: month, 1 to 12) in which those hold. Default: throughout."""
+    """First and last year (single-year system: month, 1 to 12) in which `factors` and `values` apply. Default: all."""
     disruptions: Labels | None = None
-    """Names of disruptions that strike once, at their worst: earliest or coldest onset, longest and deepest."""
+    """Names of disruptions that occur once, with their earliest or coldest onset, longest duration and full depth."""
     weather_year: str | None = None
-    """Default: the likeliest."""
+    """Weather year of the stress case. Default: the likeliest."""
     demand_case: str | None = None
-    """Default: the likeliest."""
+    """Demand case of the stress case. Default: the likeliest."""
 
 
 class TreeNode(Options):
     """A branch of a tree that is written out."""
 
     parent: str | None = None
-    """The node it follows. Default: the root."""
+    """The parent node. Default: the root."""
     probability: float = Field(gt=0, le=1)
-    """Its probability, given the parent."""
+    """Probability of the node, conditional on its parent."""
     factors: dict[str, Factor] = Field(default_factory=dict)
     """Multipliers, by driver, from this branch's first year to the end. They compound along a path."""
 
@@ -186,9 +187,9 @@ class Tree(Options):
     """A multi-stage tree. A node decides for its years knowing only the years before them."""
 
     branching: tuple[Annotated[int, Field(ge=1)], ...] = ()
-    """Equally likely branches at each stage: [3, 3, 3] has 27 leaves."""
+    """Number of equally likely branches per node at each stage: [3, 3, 3] has 27 leaves."""
     nodes: dict[str, TreeNode] = Field(default_factory=dict)
-    """The tree written out, by node name."""
+    """The nodes of an explicit tree, by name, in place of `branching`."""
     stage_years: tuple[int, ...] | None = None
     """First year of each decision stage after the root's. Default: stages of equal length."""
 
@@ -218,25 +219,26 @@ class ScenarioOptions(Options):
     """The `[scenarios]` section."""
 
     preset: Labels | None = None
-    """Ready sets to start from. Later ones, and then the study's own keys, take precedence."""
+    """Built-in scenario settings to start from. Later presets, and then the study's own keys, take precedence."""
     count: Count | None = None
-    """Scenarios in all. Default: each weather year and demand case once; for a yearly model with draws, 100."""
+    """Total number of scenarios. Default: one per pair of weather year and demand case, or 100 for a yearly model with
+    anything random."""
     file: str | None = None
     """A table of your own scenarios, which replaces the generated ones."""
     disruptions_file: str | None = None
     """System: a table of the disruptions in the scenarios of `file`."""
     weather_years: Labels | None = None
-    """Labels in the case. Default: all."""
+    """The case's weather years to use. Default: all."""
     weather_probabilities: dict[str, Share] = Field(default_factory=dict)
     """Probability by weather year. Default: equal."""
     demand_cases: Labels | None = None
-    """Labels in the case, or of `demand_paths`. Default: all."""
+    """The demand cases to use, from the case or from `demand_paths`. Default: all."""
     demand_probabilities: dict[str, Share] = Field(default_factory=dict)
     """Probability by demand case. Default: equal."""
     demand_paths: dict[str, DemandPath] = Field(default_factory=dict)
     """Demand cases made by scaling the baseline, by name."""
     drivers: dict[str, Driver] = Field(default_factory=dict)
-    """Random processes, by driver. `*` is a wildcard; the more specific name wins."""
+    """Random processes for the drivers, by name. `*` is a wildcard; the more specific name wins."""
     correlations: tuple[Correlation, ...] = ()
     """Correlations between drivers."""
     disruptions: dict[str, Hazard] = Field(default_factory=dict)
@@ -250,7 +252,7 @@ class ScenarioOptions(Options):
     sampling: Sampling = "random"
     """`antithetic` draws mirrored pairs; `sobol` a scrambled low-discrepancy sequence."""
     reduce_to: int | None = Field(default=None, ge=1)
-    """Keep this many scenarios, each with the probability of those nearest to it."""
+    """Reduce the scenarios to this many. Each one kept takes the probability of the dropped ones nearest to it."""
 
     @model_validator(mode="before")
     @classmethod

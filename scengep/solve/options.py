@@ -11,30 +11,30 @@ class SolveOptions(Options):
     """The `[solve]` section."""
 
     method: Literal["auto", "ef", "interior", "stacked", "ph", "benders", "slblr"] = "auto"
-    """The extensive form through mpi-sppy, the structured interior-point method, HiGHS on the whole program,
-    progressive hedging, Benders decomposition, or Lagrangian relaxation for integer commitment; `auto` picks one from
-    estimates of work and memory."""
+    """`ef` is the extensive form through mpi-sppy, `interior` the structured interior-point method, `stacked` HiGHS on
+    the whole program, `ph` progressive hedging, `benders` Benders decomposition, and `slblr` Lagrangian relaxation for
+    integer commitment. `auto` picks one from estimates of work and memory."""
     gap: float | None = Field(default=None, ge=0, lt=1)
-    """Relative gap to prove. Default: 0.001, or none if aggregation is on. Setting it with
-    aggregation on makes the run refine its plan at full resolution until the gap is proved."""
+    """Relative optimality gap to prove. Default: 0.001, or none with aggregation. If it is set with aggregation, the
+    run refines its plan until the gap is proved for the full-resolution problem."""
     time_limit: float | None = Field(default=None, gt=0)
     """Seconds after which the search stops and the best plan so far is written."""
     workers: int | None = Field(default=None, ge=1)
-    """Cores to use in each process. Default: all, or one per rank under `mpiexec`."""
+    """Cores to use in each process. Default: all, or one per MPI rank under `mpiexec`."""
     solver: str = "highs"
-    """Any Pyomo solver name, for the extensive form and hedging. Benders and replay always use HiGHS."""
+    """Any Pyomo solver name, for `ef` and `ph`. Benders and replay always use HiGHS."""
     max_iterations: int = Field(default=500, ge=1)
-    """Most iterations of hedging, Benders or SLBLR. It limits the interior-point method only if it is given."""
+    """Iteration limit of `ph`, `benders` and `slblr`. It limits `interior` only if you set it."""
     move_limit_mw: float = Field(default=500.0, gt=0)
-    """SLBLR: how far any flow but a committed unit's may move from one step of the prices to the next."""
+    """For `slblr`: how far any flow, other than a committed unit's output, may move between multiplier updates."""
     bundle_size: int | None = Field(default=None, ge=1)
-    """Scenarios that hedging solves together. Default: a quarter of them, fewer if they are large."""
+    """Scenarios in each subproblem of `ph`. Default: a quarter of them, or fewer if they are large."""
     period_hours: float | None = Field(default=None, gt=0)
-    """Length of the blocks that a year is cut into for solving. It changes speed, not the answer."""
+    """Length of the blocks into which a year is decomposed for solving. It changes the speed, not the answer."""
     replay_gap: float = Field(default=1e-4, gt=0, lt=1)
-    """How near to its cheapest operation a replay must bring each scenario, if it is too large to solve at once.
-    If not given, a system study takes a tenth of `gap`, or 0.001 at most above five million variables, and
-    0.02 where SLBLR schedules its units."""
+    """Relative gap to which a replay solves each scenario that is too large to solve in one piece. If it is not set, a
+    system study uses a tenth of `gap` (above five million variables, `gap` itself) but at most 0.001, or 0.02 where
+    `slblr` schedules the units."""
 
     @property
     def target_gap(self) -> float:

@@ -15,15 +15,15 @@ class MixOptions(Options):
     """The `[model.mix]` section, which only formulation 1 reads."""
 
     budget: float | None = Field(default=None, ge=0)
-    """Most that may be invested, in millions. Default: `model.budget`."""
+    """Maximum investment, in millions. Default: `model.budget`."""
     min_technologies: int = Field(default=0, ge=0)
-    """Least number of technologies selected."""
+    """Minimum number of technologies selected."""
     min_share: float = Field(default=0.0, ge=0, le=1)
-    """Least share of demand that a selected technology supplies."""
+    """Minimum share of demand that a selected technology supplies."""
     max_energy_mwh: float = Field(default=inf, gt=0)
-    """Most energy from one technology."""
+    """Maximum energy from one technology."""
     capacity_limits: bool = True
-    """Whether `max_mw` applies."""
+    """Whether each technology's `max_mw` applies."""
     fixed_cost: Literal["per_mw", "per_technology"] = "per_mw"
     """`per_technology` charges one MW's fixed cost, divided by the lifetime, for each technology selected."""
 
@@ -36,9 +36,9 @@ class HistoryOptions(Options):
     price_column: str
     """The column of the prices."""
     output_file: str | None = None
-    """The same for the hourly output of technologies, in any unit. Default: `price_file`."""
+    """A table like `price_file` with the hourly output of technologies, in any unit. Default: `price_file`."""
     output_columns: dict[str, str] = Field(default_factory=dict)
-    """By technology: the column of its output."""
+    """The column that holds each technology's output, as `technology = "header"`."""
     baseline: Literal["study", "mean", "trend"] = "study"
     """What the scenarios vary around: the study's own tables, or the history's mean or its trend."""
 
@@ -49,8 +49,8 @@ class PortfolioOptions(Options):
     kind: Literal["portfolio"] = "portfolio"
     """The model family."""
     formulation: Literal[1, 2, 3] = 3
-    """1: the cheapest mix for one year. 2: most profit on the baseline prices. 3: most profit over scenarios, with
-    capture factors, price blocks and a CO2 price."""
+    """1 finds the cheapest mix for one year. 2 maximises profit at the baseline prices. 3 maximises profit over
+    scenarios, with capture factors, price blocks and a CO2 price."""
     technologies_file: str = "technologies.csv"
     """The table of technologies."""
     years_file: str = "years.csv"
@@ -76,9 +76,9 @@ class PortfolioOptions(Options):
     co2_price_per_t: Amount = 0.0
     """CO2 price in the first year, added to any in the table of years."""
     co2_price_rise_per_year: float = Field(default=0.0, allow_inf_nan=False)
-    """What the CO2 price gains each year."""
+    """Amount by which the CO2 price rises each year."""
     block_shares: tuple[Amount, ...] = (1.0,)
-    """Size of each price block, as a share of the investor's demand."""
+    """Size of each price block (a tranche of sales with its own price), as a share of the investor's demand."""
     block_price_factors: tuple[Amount, ...] = (1.0,)
     """Share of the market price that each block pays."""
     discount_rate: float = Field(default=0.0, ge=0, lt=1)
