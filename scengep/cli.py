@@ -237,15 +237,17 @@ def aggregate(
 def report(
     result: Annotated[Path, typer.Argument(help="The folder of a result.")],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: the result's own report.html.")] = None,
+    sets: Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A key of [report].")] = None,
 ) -> None:
     """Draw a result's report again."""
     from scengep.storage import REPORT
     from scengep.study import write_report
+    from scengep.study_file import parse_overrides
 
-    file = out or result / REPORT
+    file, overrides = out or result / REPORT, parse_overrides(sets or ())
     if out:
         _refuse_existing(out)
-    communicator().on_root(lambda: write_report(scengep.load_result(result), file))
+    communicator().on_root(lambda: write_report(scengep.load_result(result), file, overrides))
     say(f"Wrote {file}.")
 
 
@@ -257,6 +259,22 @@ def export_excel(
     """Write a result as one workbook, with a sheet for each table."""
     for note in communicator().on_root(lambda: scengep.load_result(result).to_excel(out)):
         say(f"Note: {note}")
+    say(f"Wrote {out}.")
+
+
+@export_app.command("iamc")
+def export_iamc(
+    result: Annotated[Path, typer.Argument(help="The folder of a result.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The new .csv or .xlsx file.")],
+    year: Annotated[int | None, typer.Option(help="The year that it stands for, if its study names none.")] = None,
+) -> None:
+    """Write a result in the IAMC format, which pyam reads."""
+    from scengep.files.tables import write_table
+
+    if out.suffix not in (".csv", ".xlsx"):
+        raise InputError(Problem("its name must end in .csv or .xlsx", str(out)))
+    _refuse_existing(out)
+    communicator().on_root(lambda: write_table(scengep.load_result(result).to_iamc(year), out))
     say(f"Wrote {out}.")
 
 

@@ -73,8 +73,8 @@ def file_hash(path: Path) -> str:
 
 
 def fingerprint(resolved: Document, hashes: dict[str, str]) -> str:
-    """Identifies the problem: its inputs and settings, but not how it is solved nor where its files lie."""
-    problem = deepcopy({key: value for key, value in resolved.items() if key not in ("solve", "name")})
+    """Identifies the problem: its inputs and settings, but not how it is solved or shown, nor where its files lie."""
+    problem = deepcopy({key: value for key, value in resolved.items() if key not in ("solve", "name", "report")})
     for _, section, name in named_paths(problem):
         section[name] = split_sheet(Path(section[name]))[1]  # the sheet, if one is named
     return hashlib.sha256(json.dumps([problem, hashes], sort_keys=True, default=str).encode()).hexdigest()

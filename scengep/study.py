@@ -30,7 +30,7 @@ from scengep.scenarios.operations import scenario_tables
 from scengep.scenarios.size import drawn_count
 from scengep.solve.control import Control
 from scengep.solve.solution import ROUNDING_GAP
-from scengep.study_file import Document, StudyFile, validate
+from scengep.study_file import Document, StudyFile, set_key, validate
 from scengep.study_workbook import check_settings_sheet, read_settings
 
 _PIPELINES = {"system": "system.commands", "portfolio": "portfolio.commands", "custom": "custom"}
@@ -194,10 +194,17 @@ def write_scenarios(study: Study, out: Path) -> None:
         write_text(folder / storage.REPORT, render_scenarios(tables, study.settings.model.kind))
 
 
-def write_report(result: Result, file: Path) -> None:
+def write_report(result: Result, file: Path, overrides: Mapping[str, Any] | None = None) -> None:
+    """`overrides` are dotted keys of `[report]`."""
     from scengep.report.page import render
+    from scengep.report.sections import restyled
 
-    write_text(file, render(result))
+    document: Document = {"report": {}}
+    for key, value in (overrides or {}).items():
+        if not key.startswith("report."):
+            raise InputError(Problem("only keys of [report] can change without a new run", "--set", key=key))
+        set_key(document, key, value, "--set")
+    write_text(file, render(restyled(result, document["report"])))
 
 
 def pipeline_of(settings: StudyFile) -> ModuleType:
@@ -251,6 +258,11 @@ def _produce(
         "input_hashes": hashes,
         "fingerprint": identity,
     }
+    if shown := study.settings.report.model_dump(exclude_defaults=True):
+        from scengep.report.sections import unknown_technologies
+
+        unused = unknown_technologies(result, study.settings.report)
+        summary |= {"report": shown, "notes": [*summary["notes"], *(f"Not used: {each}" for each in unused)]}
     result = Result(storage.plain(summary), result.tables)
     if folder:
         with control.progress.task("Writing the result"):

@@ -19,6 +19,7 @@ from scengep.files.sheets import place_of, split_sheet
 from scengep.files.spelling import closest, suggest
 from scengep.files.text import read_text
 from scengep.limits import MOST_NESTING, MOST_WORKERS
+from scengep.report.options import ReportOptions
 from scengep.risk import Risk
 from scengep.scenarios.options import ScenarioOptions
 from scengep.solve.options import SolveOptions
@@ -68,6 +69,7 @@ class StudyFile(Options):
     aggregation: AggregationOptions = Field(default_factory=AggregationOptions)
     solve: SolveOptions = Field(default_factory=SolveOptions)
     analysis: AnalysisOptions = Field(default_factory=AnalysisOptions)
+    report: ReportOptions = Field(default_factory=ReportOptions)
 
     @field_validator("solve", mode="before")
     @classmethod
@@ -202,6 +204,8 @@ def named_paths(section: Document, prefix: str = "") -> Iterator[tuple[str, Docu
 
 
 def _holds_path(key: str) -> bool:
+    if key.startswith("report."):  # its keys are the user's own names
+        return False
     source = _SOURCE_KEY.fullmatch(key)  # its other keys hold the user's own names
     return source["rest"] == "file" if source else bool(_PATH_KEY.fullmatch(key))
 

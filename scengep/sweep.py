@@ -18,7 +18,7 @@ from scengep.files.atomic import write_text
 from scengep.files.tables import write_table
 from scengep.mpi import communicator
 from scengep.progress import Progress
-from scengep.report.comparison import CAPACITY, final_capacity
+from scengep.report.capacity import final_capacity
 from scengep.report.page import render_sweep
 from scengep.result import Result
 from scengep.study import Study, load, run
@@ -26,6 +26,8 @@ from scengep.study_file import parse_value
 
 MOST_RUNS = 10_000
 TABLE, RUNS = "sweep.csv", "runs"
+_CAPACITY = "capacity_mw:"  # starts the column of one technology
+_PLAN = "plan and zones"  # the part of a row that the report draws, and the table leaves out
 _FIGURES = ("objective", "expected", "cvar", "bound", "gap", "seconds")
 
 
@@ -70,11 +72,12 @@ def sweep(
         if communicator().on_root(interrupted.is_set):
             break
     columns = [*variations, "status", "unit", *_FIGURES, "folder", "note"]
+    results = {number: row.pop(_PLAN) for number, row in enumerate(rows) if _PLAN in row}
     table = pd.DataFrame(rows)
     table = table.reindex(columns=[*columns, *table.columns.drop(columns, errors="ignore")])
     if communicator().on_root(lambda: table["objective"].isna().all()):
         raise NoPlanError(f"No run of the sweep has one. The first: {rows[0]['note']}")
-    communicator().on_root(lambda: _write(table, list(variations), len(points), out))
+    communicator().on_root(lambda: _write(table, list(variations), len(points), results, out))
     return table
 
 
@@ -121,10 +124,13 @@ def _is_finished(study: Study, folder: Path) -> bool:
 
 def _row(result: Result) -> dict[str, Any]:
     row = {key: result.summary[key] for key in ("status", "unit", *_FIGURES)} | {"note": ""}
-    return row | {CAPACITY + str(name): mw for name, mw in final_capacity(result).items()}
+    row[_PLAN] = Result(
+        result.summary, {name: result.tables[name] for name in ("plan", "zones") if name in result.tables}
+    )
+    return row | {_CAPACITY + str(name): mw for name, mw in final_capacity(result.plan).items()}
 
 
-def _write(table: pd.DataFrame, keys: Sequence[str], planned: int, out: Path) -> None:
+def _write(table: pd.DataFrame, keys: Sequence[str], planned: int, results: Mapping[int, Result], out: Path) -> None:
     table = table.astype(dict.fromkeys(_FIGURES, float))
-    write_text(out / storage.REPORT, render_sweep(table, keys, planned))
+    write_text(out / storage.REPORT, render_sweep(table, keys, planned, results))
     write_table(table, out / TABLE)

@@ -116,7 +116,7 @@ def display() -> Progress:
 
 def summary_text(result: "Result") -> str:
     summary, plan, outcomes = result.summary, result.plan, result.outcomes
-    objective = summary["objective"]
+    objective, count = summary["objective"], f"{len(outcomes)} scenario{'s' * (len(outcomes) > 1)}"
 
     def money(value: float | None) -> str:
         return "none" if value is None else f"{_amount(value)} {summary['unit']}"
@@ -125,7 +125,7 @@ def summary_text(result: "Result") -> str:
         "Status": f"{_STATUS[summary['status']]}, {summary['seconds']:.1f} s",
         "Objective": money(objective),
         "Mean cost" if summary["sense"] == "minimize" else "Mean profit": money(summary["expected"]),
-        "CVaR": f"{money(summary['cvar'])} (worst {100 * summary['risk_tail']:g}% of {len(outcomes)} scenarios)",
+        "CVaR": f"{money(summary['cvar'])} (worst {100 * summary['risk_tail']:g}% of {count})",
     }
     if summary["bound"] is not None:
         lines["Bound"] = f"{money(summary['bound'])} (gap {summary['gap']:.3%})"

@@ -90,7 +90,8 @@ def test_a_sweep_gives_one_table_and_resumes(study, command):
     assert table["objective"][:4].tolist() == pytest.approx([2000, 2000, 4000, 4000], rel=1e-3)
     assert table["capacity_mw:=1+1"][:4].tolist() == pytest.approx([20, 20, 40, 40], rel=1e-3)
     assert table["status"].tolist() == ["optimal"] * 4 + ["no_plan"] * 2 and table["note"][4:].notna().all()
-    assert "Sensitivity to model.demand_scale" in Path("out/report.html").read_text(encoding="utf-8")
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert "Sensitivity: Demand, as a factor" in page and '"type": "linear"' in page
 
     assert command(line)[0] == 2
     shutil.rmtree("out/runs/2")

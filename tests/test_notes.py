@@ -28,8 +28,8 @@ def test_a_missed_cap_is_named_in_the_terminal_and_the_report(tmp_path, command,
     _, text = command(f"run {folder} --out {tmp_path}/out --set solve.workers=1")
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     for shown in (text, page):
-        assert "is missed by up to 30 t" in shown and "in scenario high (probability 0.5)" in shown
-    assert ("cap: worst scenario" in page) == bool(years)
+        assert "is missed by up to 30 t" in shown and "in scenario high (probability 50%)" in shown
+    assert "Emissions against the cap: cap" in page and "Over the cap" in page
     assert not noted(solve(folder, {"model.co2_cap_scale": 2}), "missed")
 
 

@@ -6,10 +6,11 @@ from scengep.adequacy.dispatch import Dispatch
 from scengep.adequacy.grid import Grid
 from scengep.adequacy.screen import Screen
 from scengep.adequacy.shortages import Shortage
-from scengep.values import Floats
+from scengep.values import Flags, Floats
 
 _SHORTAGE_MW = 1e-3  # less is rounding noise
 _FULL = 1 - 1e-9
+_MOST_WARM_UP_YEARS, _SAME_LEVEL = 6, 1e-6  # the second is a share of the room
 
 
 class Simulation:
@@ -31,16 +32,27 @@ class Simulation:
         self._screen, self._dispatch = Screen(grid, demand, intact) if screens else None, Dispatch(grid)
         self.solved_steps, self.shortages = 0, list[Shortage]()  # in all years, and in the last
         self._start = np.where(np.isnan(stores.initial_mwh), self._room_before[0], stores.initial_mwh)
-        if np.isnan(stores.initial_mwh).any():  # it begins where a year without outages ends
-            levels = self._run(intact, np.random.default_rng(0))[1]
-            self._start, self.solved_steps = np.where(np.isnan(stores.initial_mwh), levels, self._start), 0
+        if (is_cyclic := np.isnan(stores.initial_mwh)).any():
+            self._warm_up(intact, is_cyclic)
+
+    def _warm_up(self, intact: Floats, is_cyclic: Flags) -> None:
+        """Start at the highest levels at which a year without outages ends as it began."""
+        for year in range(_MOST_WARM_UP_YEARS):
+            _, last, lowest = self._run(intact, np.random.default_rng(0))
+            drop = np.where(is_cyclic, self._start - last, 0.0) / np.maximum(self._room_before[0], 1e-9)
+            # One that still sinks in its second year would go on sinking, until it runs dry at its lowest point.
+            sunk = np.where(drop > _SAME_LEVEL, lowest, 0.0) if year else 0.0
+            self._start = np.where(is_cyclic, last - sunk, self._start)
+            if np.abs(drop).max() <= _SAME_LEVEL:
+                break
+        self.solved_steps = 0
 
     def unserved_mw(self, in_service: Floats, random: np.random.Generator) -> Floats:
         """Steps x zones."""
         return self._run(in_service, random)[0]
 
-    def _run(self, in_service: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """Also the last levels."""
+    def _run(self, in_service: Floats, random: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """Also the last levels, and the lowest."""
         grid, stores, count = self._grid, self._grid.reservoirs, len(in_service)
         supply, working = grid.supply_mw(in_service), in_service[:, stores.assets]
         charge_mw, discharge_mw = stores.charge_mw * working, stores.discharge_mw * working
@@ -48,7 +60,7 @@ class Simulation:
         doubtful = np.append(np.flatnonzero(~is_safe | (self._top_up_mw > charge_mw).any(axis=1)), count)
         self._dispatch.rank_zones(random)
         self.shortages = []
-        unserved, levels, step = np.zeros(supply.shape), self._start, 0
+        unserved, levels, lowest, step = np.zeros(supply.shape), self._start, self._start, 0
         while step < count:
             is_settled = (self._is_fed | (levels >= _FULL * self._room_before[step] - 1e-9)).all()
             if is_settled and (following := int(doubtful[np.searchsorted(doubtful, step)])) > step:
@@ -70,5 +82,6 @@ class Simulation:
                 self.shortages.append(Shortage(step, float(depth), *self._dispatch.marginal_values(), is_drained))
             change = stores.charge_efficiency * taken - given / stores.discharge_efficiency
             levels, step = (levels + hours * change).clip(0.0, room), step + 1
+            lowest = np.minimum(lowest, levels)
             self.solved_steps += 1
-        return unserved * (unserved > _SHORTAGE_MW), levels
+        return unserved * (unserved > _SHORTAGE_MW), levels, np.minimum(lowest, levels)

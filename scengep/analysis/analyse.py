@@ -163,10 +163,11 @@ class _Analysis:
         return figures | {"proved_range": [max(each, 0.0) for each in ends]}
 
     def frontier(self) -> list[dict[str, float]]:
-        probabilities, points = self.scenarios.probabilities, []
+        probabilities, points, plans = self.scenarios.probabilities, [], {}
         for weight in self._each("Tracing the frontier", sorted(set(self.options.frontier))):
             risk = Risk(weight=weight, tail=self.risk.tail)
             best = self._optimum() if risk == self.risk else self._solve(self.scenarios, risk)
+            plans[weight] = self.planner.plan(best, self.scenarios)
             points.append(
                 {
                     "risk_weight": weight,
@@ -176,6 +177,7 @@ class _Analysis:
                 }
             )
         self.tables["frontier"] = pd.DataFrame(points)
+        self.tables["frontier_plans"] = pd.concat(plans, names=["risk_weight"]).reset_index(0).reset_index(drop=True)
         return points
 
     def value_of_information(self) -> dict[str, Any]:

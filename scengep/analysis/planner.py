@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from scengep.risk import Risk, Sense
@@ -32,6 +33,9 @@ class Planner(Protocol):
 
     def evaluate(self, solution: Solution, scenarios: ScenarioSet) -> Evaluation:
         """Hold that solution's decisions fixed in these scenarios."""
+
+    def plan(self, solution: Solution, scenarios: ScenarioSet) -> pd.DataFrame:
+        """That solution's decisions, as the `plan` table holds them."""
 
     def draw(self, count: int, stream: int, ahead_of: Ahead = None) -> ScenarioSet:
         """Fresh scenarios, independent of the study's and of every other stream's. Streams count from 1.

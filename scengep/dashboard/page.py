@@ -69,10 +69,13 @@ def _choose_study(out: Path, given: str) -> Path | None:
 def _ask(knob: Knob, scope: str) -> Any:
     label, key = plain(knob.label), f"{scope} {knob.key}"
     if knob.choices:
-        return st.selectbox(label, knob.choices, knob.choices.index(knob.value), key=key)
-    value = knob.value if knob.value is None else type(knob.step)(knob.value)
+        return st.selectbox(label, list(knob.choices), list(knob.choices).index(knob.value), knob.choices.get, key=key)
+    value = knob.value if knob.value is None else type(knob.step)(knob.value * knob.scale)
     digits = None if isinstance(knob.step, int) else "%g"
-    return st.number_input(label, value=value, step=knob.step, format=digits, key=key, placeholder="default")
+    given = st.number_input(label, value=value, step=knob.step, format=digits, key=key, placeholder="default")
+    if given == value:
+        return knob.value
+    return given if given is None or knob.scale == 1 else round(given / knob.scale, 12)
 
 
 def _set_up(path: Path, out: Path, is_busy: bool) -> None:
@@ -119,7 +122,7 @@ def _show_runs(runs: list[Path]) -> None:
         ):
             if (folder / name).exists():
                 column.download_button(title, (folder / name).read_bytes(), name, on_click="ignore", width="stretch")
-        draw_result(_stored(folder))
+        draw_result(_stored(folder), folder.name)
     with several:
         chosen = st.multiselect("Runs", runs, runs[:2][::-1], titles.__getitem__, key=f"compared {runs[0]}")
         if chosen:

@@ -64,6 +64,16 @@ class CustomPlanner(YearlyPlanner):
         outcomes = _outcomes(self.inputs, scenarios, dict(solution.decisions))
         return Evaluation(outcomes, ~np.isnan(outcomes))
 
+    def plan(self, solution: Solution, scenarios: ScenarioSet) -> pd.DataFrame:
+        passing = scenarios_by_node(scenarios)
+        rows = [
+            (*key, node, scenarios.probabilities[passing[node]].sum(), value)
+            for node, keys in _keys_by_node(replace(self.inputs, scenarios=scenarios)).items()
+            for key, value in zip(keys, solution.decisions[node], strict=True)
+        ]
+        plan = pd.DataFrame(rows, columns=["asset", "year", "node", "probability", "capacity_mw"])
+        return plan if scenarios.paths else plan.drop(columns=["node", "probability"])
+
 
 def load(settings: StudyFile, folder: Path, to_solve: bool = False) -> Inputs:
     """The size of the user's own model is not known in advance, so `to_solve` adds no check."""
@@ -161,16 +171,9 @@ def _read_plan(inputs: Inputs, path: Path) -> dict[str, Floats]:
 
 def _result(inputs: Inputs, solution: Solution, notes: list[str], control: Control) -> Result:
     scenarios, planner = inputs.scenarios, CustomPlanner(inputs.source, inputs, control)
-    passing = scenarios_by_node(scenarios)
-    rows = [
-        (*key, node, scenarios.probabilities[passing[node]].sum(), value)
-        for node, keys in _keys_by_node(inputs).items()
-        for key, value in zip(keys, solution.decisions[node], strict=True)
-    ]
-    plan = pd.DataFrame(rows, columns=["asset", "year", "node", "probability", "capacity_mw"])
     outcome = "cost" if planner.sense == "minimize" else "profit"
     tables = {
-        "plan": plan if scenarios.paths else plan.drop(columns=["node", "probability"]),
+        "plan": planner.plan(solution, scenarios),
         "outcomes": pd.DataFrame(
             {"scenario": scenarios.names, "probability": scenarios.probabilities, outcome: solution.outcomes}
         ),

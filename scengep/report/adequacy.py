@@ -5,7 +5,20 @@ from typing import Any
 
 import pandas as pd
 
-from scengep.report.blocks import BLUE, INK, Block, Tables, bars, chart, has, listing, number, points, renamed
+from scengep.report.blocks import (
+    BLUE,
+    INK,
+    Block,
+    Money,
+    bars,
+    chart,
+    listing,
+    number,
+    points,
+    renamed,
+)
+from scengep.report.technologies import Technologies
+from scengep.result_tables import Tables, has
 
 _MOST_ZONES = 15
 _TITLES = {
@@ -15,7 +28,7 @@ _TITLES = {
 }
 
 
-def adequacy(tables: Tables, figures: Mapping[str, Any]) -> Iterator[Block]:
+def adequacy(tables: Tables, figures: Mapping[str, Any], technologies: Technologies, money: Money) -> Iterator[Block]:
     if not has(tables, "adequacy"):
         return
     table, level = tables["adequacy"], f"{figures['confidence']:.0%}"
@@ -30,12 +43,23 @@ def adequacy(tables: Tables, figures: Mapping[str, Any]) -> Iterator[Block]:
     yield listing("Under random outages", renamed(pd.DataFrame(rows), headings), caption, wide=False)
     if has(tables, "reliability_rounds"):
         rounds = tables["reliability_rounds"]
-        rounds = rounds.assign(kept=rounds["kept"].map({True: "this plan", False: ""}))
-        headings = {"round": "Round", "year": "Year", "objective": "Objective", **_TITLES, "kept": "Kept"}
+        rounds = rounds.assign(
+            objective=rounds["objective"] / money.scale, kept=rounds["kept"].map({True: "this plan", False: ""})
+        )
+        headings = {
+            "round": "Round",
+            "year": "Year",
+            "objective": f"Objective ({money.unit})",
+            **_TITLES,
+            "kept": "Kept",
+        }
         caption = "On the samples that steered the plan. The figures beside this are from fresh ones."
         yield listing("Planning to the standard", renamed(rounds, headings), caption, wide=False)
     if has(tables, "capacity_credit"):
-        credits = tables["capacity_credit"].assign(elcc_share=100 * tables["capacity_credit"]["elcc_share"])
+        credits = tables["capacity_credit"]
+        credits = credits.assign(
+            technology=credits["technology"].map(technologies.label), elcc_share=100 * credits["elcc_share"]
+        )
         headings = {"year": "Year", "technology": "Technology", "capacity_mw": "Capacity (MW)", "elcc_mw": "ELCC (MW)"}
         caption = "The steady demand that each lets the system carry, at the same unserved energy."
         yield listing("Capacity credit", renamed(credits, headings | {"elcc_share": "ELCC (%)"}), caption, wide=False)
@@ -44,7 +68,13 @@ def adequacy(tables: Tables, figures: Mapping[str, Any]) -> Iterator[Block]:
     zones = zones[zones["eue_mwh"] > 0].nlargest(_MOST_ZONES, "eue_mwh")
     if months["lole_hours"].any():
         caption = f"With {level} intervals."
-        yield chart(f"Loss of load by month{when}", [_with_intervals(months, "lole_hours")], "Month", "Hours", caption)
+        yield chart(
+            f"Loss of load by month{when}",
+            [_with_intervals(months, "lole_hours")],
+            "Month",
+            "Loss of load (hours)",
+            caption,
+        )
     if len(last[last["scope"] == "zone"]) > 1 and len(zones):
         caption = f"Up to {_MOST_ZONES} zones with the most, and {level} intervals."
         trace = _with_intervals(zones, "eue_mwh")

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,15 @@ from numpy.typing import ArrayLike
 
 from scengep.values import Floats
 
+if TYPE_CHECKING:
+    from scengep.report.dispatch import Dispatch
+
 Trace = dict[str, Any]
-Tables = Mapping[str, pd.DataFrame]
 COLOURS = ("#2b6cb0", "#dd8a1e", "#2f9e77", "#c8483f", "#805ad5", "#3bb0c9", "#8c6d4f", "#d46aa8", "#9aa832", "#64748b")
 BLUE, ORANGE, GREEN, RED = COLOURS[:4]
-INK = "#1f2937"
+INK, GREY = "#1f2937", "#9fb0c5"
 MOST_ROWS = 200
+PRICE_TICKS = (10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5, 1e6)
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Chart:
     caption: str
     figure: Mapping[str, Any]
     wide: bool = False
+    dispatch: "Dispatch | None" = None  # where the reader can choose another scenario, zone or week
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,14 @@ class Listing:
 
 
 Block = Chart | Listing
+
+
+def shipped_file(package: str, name: str) -> Path:
+    """A file of an installed package, which is found without the time that importing it takes."""
+    found = find_spec(package)
+    if not (found and found.origin):
+        raise ModuleNotFoundError(package)
+    return Path(found.origin).parent / name
 
 
 def label(text: object) -> str:
@@ -60,6 +74,22 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{round(value, 6) + 0.0:.4g}"
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
+
+
+def tint(colour: str, share: float) -> str:
+    """A colour like "#2b6cb0", moved this share of the way to white."""
+    channels = (int(colour[place : place + 2], 16) for place in (1, 3, 5))
+    return "#" + "".join(f"{round(each + share * (255 - each)):02x}" for each in channels)
+
+
+def multiple(amount: float, *units: str) -> tuple[float, str]:
+    """The divisor and the name of the unit that suits an amount. Each unit is a thousand of the one before."""
+    power = sum(abs(amount) >= 10 * 1e3**step for step in range(1, len(units)))
+    return 1e3**power, units[power]
+
+
 @dataclass(frozen=True)
 class Money:
     """Amounts in the multiple of the money unit that suits a page."""
@@ -70,6 +100,7 @@ class Money:
 
     @classmethod
     def fitting(cls, base: str, amount: float) -> "Money":
+        base = "currency units" if base == "currency" else base  # PyPSA's word, where it is not known
         for scale, word in ((1e9, "billion"), (1e6, "million")):
             if abs(amount) >= scale:
                 return cls(base, scale, f"{word} {base}")
@@ -77,17 +108,6 @@ class Money:
 
     def text(self, amount: float | None) -> str:
         return number(None) if amount is None else f"{number(amount / self.scale)} {self.unit}"
-
-
-def has(tables: Tables, name: str, *columns: str) -> bool:
-    return name in tables and not tables[name].empty and all(column in tables[name] for column in columns)
-
-
-def expected(tables: Tables, name: str, by: str, columns: list[str]) -> pd.DataFrame:
-    """The probability-weighted mean over scenarios of a long table's columns."""
-    frame = tables[name]
-    weights = frame["scenario"].map(tables["outcomes"].set_index("scenario")["probability"])
-    return frame[columns].astype(float).mul(weights, axis=0).groupby(frame[by], sort=False).sum(min_count=1)
 
 
 def listing(title: str, frame: pd.DataFrame, caption: str = "", wide: bool = True) -> Listing:
@@ -125,8 +145,13 @@ def chart(
 ) -> Chart:
     """`x` and `y` are the axes' titles. Bars stack, and stand on an axis of names unless `xaxis` says otherwise."""
     axes = {
-        axis: {"title": {"text": label(text), "standoff": 8}, "automargin": True, "gridcolor": "#e8ecf1"}
-        | {"zerolinecolor": "#c3cad4", "exponentformat": "none", "separatethousands": False}
+        axis: {
+            "title": {"text": label(text), "standoff": 8},
+            "automargin": True,
+            "ticklabelstandoff": 4,
+            "gridcolor": "#e8ecf1",
+        }
+        | {"zerolinecolor": "#c3cad4", "exponentformat": "none", "separatethousands": False, "hoverformat": ",.4~r"}
         for axis, text in (("xaxis", x), ("yaxis", y))
     }
     for direction in {trace.get("orientation") for trace in traces}:
@@ -136,14 +161,49 @@ def chart(
             axes["xaxis"] |= {"type": "category"}
     settings = {
         "height": 350,
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
         "margin": {"l": 10, "r": 15, "t": 30, "b": 10},
         "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
         "colorway": COLOURS,
         "barmode": "relative",
-        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"}
+        | layout.pop("legend", {}),
         **{axis: style | layout.pop(axis, {}) for axis, style in axes.items()},
     }
     return Chart(title, caption, {"data": traces, "layout": settings | layout}, wide)
+
+
+def height_for(rows: int) -> int:
+    """Of a figure with this many bars across."""
+    return 130 + 26 * rows
+
+
+def legend_entry(name: str, opacity: float = 1.0, **marker: Any) -> Trace:
+    """For bars whose colours are those of their technologies."""
+    empty = {"type": "bar", "orientation": "h", "x": [None], "y": [None], "showlegend": True}
+    return empty | {"name": name, "marker": {"color": tint("#475569", 1 - opacity), **marker}}
+
+
+def named_axis(count: int) -> dict[str, Any]:
+    """For years or months. Where there are many, only some are named, so that none has to be turned."""
+    return {"type": "category", "tickangle": 0, "dtick": 1 if count <= 12 else -(-count // 10)}
+
+
+def price_scale(prices: ArrayLike) -> Floats:
+    """Linear near zero and logarithmic beyond, so that both usual and scarcity prices show."""
+    return np.arcsinh(np.asarray(prices, float) / 20)
+
+
+def price_ticks(*prices: float) -> dict[str, Any]:
+    """For an axis in `price_scale`: zero, these prices and their negatives."""
+    ticks = sorted({0, *prices, *(-each for each in prices)})
+    return {"tickvals": points(price_scale(ticks)), "ticktext": [f"{each:,.0f}" for each in ticks]}
+
+
+def is_spiky(prices: Floats) -> bool:
+    sizes = np.abs(prices[np.isfinite(prices)])
+    return bool(sizes.size and sizes.max() > 15 * max(np.quantile(sizes, 0.75), 20))
 
 
 def fan(title: str, steps: Iterable[object], paths: Floats, probabilities: Floats, x: str, y: str) -> Chart:
@@ -152,10 +212,11 @@ def fan(title: str, steps: Iterable[object], paths: Floats, probabilities: Float
     names, traces = labels(steps), []
     for low, high, name, shade in ((*levels[:2], "5 to 95%", 0.15), (*levels[2:], "25 to 75%", 0.3)):
         band = {"fill": "toself", "fillcolor": f"rgba(43,108,176,{shade})", "line": {"width": 0}, "hoverinfo": "skip"}
-        traces.append(line([], [*low, *high[::-1]], name, **band) | {"x": names + names[::-1]})
+        if (high > low).any():
+            traces.append(line([], [*low, *high[::-1]], name, **band) | {"x": names + names[::-1]})
     mean = np.average(paths, axis=0, weights=probabilities)
-    traces.append(line([], mean, "mean", mode="lines+markers", line={"color": BLUE}, marker={"size": 4}) | {"x": names})
-    return chart(title, traces, x, y, xaxis={"type": "category"})
+    traces.append(line([], mean, "Mean", mode="lines+markers", line={"color": BLUE}, marker={"size": 4}) | {"x": names})
+    return chart(title, traces, x, y, xaxis=named_axis(len(names)))
 
 
 def wide_form(frame: pd.DataFrame, step: str, column: str) -> pd.DataFrame:

@@ -1,50 +1,47 @@
 """Several runs side by side, and how a sweep's runs answer to its keys."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from scengep.report.blocks import Block, Money, bars, chart, has, labels, line, listing, number
-from scengep.report.outcomes import outcome_name
-from scengep.report.system import technologies
+from scengep.report.blocks import (
+    Block,
+    Chart,
+    Money,
+    chart,
+    labels,
+    line,
+    listing,
+    multiple,
+    percent,
+    points,
+)
+from scengep.report.capacity import final_plant
+from scengep.report.headlines import outcome_name
+from scengep.report.sections import technologies_of
+from scengep.report.wording import STATUSES, is_share, key_title
 from scengep.result import Result
+from scengep.result_tables import carriers_of
 
-CAPACITY = "capacity_mw:"  # starts a sweep's column for one technology
 _MOST_POINTS = 500
-
-
-def final_capacity(result: Result) -> pd.Series:
-    """MW by technology in the plan's last year; on a tree, the mean over its branches."""
-    if not has(result.tables, "plan", "asset", "capacity_mw"):
-        return pd.Series(dtype=float)
-    plan = result.plan[result.plan["capacity_mw"].notna()]
-    if "year" in plan and plan["year"].notna().any():
-        plan = plan[plan["year"] == plan["year"].max()]
-    names = technologies(plan) if "technology" in plan else plan["asset"]
-    return (plan["capacity_mw"] * plan.get("probability", 1.0)).groupby(names.to_numpy()).sum()
+_OUTCOMES = {"Objective": "objective", "Mean": "expected", "CVaR": "cvar"}
 
 
 def side_by_side(results: Mapping[str, Result], settings: Mapping[str, Mapping[str, Any]]) -> Iterator[Block]:
     """Both are by the name of the run. `settings` are by dotted key; those that differ are listed."""
     summaries = {name: result.summary for name, result in results.items()}
     moneys = {name: Money.fitting(each["unit"], abs(each["objective"])) for name, each in summaries.items()}
-    rows = {"Status": [each["status"] for each in summaries.values()]}
-    for title, key in (("Objective", "objective"), ("Mean", "expected"), ("CVaR", "cvar"), ("Bound", "bound")):
+    rows = {"Status": [STATUSES[each["status"]] for each in summaries.values()]}
+    for title, key in (_OUTCOMES | {"Bound": "bound"}).items():
         rows[title] = [moneys[name].text(each[key]) for name, each in summaries.items()]
     for key in sorted({key for each in settings.values() for key in each}):
-        if len(set(values := [str(settings[name].get(key, "default")) for name in results])) > 1:
-            rows[key] = values
+        if len(set(values := [_shown(key, settings[name].get(key, "default")) for name in results])) > 1:
+            rows[key if key_title(key) in rows else key_title(key)] = values
     yield listing("Runs", pd.DataFrame(rows, index=list(results)).T.rename_axis("Run").reset_index())
-
-    capacities = pd.DataFrame({name: final_capacity(result) for name, result in results.items()}).fillna(0.0)
-    if not (capacities := capacities[capacities.max(axis=1) > 1e-3]).empty:
-        traces = [bars(capacities[name], name, across=True) for name in capacities]
-        height = max(350, 12 * capacities.size)
-        yield chart(
-            "Capacity", traces, "Capacity (MW)", "", "In each plan's last year.", barmode="group", height=height
-        )
+    yield from _capacities(list(results.items()), "Run")
     if len({(each["unit"], each["sense"]) for each in summaries.values()}) == 1:
         money, outcome = next(iter(moneys.values())), outcome_name(next(iter(summaries.values())))
         traces = [_cumulative(result.outcomes, outcome, name, money) for name, result in results.items()]
@@ -59,30 +56,50 @@ def _cumulative(outcomes: pd.DataFrame, column: str, name: str, money: Money) ->
     return line([values[0], *values], [0, *100 * chances], name, line={"shape": "hv"}, showlegend=True)
 
 
-def sensitivity(table: pd.DataFrame, keys: Sequence[str]) -> Iterator[Block]:
-    """`table` has a row for each run of a sweep, and at least one with a plan."""
+def _capacities(results: Sequence[tuple[str, Result]], x: str) -> Iterator[Chart]:
+    technologies = technologies_of(*(result for _, result in results))
+    sizes = {name: final_plant(each.plan, carriers_of(each.tables), technologies) for name, each in results}
+    totals = pd.DataFrame(sizes).fillna(0.0).T
+    scale, unit = multiple(totals.sum(axis=1).max(), "MW", "GW")
+    if traces := technologies.stacked(totals / scale):
+        yield chart(
+            "Capacity", traces, x, f"Capacity ({unit})", "Plant and storage in each plan's last year.", height=420
+        )
+
+
+def sensitivity(table: pd.DataFrame, keys: Sequence[str], results: Mapping[int, Result]) -> Iterator[Block]:
+    """`table` has a row for each run of a sweep. `results` are those with a plan, of which there is at least one."""
     money = Money.fitting(table["unit"].dropna().iloc[0], table["objective"].abs().max())
+    table = table.assign(**{key: [_shown(key, value) for value in table[key]] for key in keys})
     for key in keys:
-        others = [other for other in keys if other != key]
-        curves = {title: table[column] for title, column in (("Objective", "objective"), ("Mean", "expected"))}
-        curves["CVaR"] = table["cvar"]
+        others, numbers = [other for other in keys if other != key], pd.to_numeric(table[key], errors="coerce")
+        is_numeric = bool(np.isfinite(numbers).all())
+        runs = table.loc[numbers.sort_values(kind="stable").index] if is_numeric else table
+        curves = {title: runs[column] for title, column in _OUTCOMES.items()}
         if others:
-            curves = {_titled(others, held): part["objective"] for held, part in table.groupby(others, sort=False)}
+            curves = {_titled(others, held): part["objective"] for held, part in runs.groupby(others, sort=False)}
         traces = [
-            line([], values / money.scale, name, mode="lines+markers") | {"x": labels(table[key][values.index])}
+            line([], values / money.scale, name, mode="lines+markers" if is_numeric else "markers", marker={"size": 8})
+            | {"x": points(numbers[values.index]) if is_numeric else labels(table[key][values.index])}
             for name, values in curves.items()
         ]
-        axis = f"{'Objective' if others else 'Outcome'} ({money.unit})"
-        yield chart(f"Sensitivity to {key}", traces, key, axis, xaxis={"type": "category"})
-    capacities = table.set_axis([", ".join(values) for values in table[list(keys)].to_numpy()]).filter(like=CAPACITY)
-    if traces := [bars(mw, name.removeprefix(CAPACITY)) for name, mw in capacities.items() if mw.max() > 1e-3]:
-        yield chart("Capacity", traces, ", ".join(keys), "Capacity (MW)", "In each plan's last year.", height=420)
-    shown = table[[*keys, "status"]].rename(columns={"status": "Status"})
-    for title, column in (("Objective", "objective"), ("Mean", "expected"), ("CVaR", "cvar")):
+        axes = key_title(key), f"{'Objective' if others else 'Outcome'} ({money.unit})"
+        yield chart(f"Sensitivity: {axes[0]}", traces, *axes, xaxis={"type": "linear" if is_numeric else "category"})
+    named = [("; ".join(table.loc[row, list(keys)]), result) for row, result in results.items()]
+    yield from _capacities(named, "; ".join(map(key_title, keys)))
+    shown = table[list(keys)].rename(columns=key_title).assign(Status=table["status"].map(STATUSES))
+    for title, column in _OUTCOMES.items():
         shown[f"{title} ({money.unit})"] = table[column] / money.scale
-    shown["Proved gap (%)"] = [number(100 * gap) for gap in table["gap"]]
+    shown["Proved gap"] = ["not proved" if np.isnan(gap) else percent(round(gap, 6)) for gap in table["gap"]]
     yield listing("Runs", shown.assign(Folder=table["folder"], Note=table["note"]))
 
 
+def _shown(key: str, value: Any) -> str:
+    """A study key's value, under the title that `key_title` gives it."""
+    with suppress(TypeError, ValueError):
+        return f"{100 * float(value):g}" if is_share(key) else str(value)
+    return str(value)
+
+
 def _titled(keys: Sequence[str], values: Sequence[object]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in zip(keys, values, strict=True))
+    return "; ".join(f"{key_title(key)}: {value}" for key, value in zip(keys, values, strict=True))

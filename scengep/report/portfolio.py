@@ -4,20 +4,38 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from scengep.report.blocks import Block, Money, Tables, bars, chart, fan, has, line, listing, renamed, wide_form
+from scengep.report.blocks import (
+    Block,
+    Money,
+    bars,
+    chart,
+    fan,
+    height_for,
+    line,
+    listing,
+    named_axis,
+    renamed,
+    wide_form,
+)
+from scengep.report.technologies import Technologies
+from scengep.report.wording import node_title, plain_name
+from scengep.result_tables import Tables, has
 
 
-def investments(tables: Tables, money: Money) -> Iterator[Block]:
+def investments(tables: Tables, technologies: Technologies, money: Money) -> Iterator[Block]:
     if has(tables, "plan", "asset", "year", "built_mw", "capacity_mw"):
         plan = tables["plan"]
         on_tree = "node" in plan and plan["node"].nunique() > 1
         weighted = plan.assign(capacity_mw=plan["capacity_mw"] * (plan["probability"] if on_tree else 1))
-        yield _by_year("Expected capacity" if on_tree else "Capacity", weighted, "capacity_mw", 1, "MW")
+        yield _by_year("Expected capacity" if on_tree else "Capacity", weighted, "capacity_mw", 1, "MW", technologies)
         if has(tables, "generation"):
-            yield _by_year("Expected generation", tables["generation"], "expected_mwh", 1e3, "GWh")
+            yield _by_year("Expected generation", tables["generation"], "expected_mwh", 1e3, "GWh a year", technologies)
         headings = {"year": "Year", "asset": "Technology", "built_mw": "Built (MW)", "capacity_mw": "Capacity (MW)"}
-        headings |= {"node": "Node", "probability": "Probability"} if on_tree else {}
         builds = plan[plan["built_mw"] > 1e-6].sort_values("year", kind="stable")
+        builds = builds.assign(asset=builds["asset"].map(technologies.label))
+        if on_tree:
+            headings |= {"node": "Node", "probability": "Probability (%)"}
+            builds = builds.assign(node=builds["node"].map(node_title), probability=100 * builds["probability"])
         if not builds.empty:
             yield listing("Investments", renamed(builds, headings), wide=False)
     if has(tables, "signed_contracts"):
@@ -32,12 +50,17 @@ def investments(tables: Tables, money: Money) -> Iterator[Block]:
             yield fan("Budget", budgets.columns, budgets.to_numpy(), weights, "Year", f"Opening budget ({money.unit})")
     if has(tables, "lcoe"):
         costs = tables["lcoe"].set_index("asset")["lcoe_per_mwh"].sort_values()
-        yield chart("Levelised cost", [bars(costs, across=True)], f"LCOE ({money.base}/MWh)", "")
+        yield chart(
+            "Levelised cost", [technologies.bars(costs)], f"LCOE ({money.base}/MWh)", "", height=height_for(len(costs))
+        )
     if has(tables, "shadow_prices", "shadow_price"):
         prices = tables["shadow_prices"]
         headings = {"constraint": "Constraint", "year": "Year", "asset": "Technology", "shadow_price": "Shadow price"}
         if not (binding := prices[prices["shadow_price"].abs() > 1e-9]).empty:
-            binding = renamed(binding.astype({"year": "Int64"}), headings | {"unit": "Unit"})
+            binding = binding.astype({"year": "Int64"}).assign(constraint=binding["constraint"].map(_constraint_title))
+            binding = renamed(
+                binding.assign(asset=binding["asset"].map(technologies.label)), headings | {"unit": "Unit"}
+            )
             yield listing("Limits that bind", binding, wide=False)
 
 
@@ -54,21 +77,32 @@ def returns(tables: Tables) -> Iterator[Block]:
     yield chart("Internal rate of return", [trace], "IRR (% a year)", "Chance of this or less (%)", caption)
 
 
-def history(tables: Tables, money: Money) -> Iterator[Block]:
+def history(tables: Tables, technologies: Technologies, money: Money) -> Iterator[Block]:
     if not has(tables, "history"):
         return
     (_, prices), *captures = tables["history"].groupby("driver", sort=False)
     yield chart("Past prices", [bars(prices.set_index("year")["value"])], "Year", f"Mean price ({money.base}/MWh)")
-    traces = [
-        line(own["year"], own["value"], str(name).removeprefix("capture:"), mode="lines+markers", showlegend=True)
-        for name, own in captures
-    ]
+    traces = []
+    for driver, own in captures:
+        name = str(driver).removeprefix("capture:")
+        style = {"mode": "lines+markers", "showlegend": True, "line": {"color": technologies.colour(name)}}
+        traces.append(line(own["year"], 100 * own["value"], technologies.label(name), **style))
     if traces:
-        yield chart("Past capture factors", traces, "Year", "Price earned over the mean price", xaxis={"dtick": 1})
+        yield chart(
+            "Past capture factors",
+            traces,
+            "Year",
+            "Price earned (% of the mean price)",
+            xaxis={"tickformat": "d", "hoverformat": "d"},
+        )
 
 
-def _by_year(title: str, frame: pd.DataFrame, column: str, scale: float, unit: str) -> Block:
-    totals = frame.pivot_table(column, "year", "asset", "sum", sort=False).sort_index() / scale
-    # Unused technologies stay as hidden traces, so that each has the same colour in every figure.
-    traces = [bars(totals[asset], asset, showlegend=bool(totals[asset].max() > 1e-6)) for asset in totals]
-    return chart(title, traces, "Year", f"{title} ({unit})")
+def _by_year(
+    title: str, frame: pd.DataFrame, column: str, scale: float, unit: str, technologies: Technologies
+) -> Block:
+    totals = frame[column].groupby([frame["year"], technologies.of(frame)]).sum().unstack() / scale
+    return chart(title, technologies.stacked(totals), "Year", f"{title} ({unit})", xaxis=named_axis(len(totals)))
+
+
+def _constraint_title(key: str) -> str:
+    return plain_name(key).replace("Demand block", "Sales in price block")

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from scengep.report.blocks import BLUE, INK, ORANGE, Block, chart, line, listing
+from scengep.report.blocks import BLUE, INK, ORANGE, PRICE_TICKS, Block, chart, line, listing, price_scale, price_ticks
 from scengep.values import Floats
 
 _MOST_POINTS, _SHOWN_HOURS = 2500, 336
-_TICKS = (-1e4, -1e3, -100, -10, 0, 10, 30, 100, 300, 1e3, 3e3, 1e4, 1e5)
 
 
 def learning_curve(losses: Sequence[tuple[float, float]]) -> Block:
@@ -30,9 +29,9 @@ def regrets(table: pd.DataFrame) -> Block:
 def predicted_prices(year: str, hours: Floats, true: Floats, predicted: Floats, money: str) -> Iterator[Block]:
     """Prices are steps x zones. Their axes are linear near zero and logarithmic beyond."""
     unit, random = f"{money}/MWh", np.random.default_rng(0)
-    ticks = {"tickvals": _scaled(np.array(_TICKS)).tolist(), "ticktext": [f"{each:,.0f}" for each in _TICKS]}
+    ticks = price_ticks(*PRICE_TICKS)
     shown = random.choice(true.size, min(true.size, _MOST_POINTS), replace=False)
-    x, y = _scaled(true.ravel()[shown]), _scaled(predicted.ravel()[shown])
+    x, y = price_scale(true.ravel()[shown]), price_scale(predicted.ravel()[shown])
     ends, error = [min(x.min(), y.min()), max(x.max(), y.max())], np.median(np.abs(predicted - true))
     traces = [
         line(x, y, "One zone in one step", mode="markers", marker={"size": 4, "opacity": 0.35, "color": BLUE}),
@@ -44,12 +43,8 @@ def predicted_prices(year: str, hours: Floats, true: Floats, predicted: Floats, 
     elapsed, true, predicted = np.cumsum(hours) - hours, true.mean(axis=1), predicted.mean(axis=1)
     is_shown = np.abs(elapsed - elapsed[true.argmax()]) <= _SHOWN_HOURS / 2
     traces = [
-        line(1 + elapsed[is_shown] / 24, _scaled(each[is_shown]), name, line={"color": colour})
+        line(1 + elapsed[is_shown] / 24, price_scale(each[is_shown]), name, line={"color": colour})
         for each, name, colour in ((true, "True", BLUE), (predicted, "Predicted", ORANGE))
     ]
     caption = "The mean over the zones, in the two weeks round its peak."
     yield chart(f"The highest prices of {year}", traces, "Day of the series", f"Price ({unit})", caption, yaxis=ticks)
-
-
-def _scaled(prices: Floats) -> Floats:
-    return np.arcsinh(prices / 20)

@@ -4,27 +4,38 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from scengep.report.blocks import BLUE, Block, Tables, chart, has, label, line, number
-from scengep.report.system import technologies
+from scengep.report.blocks import (
+    BLUE,
+    GREY,
+    Block,
+    chart,
+    label,
+    line,
+    number,
+    percent,
+)
+from scengep.report.technologies import Technologies
+from scengep.report.wording import node_title
+from scengep.result_tables import Tables, has
 
 _MOST_LABELLED = 30  # nodes in one stage. With more, the text shows only under the pointer
 _NAMED = 3  # technologies in a node's label
 _ROW_PIXELS = 74
 
 
-def tree(tables: Tables) -> Iterator[Block]:
+def tree(tables: Tables, technologies: Technologies) -> Iterator[Block]:
     if not has(tables, "plan", "node") or (plan := tables["plan"])["node"].nunique() < 2:
         return
     nodes = plan.groupby("node", sort=False).agg(
         first=("year", "min"), last=("year", "max"), chance=("probability", "first")
     )
     stages, heights = nodes.index.str.count("_"), _heights(list(nodes.index))
-    widest, texts = int(stages.value_counts().max()), _builds(plan)
+    widest, texts = int(stages.value_counts().max()), _builds(plan, technologies)
     parents = {node: node.rpartition("_")[0] for node in nodes.index[stages > 0]}
     nan = float("nan")
     x = [each for node in parents for each in (node.count("_") - 1, node.count("_"), nan)]
     y = [each for node, parent in parents.items() for each in (heights[parent], heights[node], nan)]
-    headings = {node: f"<b>{label(node)}: {number(100 * chance)}%</b>" for node, chance in nodes["chance"].items()}
+    headings = {node: f"<b>{node_title(node)}: {percent(chance)}</b>" for node, chance in nodes["chance"].items()}
     marks = line(stages, [heights[node] for node in nodes.index], "", mode="markers", hoverinfo="text")
     marks |= {
         "marker": {"size": (6 + 22 * nodes["chance"] ** 0.5).round(1).tolist(), "color": BLUE, "opacity": 1},
@@ -50,7 +61,7 @@ def tree(tables: Tables) -> Iterator[Block]:
     ]
     yield chart(
         "Decisions along the tree",
-        [line(x, y, "", line={"color": "#9fb0c5", "width": 1.5}, hoverinfo="skip"), marks],
+        [line(x, y, "", line={"color": GREY, "width": 1.5}, hoverinfo="skip"), marks],
         "Years that a node decides for",
         "",
         "Each node's probability, and its largest builds. Point at a node for all of them.",
@@ -77,10 +88,10 @@ def _heights(nodes: list[str]) -> dict[str, float]:
     return heights
 
 
-def _builds(plan: pd.DataFrame) -> dict[str, list[str]]:
+def _builds(plan: pd.DataFrame, technologies: Technologies) -> dict[str, list[str]]:
     """Largest first. A user's own model has decisions in units of its own."""
     column, unit = ("built_mw", " MW") if "built_mw" in plan else ("capacity_mw", "")
-    names = technologies(plan).to_numpy() if "kind" in plan else plan["asset"].to_numpy()
+    names = technologies.of(plan).map(technologies.label).to_numpy()
     sums = plan[column].fillna(0.0).groupby([plan["node"].to_numpy(), names]).sum()
     least = 1e-3 * sums.abs().max()  # a search to a gap leaves slivers
     texts = {}
@@ -88,7 +99,7 @@ def _builds(plan: pd.DataFrame) -> dict[str, list[str]]:
         amounts = own[own.abs() > least].droplevel(0).sort_values(ascending=False)
         texts[str(node)] = [
             f"{label(name)}: {number(round(it) if it >= 10 else it)}{unit}" for name, it in amounts.items()
-        ] or ["nothing"]
+        ] or ["Nothing"]
     return texts
 
 

@@ -54,6 +54,11 @@ def _read_dates(labels: tuple[str, ...]) -> Dates | None:
     return Dates(edges[passed] + (moments - months).astype(int) / HOUR_SECONDS, edges)
 
 
+def covers_a_year(step_hours: Floats) -> bool:
+    """Whether the steps run through a whole year, or 52 weeks, rather than standing for one."""
+    return bool(COMMON_YEAR_HOURS - 24 <= step_hours.sum() + _ROUNDING_HOURS <= COMMON_YEAR_HOURS + 25)
+
+
 def month_shares(case: Case) -> Floats:
     """Steps x months: the share of each dated step in each month. A numbered step lies in the month of its middle."""
     if not (dates := dates_of(case)):

@@ -93,6 +93,14 @@ def test_hydro_gives_what_has_flowed_in():
     assert simulated(case, [("plant", [0, 1, 6])])[:, 0] == pytest.approx([0, 3, 0, 0, 0, 0, 5, 0])
 
 
+@pytest.mark.parametrize("hours", [np.inf, 500])
+def test_a_reservoir_does_not_live_off_its_starting_level(hours):
+    """40 MWh flow in and 60 are needed, year after year."""
+    dam = {"existing_mw": 20, "duration_hours": hours, "inflow": 0.25}
+    case = make_case([10] * 4 + [25] * 4, generators={"plant": {"existing_mw": 10}}, hydro={"dam": dam})
+    assert simulated(case).sum() == pytest.approx(20)
+
+
 def test_a_line_that_fails_no_longer_ties_the_flows():
     ends = {"from_zone": "a", "to_zone": "b", "reactance": 0.1}
     lines = {"weak": ends | {"existing_mw": 10}, "strong": ends | {"existing_mw": 45}}

@@ -8,11 +8,14 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import scengep
+from tests.report.systems import write_two_towns
 
 SCRIPT, FORMULA = "<script>alert(1)</script>", "=1+1"
 expect.set_options(timeout=60_000)
@@ -75,15 +78,17 @@ def test_change_solve_compare_and_download(page, server, folder):
     expect(page.get_by_role("heading", name="2,500 USD").first).to_be_visible()
     expect(page.get_by_role("cell", name=SCRIPT, exact=True).first).to_be_visible()
     expect(page.locator(".ytick", has_text=SCRIPT).first).to_be_visible()
-    solve(page, **{"Demand, as a factor": 2})
+    expect(page.get_by_role("combobox", name="Week")).to_be_visible()
+    solve(page, **{"Demand, as a factor": 2, "Tail that CVaR averages (%)": 30})
     expect(page.get_by_role("heading", name="6,500 USD").first).to_be_visible()
+    expect(page.get_by_text("mean of the worst 30%")).to_be_visible()
     with page.expect_download() as download:
         page.get_by_role("button", name="Download the plan").click()
     assert f"\n'{FORMULA}," in Path(download.value.path()).read_text()
     download.value.save_as(folder / "plan.csv")
     assert scengep.evaluate(folder / "study", folder / "plan.csv").summary["objective"] == pytest.approx(6500)
     page.get_by_role("tab", name="Compare").click()
-    expect(page.get_by_role("row", name="model.demand_scale default 2.0")).to_be_visible()
+    expect(page.get_by_role("row", name="Demand, as a factor default 2.0")).to_be_visible()
 
     solve(page, **{"Risk weight": 7})
     expect(page.get_by_role("alert").filter(has_text="risk.weight")).to_be_visible()
@@ -109,3 +114,18 @@ def test_the_report_draws_with_no_network_and_text_stays_text(page, folder):
     expect(page.locator(".ytick", has_text=SCRIPT).first).to_be_visible()
     expect(page.get_by_role("cell", name=FORMULA, exact=True).first).to_be_visible()
     assert page.locator(".js-plotly-plot").count() == page.locator('script[type="application/json"]').count()
+
+
+def test_the_report_draws_any_scenario_zone_and_week_as_python_does(page, tmp_path):
+    (study := tmp_path / "study").mkdir()
+    demand = write_two_towns(study) / "demand.csv"
+    pd.read_csv(demand).assign(Port=100 + np.arange(730) / 7).to_csv(demand, index=False)
+    result = scengep.run(study, tmp_path / "result")
+    page.goto((tmp_path / "result/report.html").as_uri())
+    page.get_by_label("Scenario").select_option("low")
+    page.get_by_label("Zone").select_option("Port")
+    page.get_by_label("Week").select_option(index=2)
+    wanted, plot = result.figures(scenario="low", zone="Port", week=3)["Dispatch"].data, ".choices + div"
+    page.wait_for_function(f"document.querySelector('{plot}').data[0].x[0] === '{wanted[0].x[0]}'")
+    for drawn, trace in zip(page.eval_on_selector(plot, "it => it.data"), wanted, strict=True):
+        assert (drawn["name"], drawn["y"]) == (trace.name, pytest.approx(trace.y, rel=5e-4))

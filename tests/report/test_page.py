@@ -21,7 +21,8 @@ from scengep.scenarios.yearly import yearly_scenarios
 from scengep.solve.solution import Solution
 
 MARKUP = "</script><i>wind"
-FIGURE = r'<h3>([^<]*)</h3>\n[^\n]*\n<div></div><script type="application/json">(.*?)</script>'
+CHOICES = r'(?:<div class="choices">(?s:.*?)</div>\n)?'
+FIGURE = rf'<h3>([^<]*)</h3>\n[^\n]*\n{CHOICES}<div></div><script type="application/json">(.*?)</script>'
 
 
 def figures(page):
@@ -95,7 +96,7 @@ def test_figures_are_valid_and_text_stays_text(result):
     assert len(drawn) >= 8
     for figure in drawn.values():
         go.Figure(figure)
-        assert "<" not in json.dumps(figure)
+        assert not re.search(r"<(?!/?b>|br>|/?extra>)", json.dumps(figure))
 
 
 def test_figures_show_the_results_own_numbers(result):
@@ -104,11 +105,11 @@ def test_figures_show_the_results_own_numbers(result):
         assert sum(drawn["Parts of the expected cost"]["data"][0]["x"]) == pytest.approx(
             summary["expected"] / 1e6, 1e-5
         )
-        assert {"Dispatch", "Network", "Chosen periods", "Claimed against replayed cost"} <= set(drawn)
+        assert {"Dispatch", "Map of clusters", "Chosen periods", "Claimed against replayed cost"} <= set(drawn)
     else:
-        histogram, _, cvar = drawn["Distribution of profit"]["data"]
+        tail, rest, _, cvar = drawn["Distribution of profit"]["data"]
         assert drawn["Levelised cost"]["layout"]["xaxis"]["title"]["text"] == "LCOE (EUR/MWh)"
-        assert sum(histogram["y"]) == pytest.approx(100)
+        assert (sum(tail["y"]), sum(rest["y"])) == pytest.approx((10, 90))
         assert cvar["x"][0] == pytest.approx(summary["cvar"])
 
 
@@ -123,7 +124,7 @@ def test_a_bound_is_claimed_only_where_one_was_proved(result):
     assert "a better plan may exist" in unproved
     proved = render(Result({**result.summary, "bound": 1.0, "gap": 0.5, "status": "feasible"}, {}))
     assert "No plan can do better" in proved
-    assert "That gap is wider than solve.gap" in proved
+    assert "That gap is wider than the one asked for" in proved
 
 
 def test_ten_thousand_scenarios_make_a_small_page():
@@ -131,4 +132,4 @@ def test_ten_thousand_scenarios_make_a_small_page():
     assert len(render(large)) < 6e6
     page = render_scenarios(large.tables, "portfolio")
     assert len(page) < 6e6
-    assert figures(page)["Power price"]["data"][-1]["y"] == pytest.approx([80] * 20, rel=0.01)
+    assert figures(page)["Power price in the scenarios"]["data"][-1]["y"] == pytest.approx([80] * 20, rel=0.01)

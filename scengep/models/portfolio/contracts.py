@@ -46,6 +46,14 @@ class Contracts:
         volume = np.where(kinds == BASELOAD, year_hours, self.plants @ hours) * self.in_force
         return volume, price[:, None] * np.where(kinds == PAY_AS_PRODUCED, self.plants @ capture, 1.0)
 
+    def covering_mw(self, capacity_factors: Floats) -> Floats:
+        """By technology: the capacity with which it alone would let every contract be signed up to its limit."""
+        most_mw = self.table["max_mw"].to_numpy(float)
+        own = np.where(self.plants > 0, most_mw[:, None], 0.0).sum(axis=0)
+        if not (self.table["kind"] == BASELOAD).any():
+            return own
+        return np.where(capacity_factors > 0, most_mw.sum() / np.maximum(capacity_factors, 1e-12), own)
+
     def covers(self, capacity_factors: Floats) -> Mapping[str, tuple[Floats, Floats]]:
         """Limits that keep the contracts a hedge, by name: factors @ contracted MW <= factors @ capacity, each year."""
         is_baseload, unit = self.table["kind"].to_numpy(object) == BASELOAD, np.eye(len(self.technologies))

@@ -23,7 +23,8 @@ _SLACK_PRICE = 10.0  # per unit of cash that a plan lacks
 
 def portfolio_program(portfolio: Portfolio, scenarios: ScenarioSet) -> Program:
     markets = portfolio.markets(scenarios)
-    ceilings = dict(zip(portfolio.names, _largest_builds_mw(portfolio, markets).tolist(), strict=True))
+    covering_mw = portfolio.contracts.covering_mw(portfolio.column("capacity_factor"))
+    ceilings = dict(zip(portfolio.names, _largest_builds_mw(portfolio, markets, covering_mw).tolist(), strict=True))
     most_covered = len(portfolio.years) * sum(ceilings.values()) + float(portfolio.column("existing_mw").sum())
 
     def build(index: int) -> ScenarioModel:
@@ -122,10 +123,12 @@ def _decided(model: Any, portfolio: Portfolio, steps: range) -> list[Any]:
     return [*model.signed_mw.values(), *builds] if 0 in steps else builds
 
 
-def _largest_builds_mw(portfolio: Portfolio, markets: Mapping[str, Floats]) -> Floats:
-    """By technology: a build that alone meets all demand in any year, however short, cannot usefully be larger."""
+def _largest_builds_mw(
+    portfolio: Portfolio, markets: Mapping[str, Floats], covering_mw: Floats | float = 0.0
+) -> Floats:
+    """By technology: no build need be larger than one that alone meets all demand and covers all contracts."""
     gwh_per_mw, service = markets["gwh_per_mw"], portfolio.in_service
     needed_mw = markets["demand_gwh"][:, None] / np.where(gwh_per_mw > 0, gwh_per_mw, np.inf)
-    useful_mw = needed_mw.max(axis=(0, 2)) / np.where(service > 0, service, 1).min(axis=(1, 2))
+    useful_mw = np.maximum(needed_mw.max(axis=(0, 2)), covering_mw) / np.where(service > 0, service, 1).min(axis=(1, 2))
     first_year_share = np.where(service.any(axis=(1, 2)), service.max(axis=(1, 2)), 1)
     return np.minimum(useful_mw, portfolio.column("max_mw") / first_year_share)

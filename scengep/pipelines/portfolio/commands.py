@@ -34,7 +34,7 @@ from scengep.solve.solution import Solution
 from scengep.study_file import StudyFile
 from scengep.values import Floats
 
-_METHODS = {"ef": "the extensive form, which is exact", "benders": "Benders decomposition"}
+_METHODS = {"ef": "the extensive form, which is exact", "benders": "Benders decomposition", "ph": "progressive hedging"}
 _MARKET_KEYS = (
     "contracts_file",
     "history",
@@ -116,7 +116,8 @@ def run(inputs: Inputs, control: Control) -> Result:
         return _mix_result(inputs, None, [], control)
     planner, scenarios, notes = _planner(inputs, control), inputs.scenarios, []
     if inputs.settings.solve.method == "auto":
-        notes.append(f"For {len(scenarios):,} scenario(s), `auto` chose {_METHODS[planner.method(scenarios)]}.")
+        count = f"{len(scenarios):,} scenario{'s' * (len(scenarios) > 1)}"
+        notes.append(f"For {count}, `auto` chose {_METHODS[planner.method(scenarios)]}.")
     solution = planner.search(scenarios, inputs.settings.risk)
     if (prices := planner.shadow_prices(solution)) is None:
         notes.append('Shadow prices need two stages, `solve.method = "ef"` with HiGHS, and a risk weight below 1.')
@@ -168,7 +169,7 @@ def _result(
     if shortfall.any():
         notes = [
             f"The plan breaks the budget in {np.count_nonzero(shortfall):,} of {len(names):,} scenarios "
-            f"(probability {broken:.3g}), by up to {shortfall.max():.4g} {portfolio.options.unit}. "
+            f"(probability {100 * broken:.3g}%), by up to {shortfall.max():.4g} {portfolio.options.unit}. "
             "Their profit is counted as if the shortfall were lent free.",
             *notes,
         ]

@@ -23,6 +23,7 @@ from scengep.models.portfolio.program import (
     priced_rows,
 )
 from scengep.models.program import ROOT
+from scengep.pipelines.portfolio.plan_table import plan_table
 from scengep.pipelines.yearly import YearlyPlanner
 from scengep.risk import Risk, Sense
 from scengep.scenarios.operations import subset
@@ -143,6 +144,9 @@ class PortfolioPlanner(YearlyPlanner):
                 decomposition.only(run[first : first + _BATCH]), self.control.ranks, self.options.workers
             )
             yield from dispatch.operations(plan_values(self.portfolio, decided))
+
+    def plan(self, solution: Solution, scenarios: ScenarioSet) -> pd.DataFrame:
+        return plan_table(self.portfolio, scenarios, solution.decisions)
 
     def solve(self, scenarios: ScenarioSet, risk: Risk, decided: Mapping[str, Floats] | None = None) -> Solution:
         options = self.options.model_copy(update={"method": "auto"})

@@ -22,6 +22,7 @@ from scengep.pipelines.system.near_optimal import near_optimal
 from scengep.pipelines.system.plan import SystemPlanner, find_plan, solve_periods
 from scengep.pipelines.system.reliability import plan_to_standard, with_standard
 from scengep.pipelines.system.replay import Planned, replay_plan
+from scengep.pipelines.system.tables.balance import timeline_table
 from scengep.pipelines.system.tables.plan import read_plan
 from scengep.pipelines.system.tables.prices import price_notes
 from scengep.pipelines.system.tables.study import told_apart
@@ -91,7 +92,9 @@ def _aggregation_tables(inputs: Inputs, aggregation: Aggregation | None) -> dict
     zones = inputs.case.tables["zones"][["latitude", "longitude"]].rename_axis("zone").reset_index()
     gas = inputs.case.tables["gas_nodes"][["latitude", "longitude"]].rename_axis("gas_node").reset_index()
     clusters = zones["zone"].map(aggregation.zone_clusters) if aggregation else zones["zone"]
-    tables = {"zones": zones.assign(cluster=clusters)} | ({"gas_nodes": gas} if len(gas) else {})
+    tables = {"zones": zones.assign(cluster=clusters, carrier=inputs.case.tables["zones"]["carrier"].to_numpy())} | (
+        {"gas_nodes": gas} if len(gas) else {}
+    )
     conditions = inputs.conditions if inputs.scenarios.disruptions else ()
     return tables | (
         aggregation_tables(aggregation, inputs.case, inputs.scenarios.names, conditions) if aggregation else {}
@@ -118,6 +121,7 @@ def _result(inputs: Inputs, planned: Planned, notes: list[str], control: Control
     notes += price_notes(set(tables["asset_risk"]["prices"]), settings.risk.weight * (len(scenarios) > 1))
     if planned.tables.hourly_outputs == "worst":
         notes.append('Hourly tables hold the most expensive scenario only; `model.hourly_outputs = "all"` keeps all.')
+    tables |= {"timeline": timeline_table(inputs.case)} if "load" in tables else {}
     tables |= _aggregation_tables(
         inputs, reduced.reduction.aggregations[0] if reduced and not inputs.case.years else None
     )

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from scengep.aggregation.choose import check_aggregation
 from scengep.aggregation.options import AggregationOptions
@@ -20,6 +21,7 @@ from scengep.pipelines.system.replay import InoperableError, Planned, replay_pla
 from scengep.pipelines.system.round_checkpoint import SavedRounds
 from scengep.pipelines.system.rounds import Rounds
 from scengep.pipelines.system.steps import StepChooser
+from scengep.pipelines.system.tables.study import StudyTables
 from scengep.risk import Risk, Sense
 from scengep.scenarios.scenario_set import Ahead, ScenarioSet
 from scengep.scenarios.system import MeanScenario, system_scenarios
@@ -166,6 +168,9 @@ class SystemPlanner:
         operations = replay(model_of(expansion), expansion.plans(solution.decisions), options, self.control.aside())
         outcomes = np.array([each.cost if isinstance(each, Operation) else np.nan for each in operations])
         return Evaluation(outcomes, ~np.isnan(outcomes))
+
+    def plan(self, solution: Solution, scenarios: ScenarioSet) -> pd.DataFrame:
+        return StudyTables(replace(self.inputs, scenarios=scenarios).expansion, solution, self.inputs.options).plan()
 
     def draw(self, count: int, stream: int, ahead_of: Ahead = None) -> ScenarioSet:
         inputs, settings = self.inputs, self.inputs.settings

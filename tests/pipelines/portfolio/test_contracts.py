@@ -61,6 +61,14 @@ def test_a_good_strike_is_taken_within_its_term_its_limit_and_the_plant(study, m
     assert result.outcomes["contract_income"].mean() == pytest.approx(0.46, rel=1e-3)
 
 
+@pytest.mark.parametrize("method", ["ef", "ph"])
+def test_plant_is_built_for_a_contract_even_beyond_demand(study, method):
+    """2 MW meet the demand. Each MW costs 0.3 million, and the contract pays it 0.5."""
+    keys = {"solve.method": method, "solve.gap": 1e-6, "solve.workers": 1, "model.demand_mwh": 1e4}
+    result = scengep.run(study("deal,cfd,wind,150,,7", keys))
+    assert result.plan["capacity_mw"].tolist() == pytest.approx([7, 7], abs=1e-2)
+
+
 def test_a_plan_is_evaluated_with_its_contracts(study, tmp_path):
     loaded, out = study("deal,cfd,wind,100,,", CAUTIOUS), tmp_path / "result"
     scengep.run(loaded, out)

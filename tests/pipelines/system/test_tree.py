@@ -150,4 +150,4 @@ def test_the_starter_draws_its_tree(tmp_path):
     assert (result.summary["method"], result.summary["status"]) == ("interior", "optimal")
     assert result.summary["analysis"]["value_of_waiting"]["proved_range"][0] > 0
     page = (tmp_path / "out" / "report.html").read_text()
-    assert "Decisions along the tree" in page and "ROOT_2_1: 11.11%" in page and "Value of waiting" in page
+    assert "Decisions along the tree" in page and "Branch 2.1: 11.1%" in page and "Value of waiting" in page

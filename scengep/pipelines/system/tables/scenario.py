@@ -1,5 +1,6 @@
 """What planners read of how a plan runs in one scenario: costs, energy, emissions, prices and profits."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
@@ -107,10 +108,9 @@ class ScenarioRun:
         local_values = self.energy_values[:, self.zones.get_indexer(plan["zone"])]
         sales = (local_values * delivered).sum(axis=0)
         revenue = sales - (local_values * drawn).sum(axis=0)
-        branches, flows = self.columns_of("lines", "converters"), iter(self.exchange.T)
-        for column in branches:
-            ends = self.system.ports[assets[column].name]
-            revenue[column] = sum(self.energy_values[:, self.zones.get_loc(zone)] @ next(flows) for zone in ends)
+        revenue[branches := self.columns_of("lines", "converters")] = 0.0
+        for (column, zone), flow in zip(self.ports, self.exchange.T, strict=True):
+            revenue[column] += self.energy_values[:, self.zones.get_loc(zone)] @ flow
         output_mwh, curtailed = self.hours @ delivered, np.zeros(len(assets))
         generators = self.columns_of("generators")
         available = (
@@ -229,19 +229,33 @@ class ScenarioRun:
         steps = pd.DataFrame({"day": days} | {name: self.hours * mw.sum(axis=1) for name, mw in energy.items()})
         return steps.groupby("day", as_index=False).sum()
 
-    def hourly(self) -> dict[str, pd.DataFrame]:
+    @property
+    def net(self) -> Floats:
+        """Output, net of charging."""
         net = self.output.copy()
         net[:, self.columns_of("storage")] -= self.intake
-        plants, branches = (
-            self.columns_of("generators", "storage", "stores", "hydro", "co2_pipelines", "flexible_demand"),
-            self.columns_of("lines", "converters"),
-        )
+        return net
+
+    @property
+    def plants(self) -> Floats:
+        """The columns of the assets that stand in one zone."""
+        return self.columns_of("generators", "storage", "stores", "hydro", "co2_pipelines", "flexible_demand")
+
+    @property
+    def ports(self) -> list[tuple[int, str]]:
+        """The asset's column and the zone, for each column of `exchange`."""
+        branches, assets = self.columns_of("lines", "converters"), self.system.assets
+        return [(column, zone) for column in branches for zone in self.system.ports[assets[column].name]]
+
+    def hourly(self) -> dict[str, pd.DataFrame]:
+        net, plants, branches = self.net, self.plants, self.columns_of("lines", "converters")
         names = self.plan["asset"].to_numpy()
         tables = {
             "dispatch": (net[:, plants], names[plants]),
             "charging": (self.intake, names[self.columns_of("storage")]),
             "levels": (self.level, names[self.columns_of("storage", "stores", "hydro")]),
             "flows": (net[:, branches], names[branches]),
+            "conversion": self._conversion(),
             "prices": (self.prices, self.zones),
             "unserved": (self.unserved, self.zones),
             "load": (self.demand, self.zones),
@@ -261,6 +275,16 @@ class ScenarioRun:
             frame.insert(0, "time", times, allow_duplicates=True)
         frames = {name: frame for name, frame in frames.items() if frame.shape[1] > 1}
         return frames | (self.gas.detail() if self.gas else {})
+
+    def _conversion(self) -> tuple[Floats, list[str]]:
+        """What each converter between carriers delivers to each of its zones."""
+        carriers, places = self.system.case.tables["zones"]["carrier"].to_dict(), defaultdict(list)
+        for place, (column, zone) in enumerate(self.ports):
+            name = self.system.assets[column].name
+            if len({carriers[each] for each in self.system.ports[name]}) > 1:
+                places[f"{name}: {zone}"].append(place)
+        delivered = np.array([self.exchange[:, own].sum(axis=1) for own in places.values()])
+        return delivered.reshape(-1, len(self.hours)).T, list(places)
 
     def _reserves_held(self) -> tuple[Floats, list[str]]:
         tables = self.system.case.tables

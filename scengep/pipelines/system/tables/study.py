@@ -48,17 +48,26 @@ class StudyTables:
         ):
             self.costs[scenario] += self.expansion.weights[key[0]] * self.parts[key].add(scenario, own)
 
+    def plan(self) -> pd.DataFrame:
+        plans = [self._at_node(part.mean_plan(), *key) for key, part in self.parts.items()]
+        return pd.concat(plans, ignore_index=True)
+
+    def _at_node(self, frame: pd.DataFrame, year: int, node: str) -> pd.DataFrame:
+        if self.expansion.paths:
+            frame.insert(2, "node", node)
+            frame.insert(
+                3, "probability", self.expansion.systems[0].probabilities[self.parts[year, node].scenarios].sum()
+            )
+        return frame
+
     def finished(self, labels: dict[str, Sequence[str]], risk: Risk) -> dict[str, pd.DataFrame]:
         expansion, frames, first = self.expansion, defaultdict(list), self.expansion.systems[0]
         for (year, node), part in self.parts.items():
             for name, frame in part.finished(risk).items():
-                if name != "plan" and expansion.years:
+                if expansion.years:
                     frame.insert(1, "year", expansion.years[year], allow_duplicates=True)
-                if name in ("plan", "asset_risk") and expansion.paths:
-                    frame.insert(2, "node", node)
-                    frame.insert(3, "probability", first.probabilities[part.scenarios].sum())
-                frames[name].append(frame)
-        tables = {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}
+                frames[name].append(self._at_node(frame, year, node) if name == "asset_risk" else frame)
+        tables = {"plan": self.plan()} | {name: pd.concat(parts, ignore_index=True) for name, parts in frames.items()}
         heading, yearly = (
             pd.DataFrame({"scenario": first.names, "probability": first.probabilities, **labels}),
             tables["outcomes"],

@@ -51,7 +51,7 @@ def _where(rows: pd.DataFrame, outcomes: pd.DataFrame) -> str:
     names = rows["scenario"].unique()
     probability = outcomes.loc[outcomes["scenario"].isin(names), "probability"].sum()
     years = f"in {listing(sorted(rows['year'].unique()))}, " if "year" in rows else ""
-    return f"{years}in scenario{'s' * (len(names) > 1)} {listing(names)} (probability {probability:.3g})"
+    return f"{years}in scenario{'s' * (len(names) > 1)} {listing(names)} (probability {100 * probability:.3g}%)"
 
 
 def _amount(value: float) -> str:

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from scengep.models.system.program import System
+from scengep.pipelines.system.tables.balance import monthly_balance, price_duration
 from scengep.pipelines.system.tables.burning import burnt_mwh
 from scengep.pipelines.system.tables.prices import Pricing, capacity_payments
 from scengep.pipelines.system.tables.scenario import ScenarioRun
 from scengep.risk import Risk, conditional, cvar
+from scengep.scenarios.dates import covers_a_year, month_shares
 from scengep.solve.solution import Operation
 
 _MOST_HOURLY_NUMBERS = 5_000_000
@@ -35,6 +37,7 @@ class YearTables:
         size = len(system.names) * len(system.timelines[0]) * (len(plan) + 2 * len(system.case.tables["zones"]))
         fits = size <= _MOST_HOURLY_NUMBERS or len(system.names) == 1
         self.hourly_outputs = hourly_outputs if hourly_outputs != "auto" else "all" if fits else "worst"
+        self._months = month_shares(system.case) if covers_a_year(system.case.timeline.step_hours) else None
         self._costs, self._parts = list[float](), defaultdict[str, list[pd.DataFrame]](list)
 
     def add(self, scenario: int, operation: Operation) -> float:
@@ -45,6 +48,8 @@ class YearTables:
         frames = {"outcomes": pd.DataFrame([outcome]), "assets": assets, "zone_outcomes": run.zone_outcomes()}
         frames |= {"daily": run.daily(), "policies": policies.drop(columns="penalty_cost")}
         frames |= {"gas_daily": run.gas.daily()} if run.gas else {}
+        frames |= {"price_duration": price_duration(run)}
+        frames |= {} if self._months is None else {"monthly_balance": monthly_balance(run, self._months)}
         if self.hourly_outputs == "all":
             frames |= run.hourly()
         elif self.hourly_outputs == "worst" and outcome["cost"] > max(self._costs, default=-np.inf):
@@ -71,7 +76,11 @@ class YearTables:
             "risk_adjusted_profit": weights @ profits,
             "prices": self.pricing.basis,
         }
-        plan = self.plan.copy()
+        return tables | {"asset_risk": pd.DataFrame(asset_risk)}
+
+    def mean_plan(self) -> pd.DataFrame:
+        """The plan at the mean of its scenarios' investment costs."""
+        plan, chances = self.plan.copy(), conditional(self.system.probabilities[self.scenarios])
         if len(self.plans) > 1:
             plan["investment_cost"] = chances @ [each["investment_cost"] for each in self.plans.values()]
-        return {"plan": plan, **tables, "asset_risk": pd.DataFrame(asset_risk)}
+        return plan
