@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test lint docs install
+.PHONY: demo test lint docs site install
 
 demo: install
 	$(BIN)/scengep demo
@@ -18,6 +18,9 @@ lint: install
 
 docs: install
 	$(BIN)/python docs/reference.py
+
+site: install
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet --doctree-dir build/doctrees docs site
 
 install: $(INSTALLED)
 

@@ -1,4 +1,4 @@
-"""What aggregation costs: the regret of each method's plan, beside tsam's. Prints Markdown tables.
+"""What aggregation costs: the regret of each method's plan, beside tsam's.
 
 Usage: python experiments/aggregation.py [SECTION...]    (default: all, which takes hours)
 
@@ -9,7 +9,6 @@ is run twice. Times are processor seconds for choosing, solving and replaying.
 import json
 import os
 import shutil
-import sys
 import time
 from dataclasses import replace
 
@@ -18,7 +17,8 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 import pandas as pd
 import tsam
-from timing import DATA, OPTIMA, OUT, imported, row
+from tables import named, row, run_sections
+from timing import DATA, OPTIMA, OUT, imported
 
 import scengep
 from scengep.case.case import DEMAND, Timeline
@@ -220,11 +220,6 @@ def paper(cases=("rts", "jpong")):
             row(case, method, zone_method, f"{run['objective'] / 1e9:.3f}")
 
 
-SECTIONS = {each.__name__: each for each in (default, ablations, baselines, zones, others, unseen, paper)}
-
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    for argument in sys.argv[1:] or SECTIONS:
-        section, _, cases = argument.partition(":")  # `default:ne3,ne6` runs those cases only
-        print(f"\n{argument}", flush=True)
-        SECTIONS[section](*[cases.split(",")] * bool(cases))
+    run_sections(named(default, ablations, baselines, zones, others, unseen, paper))

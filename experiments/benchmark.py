@@ -1,31 +1,39 @@
-"""Whole-process time and peak memory, beside PyPSA and beside our own other methods. Prints Markdown table rows.
+"""Whole-process time and peak memory, beside PyPSA and beside our own other methods.
 
-Usage: python experiments/benchmark.py [SECTION...]    (default: all, which takes about an hour and a half)
+Usage: python experiments/benchmark.py [SECTION...]    (default: all, which takes about an hour)
 """
 
+import os
+import platform
 import shutil
 import sys
+from importlib.metadata import version
+from pathlib import Path
 
 import pandas as pd
-from timing import DATA, OPTIMA, OUT, imported, measure, row, scengep, wait_for_idle_cores
+import psutil
+from tables import named, row, run_sections, table
+from timing import DATA, OPTIMA, OUT, PROVED, imported, measure, scengep
 
-PYPSA = """
+GAP, PYPSA_SECONDS = 1e-5, 240
+PYPSA = f"""
 import sys, pypsa
 network = pypsa.Network(sys.argv[1])
-options = {"solver": "hipo", "run_crossover": "off"}
-network.optimize(solver_name="highs", solver_options=options, include_objective_constant=False)
-print("optimum", network.objective)
+options = dict(solver="hipo", run_crossover="off", ipm_optimality_tolerance={GAP})
+status = network.optimize(solver_name="highs", solver_options=options, include_objective_constant=False)
+print("ended", status[1], network.objective)
 """
-# Each network, and how many times our time PyPSA is given.
 NETWORKS = {
-    "pypsa-public/japan-2050.nc": 10,
-    "pypsa-public/year/france-50.nc": 2,
-    "pypsa-public/year/kenya-10": 22,
-    "pypsa-public/year/nigeria-4h.nc": 22,
-    "pypsa-public/year/italy-5.nc": 22,
-    "pypsa/ne6.nc": 52,
+    "Japan": "pypsa-public/japan-2050.nc",
+    "France": "pypsa-public/year/france-50.nc",
+    "Kenya": "pypsa-public/year/kenya-10",
+    "Nigeria": "pypsa-public/year/nigeria-4h.nc",
+    "Italy": "pypsa-public/year/italy-5.nc",
+    "`ne3`": "pypsa/ne3.nc",
+    "`ne17`": "pypsa/ne17.nc",
 }
 NEW_ENGLAND = {"scenarios.demand_cases": ["HE"], "aggregation.method": "none"}
+YEAR_2003 = NEW_ENGLAND | {"scenarios.weather_years": ["2003"]}
 
 
 def network(name):
@@ -37,77 +45,52 @@ def ours(name, ranks=1, **keys):
     return scengep(name, "run", network(name), keys=keys, ranks=ranks, limit=keys.get("solve.time_limit", 1800) * 2)
 
 
-def encloses(run, least, most=None):
-    """Whether the bounds hold an optimum that is known to seven digits, or to lie in this range."""
-    is_inside = run.summary["bound"] <= (most or least) * (1 + 5e-7) and least * (1 - 5e-7) <= run.summary["objective"]
-    return "encloses the optimum" if is_inside else "MISSES THE OPTIMUM"
+@table("machine", "Processor", "Cores", "Memory", "Python", "HiGHS", "PyPSA")
+def machine():
+    """Also a first run, which compiles the kernels so that no timed run has to."""
+    ours("ne3", solve__gap=0.01)
+    facts = Path("/proc/cpuinfo").read_text().splitlines() if sys.platform == "linux" else []
+    name = next((line.partition(": ")[2] for line in facts if line.startswith("model name")), platform.processor())
+    memory = f"{psutil.virtual_memory().total / 1e9:.0f} GB"
+    row(name, os.cpu_count(), memory, platform.python_version(), version("highspy"), version("pypsa"))
 
 
-def beside_pypsa(source, patience):
-    study = imported("pypsa", source)
-    wait_for_idle_cores()
-    run = scengep(study.name, "run", study, keys={"solve.gap": 1e-5})
-    peer = measure([sys.executable, "-c", PYPSA, str(DATA / source)], patience * run.seconds)
-    ended = next((float(line.split()[1]) for _, line in peer.lines if line.startswith("optimum")), None)
-    optimum = ended or OPTIMA.get(study.name)
-    ratio = f"{'' if ended else 'over '}{peer.seconds / run.seconds:.1f}"
-    row(
-        study.name,
-        run.cost,
-        run.bounds,
-        encloses(run, optimum) if optimum else "",
-        peer.cost,
-        ended or "stopped",
-        ratio,
-    )
+@table("pypsa", "Network", "Buses x steps", "scengep", "Gap proved", "PyPSA", "Its cost against ours", "Ratio")
+def pypsa(names=tuple(NETWORKS)):
+    for name in names:
+        study = imported("pypsa", source := NETWORKS[name])
+        run = scengep(study.name, "run", study, keys={"solve.gap": GAP})
+        run.check(OPTIMA.get(study.name))
+        peer = measure([sys.executable, "-c", PYPSA, str(DATA / source)], PYPSA_SECONDS, name=f"pypsa-{study.name}")
+        _, status, cost = next((line.split() for _, line in peer.lines if line.startswith("ended")), ("", "", ""))
+        size = " x ".join(f"{len(pd.read_csv(OUT / study.name / f'{it}.csv')):,}" for it in ("zones", "timeline"))
+        ratio = peer.seconds / run.seconds
+        if status == "optimal":
+            theirs = peer.cost, f"{float(cost) / run.summary['objective'] - 1:+.4%}", f"{ratio:.1f}"
+        elif peer.exit_code is None:
+            theirs = f"stopped at {peer.cost}", "", f"over {int(ratio * 10) / 10}"
+        else:
+            theirs = f"no optimum after {peer.cost}", "", ""
+        row(name, size, run.cost, run.gap, *theirs)
 
 
-def kernels():
-    """The first run after installing compiles the kernels, and no later one does."""
-    row("ne3", ours("ne3", solve__gap=1e-5).cost)
-
-
-def pypsa():
-    for source, patience in NETWORKS.items():
-        beside_pypsa(source, patience)
-
-
-def ne17():
-    beside_pypsa("pypsa/ne17.nc", 101)
-
-
-def genx():
-    run = scengep("genx", "run", imported("genx", "genx/three-zones-year"), keys={"solve.gap": 1e-4})
-    row("GenX, three zones, a year", run.cost, run.bounds)
-
-
+@table("weather", "New England's 17 nodes", *PROVED)
 def weather():
     study = DATA / "studies" / "new-england"
-    run = scengep("2003", "run", study, keys=NEW_ENGLAND | {"scenarios.weather_years": ["2003"], "solve.gap": 1e-4})
-    row("New England, 2003", run.cost, run.bounds, encloses(run, 16.55675e9))
-    run = scengep("12-years", "run", study, keys=NEW_ENGLAND | {"solve.gap": 1e-3}, limit=1200)
-    row("New England, 12 years, CVaR", run.cost, run.bounds, encloses(run, 16.411e9, 16.428e9))
+    run = scengep("2003", "run", study, keys=YEAR_2003 | {"solve.gap": 1e-4})
+    run.check(16.55675e9)
+    row("Every hour of 2003, to 0.01%", *run.cells)
+    run = scengep("12-years", "run", study, keys=NEW_ENGLAND | {"solve.gap": 1e-3}, limit=1800)
+    run.check(16.411e9, 16.428e9)
+    row("Every hour of 2001 to 2012, with CVaR, to 0.1%", *run.cells)
 
 
-def gas():
-    for year in ("2001", "2003", "2010"):
-        keys = NEW_ENGLAND | {"scenarios.weather_years": [year], "solve.gap": 0.01, "solve.time_limit": 360}
-        run = scengep(f"jpong-{year}", "run", imported("jpong", "jpong"), keys=keys)
-        row(f"JPoNG with gas and whole units, {year}", run.cost, run.bounds)
-
-
-def scenarios():
-    """ne6 with random demand: one scenario and ten, then ten on two ranks. Each process has one core."""
-    draws = {"scenarios__drivers__demand__volatility": 0.02, "solve__workers": 1, "solve__gap": 1e-3}
-    one, ten = (ours("ne6", scenarios__count=count, **draws) for count in (1, 10))
-    row("1 scenario, 1 rank", one.cost, one.bounds, "")
-    row("10 scenarios, 1 rank", ten.cost, ten.bounds, _growth(one, ten))
-    two = ours("ne6", ranks=2, scenarios__count=10, **draws)
-    row("10 scenarios, 2 ranks", two.cost, two.bounds, f"{ten.seconds / two.seconds:.2f} times as fast")
-
-
-def _growth(small, large):
-    return f"{large.seconds / small.seconds:.1f} times the time, {large.gigabytes / small.gigabytes:.1f} the memory"
+@table("others", "Case", *PROVED)
+def others():
+    run = scengep("genx", "run", imported("genx", "genx/three-zones-year"), keys={"solve.gap": 1e-4})
+    row("GenX's three zones for a year, with relaxed commitment, to 0.01%", *run.cells)
+    run = scengep("jpong-2003", "run", imported("jpong", "jpong"), keys=YEAR_2003 | {"solve.gap": 0.01}, limit=900)
+    row("New England's power and gas in whole units, 2003, to 1%", *run.cells)
 
 
 def _first_hours(source, name, hours):
@@ -120,19 +103,23 @@ def _first_hours(source, name, hours):
     return folder
 
 
-def hours():
-    keys = {"solve.gap": 1e-3}
-    short, year = (scengep("hours", "run", _first_hours("ne17", "hours", count), keys=keys) for count in (876, 8760))
-    row("ne17, 876 hours", short.cost, short.bounds, "")
-    row("ne17, 8,760 hours", year.cost, year.bounds, _growth(short, year))
+@table("growth", "Case", *PROVED)
+def growth():
+    for hours in (876, 8760):
+        run = scengep("hours", "run", _first_hours("ne17", "hours", hours), keys={"solve.gap": 1e-3})
+        row(f"`ne17`, {hours:,} hours", *run.cells)
+    draws = {"scenarios__drivers__demand__volatility": 0.02, "solve__workers": 1, "solve__gap": 1e-3}
+    for title, count, ranks in (("1 scenario, 1 core", 1, 1), ("10, 1 core", 10, 1), ("10, 2 ranks", 10, 2)):
+        row(f"`ne6` with random demand: {title}", *ours("ne6", ranks, scenarios__count=count, **draws).cells)
 
 
+@table("methods", "Method", *PROVED)
 def methods():
     for method in ("interior", "benders", "stacked", "ef", "ph"):
-        run = ours("ne3-fortnight-4y", solve__method=method, solve__time_limit=60)
-        row(f"`{method}`", run.cost, run.bounds)
+        row(f"`{method}`", *ours("ne3-fortnight-4y", solve__method=method, solve__time_limit=60).cells)
 
 
+@table("integers", "Weeks", "Method", *PROVED)
 def integers():
     """Thermal plant in whole units of 500 MW, on a growing number of weeks, against HiGHS on the whole MILP."""
     for weeks in (2, 12):
@@ -140,18 +127,10 @@ def integers():
         plants = pd.read_csv(folder / "generators.csv")
         is_thermal = plants["name"].str.contains("cgt")
         plants.assign(whole_units=is_thermal, unit_mw=500.0).to_csv(folder / "generators.csv", index=False)
-        runs = [
-            scengep("integers", "run", folder, keys={"solve.method": method, "solve.time_limit": 60}, limit=90)
-            for method in ("interior", "benders", "ef")
-        ]
-        row(f"{weeks} weeks", *(part for run in runs for part in (run.cost, run.bounds)))
+        for method in ("interior", "benders", "ef"):
+            run = scengep("integers", "run", folder, keys={"solve.method": method, "solve.time_limit": 60}, limit=90)
+            row(weeks, f"`{method}`", *run.cells)
 
-
-SECTIONS = {
-    each.__name__: each for each in (kernels, weather, genx, gas, scenarios, hours, pypsa, ne17, methods, integers)
-}
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or SECTIONS:
-        print(f"\n{section}", flush=True)
-        SECTIONS[section]()
+    run_sections(named(machine, weather, pypsa, others, growth, methods, integers))

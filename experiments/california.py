@@ -1,12 +1,14 @@
-"""RESOLVE's California case beside its published results. Prints Markdown table rows.
+"""RESOLVE's California case beside its published results.
 
 Usage: python experiments/california.py
 """
 
 import pandas as pd
-from timing import DATA, OUT, imported, row, scengep
+from tables import named, row, run_sections, table
+from timing import DATA, OUT, imported, scengep
 
 SOURCE, RESULT = DATA / "resolve", OUT / "california"
+PUBLISHED_BN = 327.0
 TECHNOLOGIES = {
     "Solar": "Solar",
     "Wind": "Wind",
@@ -32,7 +34,6 @@ def compare():
     """Each cell is ours / RESOLVE's."""
     plan, builds = pd.read_csv(RESULT / "plan.csv"), published("resource_build")
     weights = pd.read_csv(RESULT / "years.csv", index_col="year")["weight"]
-    row("", *weights.index)
     for technology, title in TECHNOLOGIES.items():
         ours = plan[plan["technology"] == technology].groupby("year")["built_mw"].sum().cumsum()
         theirs = builds[builds["technology"] == technology].groupby("period")["cumulative_new_build_mw"].sum()
@@ -45,8 +46,7 @@ def compare():
     theirs = builds.groupby("period")[["capital_cost_$", "fixed_o_and_m_cost_$"]].sum().sum(axis=1)
     pair("Capital and fixed costs, bn$ a year", ours / 1e9, theirs / 1e9)
     pair("Most exported by CAISO, GW", *(each / 1e3 for each in exports()))
-    row("Capital and fixed costs in all, bn$", f"{weights @ ours / 1e9:.1f} / {weights @ theirs / 1e9:.1f}")
-    row("RESOLVE's new transmission for renewables, bn$", f"{weights @ transmission_costs(builds) / 1e9:.1f}")
+    return weights @ ours, weights @ theirs, weights @ transmission_costs(builds)
 
 
 def exports():
@@ -66,7 +66,15 @@ def transmission_costs(builds):
     return (beyond * zones["tx_deliverability_cost_per_mw_yr"]).sum(axis=1)
 
 
-if __name__ == "__main__":
+def california():
     run = scengep("california", "run", imported("resolve", "resolve"))
-    row("California", run.cost, run.bounds)
-    compare()
+    with table("california", "Ours / RESOLVE's", *pd.read_csv(RESULT / "years.csv")["year"]):
+        ours, theirs, transmission = compare()
+    with table("california-costs", "Discounted bn$", "Ours", "RESOLVE's"):
+        row(f"Total; ours is proved to {run.gap}", f"{run.summary['objective'] / 1e9:.1f}", PUBLISHED_BN)
+        row("Of that, capital and fixed costs", f"{ours / 1e9:.1f}", f"{theirs / 1e9:.1f}")
+        row("Of that, new transmission for renewables", "not imported", f"{transmission / 1e9:.1f}")
+
+
+if __name__ == "__main__":
+    run_sections(named(california))

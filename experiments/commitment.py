@@ -1,7 +1,6 @@
-"""RTS-GMLC as a pathway with every thermal unit on or off. Prints Markdown table rows.
+"""RTS-GMLC as a pathway with every thermal unit on or off.
 
-Usage: python experiments/commitment.py [slblr] [highs] [clusters] [WEEKS ...]
-`clusters` needs the result of `slblr` for the same weeks.
+Usage: python experiments/commitment.py [one-week] [four-weeks] [clusters]    (`clusters` needs `one-week`)
 """
 
 import shutil
@@ -9,12 +8,12 @@ import sys
 from pathlib import Path
 
 import pandas as pd
-from timing import OUT, imported, measure, row, scengep
+from tables import row, run_sections, table
+from timing import OUT, PROVED, imported, measure, scengep
 
 from scengep.importers.rts_gmlc.pathway import CO2_PENALTY_PER_T
 
 GAP, SECONDS = 0.02, 1800
-HIGHS_SECONDS = {1: 200, 4: 1400}  # no less than SLBLR takes
 PRICES = (0, 30, 100)
 AVERAGED = [
     *("heat_rate_mmbtu_per_mwh", "no_load_mmbtu_per_mw_hour", "start_fuel_mmbtu_per_mw"),
@@ -26,22 +25,15 @@ def study_of(weeks):
     return imported("rts-gmlc", "rts-gmlc", "--weeks", str(weeks))
 
 
-def slblr(weeks):
+def beside_highs(weeks):
+    """HiGHS is asked for the same gap, and may search for as long as SLBLR's whole run took."""
     keys = {"solve.method": "slblr", "solve.gap": GAP, "solve.time_limit": SECONDS}
-    run = scengep(f"slblr-{weeks}", "run", study_of(weeks), keys=keys)
-    row("SLBLR", weeks, run.cost, run.bounds)
-
-
-def highs(weeks):
-    """To the same gap."""
-    seconds = HIGHS_SECONDS.get(weeks, SECONDS)
-    command = [
-        sys.executable,
-        str(Path(__file__).with_name("whole_milp.py")),
-        *map(str, (study_of(weeks), GAP, seconds)),
-    ]
-    run = measure(command, seconds + 45, name=f"highs-{weeks}")
-    row("HiGHS", weeks, run.cost, run.lines[-1][1].strip() if run.exit_code == 0 else "killed past its limit")
+    with table(f"commitment-{weeks}", "Method", *PROVED):
+        run = scengep(f"slblr-{weeks}", "run", study_of(weeks), keys=keys)
+        row("SLBLR", *run.cells)
+        script, result = Path(__file__).with_name("whole_milp.py"), OUT / f"highs-{weeks}"
+        command = [sys.executable, *map(str, (script, study_of(weeks), GAP, run.seconds, result))]
+        row("HiGHS on the whole program", *measure(command, run.seconds + 90, result).cells)
 
 
 def as_clusters(study, folder):
@@ -59,7 +51,16 @@ def as_clusters(study, folder):
     return folder
 
 
-def clusters(weeks):
+@table(
+    "clusters",
+    "Plan",
+    "Investment",
+    *(f"At {it} $/t" for it in PRICES),
+    "Starts a year",
+    "Over the caps, kt",
+    "Replay's gap",
+)
+def clusters(weeks=1):
     """As in the paper, each plan is operated once, and what it emits over the cap is then charged at each price."""
     study, name = study_of(weeks), f"clusters-{weeks}"
     scengep(name, "run", as_clusters(study, OUT / "studies" / name), keys={"solve.gap": 0.002})
@@ -84,7 +85,4 @@ def show(title, name):
 
 
 if __name__ == "__main__":
-    sizes = [int(each) for each in sys.argv[1:] if each.isdigit()] or [1, 4]
-    for section in [each for each in sys.argv[1:] if not each.isdigit()] or ("slblr", "highs", "clusters"):
-        for size in sizes[:1] if section == "clusters" else sizes:
-            {"slblr": slblr, "highs": highs, "clusters": clusters}[section](size)
+    run_sections({"one-week": lambda: beside_highs(1), "four-weeks": lambda: beside_highs(4), "clusters": clusters})

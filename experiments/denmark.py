@@ -1,15 +1,15 @@
 """The Danish investor's tables and figures, and timings of whole processes. Writes to experiments/out/.
 
-Usage: python experiments/denmark.py [reproduce] [exact] [hedging] [benders]
+Usage: python experiments/denmark.py [reproduce] [methods]
 The cases on `draws.csv` need SCENGEP_DATA; without it they use the starter's generated draws.
 """
 
-import sys
 from pathlib import Path
 
 import pandas as pd
 import plotly.express as px
 import timing
+from tables import named, row, run_sections, table
 
 import scengep
 from scengep.files.tables import write_table
@@ -34,47 +34,39 @@ def reproduce() -> None:
     for name, keys in cases.items():
         result = scengep.run(scengep.load(STARTER, keys), OUT / name, overwrite=True)
         final = result.plan[result.plan.year == result.plan.year.max()]
-        row = {"case": name, **{key: result.summary[key] for key in ("objective", "expected", "cvar")}}
-        row["capacity_mw"] = final.capacity_mw.sum()
+        figures = {"case": name, **{key: result.summary[key] for key in ("objective", "expected", "cvar")}}
+        figures["capacity_mw"] = final.capacity_mw.sum()
         if (cash := result.tables.get("cash")) is not None:
-            row["last_opening_budget"] = cash[cash.year == cash.year.max()].opening_budget.mean()
-        rows.append(row)
-        mixes.append(final.assign(case=name, share=final.capacity_mw / row["capacity_mw"]))
-    write_table(table := pd.DataFrame(rows), OUT / "results.csv")
+            figures["last_opening_budget"] = cash[cash.year == cash.year.max()].opening_budget.mean()
+        rows.append(figures)
+        mixes.append(final.assign(case=name, share=final.capacity_mw / figures["capacity_mw"]))
+    write_table(results := pd.DataFrame(rows), OUT / "results.csv")
     figure = px.bar(pd.concat(mixes), x="case", y="share", color="asset", title="Share of final capacity")
     figure.write_html(OUT / "mix.html")
-    print(f"Draws: {DRAWS.name if GIVEN else 'generated'}\n{table.to_string(index=False)}")
+    print(f"Draws: {DRAWS.name if GIVEN else 'generated'}\n{results.to_string(index=False)}")
 
 
 def show(title, run):
-    timing.row(title, run.cost, run.bounds, run.summary.get("infeasible_share", ""))
-
-
-def exact() -> None:
-    show("100 draws", timing.scengep("denmark-100", "run", STARTER, keys=GIVEN))
-    plan, keys = timing.OUT / "denmark-100" / "plan.csv", {"scenarios.count": 10_000, "seed": 1}
-    show(
-        "That plan on 10,000 fresh draws",
-        timing.scengep("denmark-fresh", "evaluate", STARTER, "--plan", plan, keys=keys),
+    row(
+        title,
+        run.time,
+        *("" if run.summary[key] is None else f"{run.summary[key]:.2f}" for key in ("objective", "bound")),
     )
 
 
-def hedging() -> None:
-    for weight in (0.0, 0.5):
+@table("denmark", "Run", "Time", "Objective, MEUR", "Bound")
+def methods() -> None:
+    show("100 draws, as the extensive form", timing.scengep("denmark-100", "run", STARTER, keys=GIVEN))
+    plan, keys = timing.OUT / "denmark-100" / "plan.csv", {"scenarios.count": 10_000, "seed": 1}
+    run = timing.scengep("denmark-fresh", "evaluate", STARTER, "--plan", plan, keys=keys)
+    show(f"That plan on 10,000 fresh draws, of which {run.summary['infeasible_share']:.1%} break the budget", run)
+    for weight in (0, 0.5):
         keys = GIVEN | {"risk.weight": weight, "solve.method": "ph", "solve.gap": 0.005}
-        show(
-            f"Hedging on 2 ranks, risk weight {weight}",
-            timing.scengep("denmark-ph", "run", STARTER, keys=keys, ranks=2),
-        )
-
-
-def benders() -> None:
+        run = timing.scengep("denmark-ph", "run", STARTER, keys=keys, ranks=2)
+        show(f"100 draws by hedging on 2 ranks, to 0.5%, with a risk weight of {weight}", run)
     keys = {"scenarios.count": 1000, "solve.method": "benders"}
-    show("1,000 draws by Benders", timing.scengep("denmark-1000", "run", STARTER, keys=keys))
+    show("1,000 generated draws by Benders, to 0.1%", timing.scengep("denmark-1000", "run", STARTER, keys=keys))
 
-
-SECTIONS = {each.__name__: each for each in (reproduce, exact, hedging, benders)}
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or SECTIONS:
-        SECTIONS[section]()
+    run_sections(named(reproduce, methods))

@@ -1,14 +1,14 @@
-"""Merged steps from predicted prices, beside other ways of aggregating. Prints Markdown rows.
+"""Merged steps from predicted prices, beside other ways of aggregating.
 
 Usage: python experiments/learning.py [SECTION[:CASE,CASE]...]    (default: all, which takes about two hours)
 
-`eight`, `adaptive` and `every` time a whole process on all cores. The other sections use one core, count processor
+`eight` and `every` time a whole process on all cores. The other sections use one core, count processor
 seconds, and keep each run in experiments/out/learning/, so that they can run side by side and nothing is run twice.
 """
 
 import json
-import sys
 import time
+from collections import defaultdict
 from dataclasses import replace
 from functools import cache, partial
 
@@ -16,7 +16,8 @@ import numpy as np
 import pandas as pd
 import tsam
 from sklearn.ensemble import HistGradientBoostingRegressor
-from timing import DATA, OPTIMA, OUT, imported, row
+from tables import named, row, run_sections, table
+from timing import DATA, OPTIMA, OUT, PROVED, imported
 from timing import scengep as command
 
 import scengep
@@ -44,6 +45,12 @@ SOURCES = {
     "rts-gmlc": ("rts-gmlc", "rts-gmlc"),
 }
 KNOWN = OPTIMA | {"2003": 16.55675e9, "2007": 16.128e9, "2008": 15.598e9, "2009": 16.012e9, "2010": 15.187e9}
+TITLES = {
+    **{"2003": "New England, 2003", "italy-5": "Italy", "nigeria-4h": "Nigeria", "rts-gmlc": "RTS-GMLC"},
+    **{"no edges": "The same without edges", "residual load": "Steps by residual load"},
+    **{"adaptive": "`adaptive` days", "autoencoder": "`autoencoder` days"},
+    **{"tsam days": "tsam's days", "tsam segments": "tsam's segments"},
+}
 DEFAULTS = {"aggregation.method": "learned", "aggregation.periods": None, "aggregation.zones": "all"}
 LIGHT = {"solve.workers": 1, "solve.replay_gap": 2e-4, "model.hourly_outputs": "none"}
 
@@ -100,20 +107,20 @@ def on_steps(inputs, predict, by_net_load=False):
     }
 
 
+@table("unseen", "Year", "Learned: regret", "bound", "Residual load: regret", "bound")
 def unseen(years=("2007", "2008", "2009", "2010", "2011", "2012")):
     """A model from 2001-2006 on each later year, at 730 steps and with at most one corrective replay."""
     file, keys = FOLDER / "new-england-model", {"aggregation.steps": 730, "aggregation.rounds": 2}
     if not file.exists():
         history = {"aggregation.training_years": [*range(2001, 2006)], "aggregation.validation_years": [2006]}
         run_stage(load("2001", keys | history), "train", file, Progress())
-    row("Year", "Optimum, bn$", "Learned: regret", "bound", "Residual load: regret", "bound")
     for year in years:
         inputs, cells = load(year, keys).inputs, []
         model = PriceModel.load(file, network_of(inputs.case).network)
         for name in ("learned", "residual"):
             found = kept(f"{year}_{name}", partial(on_steps, inputs, model.prices, name != "learned"))
             cells += [above(found[key], optimum(year)) for key in ("objective", "bound")]
-        row(year, f"{optimum(year) / 1e9:.3f}", *cells)
+        row(year, *cells)
 
 
 @cache
@@ -131,17 +138,17 @@ def boosted_trees(seen):
     """On the features that the network sees, of each zone and its carrier, with a Poisson loss."""
     unit = np.mean([np.abs(each.prices).mean() for each in seen])
 
-    def table(order):
+    def columns(order):
         features = price_features(order, unit)
         return np.concatenate([features.zones, features.carriers[:, features.carrier_of]], axis=2)
 
-    x, y = (np.concatenate(each) for each in zip(*((table(it.order), it.prices) for it in seen), strict=True))
+    x, y = (np.concatenate(each) for each in zip(*((columns(it.order), it.prices) for it in seen), strict=True))
     sample = np.random.default_rng(0).permutation(y.size)[:200_000]
     trees = HistGradientBoostingRegressor(loss="poisson", max_iter=150, l2_regularization=10.0, random_state=0)
     trees.fit(x.reshape(y.size, -1)[sample], y.ravel()[sample].clip(*np.array([0.05, 300]) * np.median(y[y > 0])))
 
     def predict(order):
-        own = table(order)
+        own = columns(order)
         return trees.predict(own.reshape(-1, own.shape[2])).reshape(own.shape[:2]).clip(max=y.max())
 
     return predict
@@ -185,9 +192,9 @@ def tsam_segments(case, steps):
     return replayed(inputs, replace(system, conditions=[join_steps(year, firsts)]))
 
 
-def table(cases=("2003", "italy-5", "nigeria-4h", "rts-gmlc")):
+def regret(cases=("2003", "italy-5", "nigeria-4h", "rts-gmlc")):
     """730 steps, or 30 days. Rounds on days are stopped after a minute."""
-    row("Case", "Method", "Regret", "Bound", "Seconds")
+    cells = defaultdict(list)
     for case in cases:
         step = load(case).inputs.case.timeline.step_hours[0]
         steps, days = 730, {"aggregation.periods": 30, "aggregation.period_hours": step * round(24 / step)}
@@ -203,35 +210,30 @@ def table(cases=("2003", "italy-5", "nigeria-4h", "rts-gmlc")):
         for name, (method, *arguments) in methods.items():
             found = kept(f"{case}_{name}", partial(method, case, *arguments))
             was_repaired = any("full" in note and "reduced model" in note for note in found.get("notes", ()))
-            regret = "solved in full" if was_repaired else above(found["objective"], optimum(case)) or "infeasible"
-            row(
-                case,
-                name,
-                regret,
-                "" if was_repaired else above(found.get("bound"), optimum(case)),
-                f"{found['seconds']:.0f}",
-            )
-        row(case, "no aggregation", "", "", f"{exact(case)['seconds']:.0f}")
+            loss = "solved in full" if was_repaired else above(found["objective"], optimum(case)) or "infeasible"
+            bound = "" if was_repaired else above(found.get("bound"), optimum(case))
+            cells[name].append(", ".join(filter(None, [loss, bound, f"{found['seconds']:.0f} s"])))
+            print(case, name, cells[name][-1], flush=True)
+        cells["no aggregation"].append(f"{exact(case)['seconds']:.0f} s")
+    with table("regret", "Method", *(TITLES[case] for case in cases)):
+        for name, own in cells.items():
+            row(TITLES.get(name, name.capitalize()), *own)
 
 
+@table("days", "Case", "Median regret", "Worst")
 def days(cases=("ne3", "ne6", "ne17")):
-    row("Case", "Median regret", "Worst", "Seconds")
     for case in cases:
         runs = [
             kept(f"{case}_days_{seed}", partial(run, case, {"aggregation.periods": 12, "seed": seed}))
             for seed in range(5)
         ]
         costs = [each["objective"] for each in runs]
-        row(
-            case,
-            *(above(each(costs), optimum(case)) for each in (np.median, max)),
-            f"{np.median([it['seconds'] for it in runs]):.0f}",
-        )
+        row(f"`{case}`", *(above(each(costs), optimum(case)) for each in (np.median, max)))
 
 
+@table("zones", "Case", "Clusters", "Regret", "Claim of the merged model")
 def zones(cases=("rts-gmlc", "france-50")):
     """A quarter of the zones. Builds are placed on all zones, so clusters show in what the merged model claims."""
-    row("Case", "Zones", "Clusters", "Regret", "Claim of the merged model", "Seconds")
     for case in cases:
         study = load(case).inputs.case
         sizes = np.bincount(network_of(study).network.zones.parts)  # a store's own zone cannot be merged
@@ -240,25 +242,25 @@ def zones(cases=("rts-gmlc", "france-50")):
             keys = {"aggregation.zones": count, "aggregation.zone_method": name, "aggregation.rounds": 1}
             found = kept(f"{case}_zones_{name}", partial(run, case, keys))
             shares = (above(found[key], optimum(case)) for key in ("objective", "surrogate_objective"))
-            row(case, count, name, *shares, f"{found['seconds']:.0f}")
+            row(case, f"`{name}`", *shares)
 
 
-def whole_process(name, keys, least=None):
-    found = command(name, "run", NEW_ENGLAND, keys=keys, limit=1800)
-    row(name, found.cost, found.bounds, above(found.summary["objective"], least) if least else "")
-
-
-EIGHT = {"scenarios.weather_years": [2001, 2002, 2003, 2004]}
 STEPS = {"aggregation.method": "learned", "aggregation.steps": 1460, "aggregation.zones": "all"}
-SECTIONS = {each.__name__: each for each in (unseen, table, days, zones)} | {
-    "eight": lambda: whole_process("eight-learned", EIGHT | STEPS, 15.863e9),
-    "adaptive": lambda: whole_process("eight-adaptive", EIGHT, 15.863e9),
-    "every": lambda: whole_process("every-learned", STEPS | {"solve.gap": 0.01}),
-}
+
+
+@table("eight", "New England", *PROVED)
+def eight():
+    keys = STEPS | {"scenarios.weather_years": [2001, 2002, 2003, 2004]}
+    found = command("eight-learned", "run", NEW_ENGLAND, keys=keys, limit=1800)
+    row("2001 to 2004 in both demand cases, on learned steps", *found.cells)
+
+
+@table("every", "New England", *PROVED)
+def every():
+    found = command("every-learned", "run", NEW_ENGLAND, keys=STEPS | {"solve.gap": 0.01}, limit=1800)
+    row("All 12 years in both demand cases, on learned steps, to 1%", *found.cells)
+
 
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    for argument in sys.argv[1:] or SECTIONS:
-        section, _, cases = argument.partition(":")
-        print(f"\n{argument}", flush=True)
-        SECTIONS[section](*[cases.split(",")] * bool(cases))
+    run_sections(named(unseen, regret, days, zones, eight, every))

@@ -1,11 +1,10 @@
 """Peak memory for each variable, by method: how much a process grows when a study has more scenarios.
 
-Usage: python experiments/memory.py [METHOD...]    (default: all, which takes about ten minutes)
+Usage: python experiments/memory.py [memory:METHOD,METHOD]    (default: all, which takes about ten minutes)
 """
 
-import sys
-
-from timing import imported, row, scengep
+from tables import named, row, run_sections, table
+from timing import imported, scengep
 
 from scengep import load
 from scengep.pipelines.system.model import size_of
@@ -20,13 +19,18 @@ RUNS = {
     "slblr": (("rts-gmlc", "rts-gmlc", "--weeks=1"), (1,), {}),
 }
 
-if __name__ == "__main__":
-    row("Method", "Variables", "Peak", "Bytes per variable")
-    for method in sys.argv[1:] or RUNS:
+
+@table("memory", "Method", "Bytes per variable")
+def memory(methods=tuple(RUNS)):
+    for method in methods:
         (source, counts, own), variables, peaks = RUNS[method], [0], [0.2]  # GB, of a process that solves nothing
         for count in counts:
             keys = {"solve.method": method, **own, **(DRAWS | {"scenarios.count": count} if counts != (1,) else {})}
             variables.append(size_of(load(imported(*source), keys).inputs.expansion).columns)
-            peaks.append((run := scengep(f"memory-{method}", "run", imported(*source), keys=keys, limit=600)).gigabytes)
+            peaks.append(scengep(f"memory-{method}", "run", imported(*source), keys=keys, limit=600).gigabytes)
         growth = 1e9 * (peaks[-1] - peaks[-2]) / (variables[-1] - variables[-2])
-        row(method, f"{variables[-1]:,}", run.cost, f"{growth:,.0f}", run.bounds)
+        row(f"`{method}`", f"{growth:,.0f}")
+
+
+if __name__ == "__main__":
+    run_sections(named(memory))

@@ -1,12 +1,11 @@
-"""The whole pipeline on real data: learned aggregation, a plan with CVaR, and replay. Prints Markdown table rows.
+"""The whole pipeline on real data: learned aggregation, a plan with CVaR, and replay.
 
-Usage: python experiments/pipelines.py [new_england] [rts_gmlc]
+Usage: python experiments/pipelines.py [new-england] [rts-gmlc]
 """
 
-import sys
-
 import pandas as pd
-from timing import OUT, imported, row, scengep
+from tables import named, row, run_sections
+from timing import OUT, imported, scengep
 
 
 def show(title, name, run):
@@ -35,5 +34,4 @@ def rts_gmlc():
 
 if __name__ == "__main__":
     row("Run", "Time, memory", "Claimed, bn$", "Replayed", "Mean", "CVaR", "Mean unserved")
-    for section in sys.argv[1:] or ("new_england", "rts_gmlc"):
-        {"new_england": new_england, "rts_gmlc": rts_gmlc}[section]()
+    run_sections(named(new_england, rts_gmlc))

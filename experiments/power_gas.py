@@ -1,14 +1,14 @@
-"""JPoNG's power and gas system: a proved plan, plans against disruptions, and emission goals. Prints Markdown rows.
+"""JPoNG's power and gas system: plans against disruptions, and emission goals.
 
-Usage: python experiments/power_gas.py [proved] [cautious] [neutral] [blind] [unseen-PLAN ...] [goal-70 ...]
+Usage: python experiments/power_gas.py [goals] [cautious] [neutral] [blind] [unseen-PLAN ...]
 PLAN is cautious, neutral or blind, and that section must have been run.
 """
 
-import sys
 from functools import partial
 
 import pandas as pd
-from timing import OUT, imported, row, scengep
+from tables import named, row, run_sections, table
+from timing import OUT, PROVED, imported, scengep
 
 from scengep import load
 from scengep.pipelines.system.choose import choose_reduction
@@ -36,11 +36,6 @@ PLANS = {
 
 def study():
     return imported("jpong", "jpong")
-
-
-def proved():
-    run = scengep("gas-proved", "run", study(), keys=ONE_YEAR | {"solve.gap": 0.01, "solve.time_limit": 850})
-    row("One year, proved", run.cost, run.bounds)
 
 
 def show(title, name, run):
@@ -84,23 +79,25 @@ def goal(percent):
     gigawatts = built.groupby("technology")["built_mw"].sum() / 1e3
     price = pd.read_csv(OUT / name / "policies.csv").query("kind == 'co2_caps'")["shadow_price"].iloc[0]
     row(
-        *(f"{percent}%", run.cost, run.bounds, f"{price:.0f}"),
+        *(f"{percent}%", *run.cells[2:], f"{price:.0f}"),
         *(
             f"{outcome[column] / 1e6:.1f}"
             for column in ("power_emissions_t", "gas_emissions_t", "captured_t", "renewable_gas_mmbtu")
         ),
-        *(f"{gigawatts.filter(like=kind).sum():.1f}" for kind in ("wind", "solar", "CCS")),
+        f"{gigawatts.filter(like='wind').sum():.1f}",
     )
 
 
-SECTIONS = {
-    "proved": proved,
-    "cautious": cautious,
-    **{f"goal-{percent}": partial(goal, percent) for percent in (70, 80, 90)},
-}
+def goals():
+    amounts = "Power, Mt", "Gas, Mt", "Captured, Mt", "Renewable gas, million MMBtu", "New wind, GW"
+    with table("goals", "Goal", *PROVED[2:], "CO2 price, $/t", *amounts):
+        for percent in (70, 80, 90):
+            goal(percent)
+
+
+SECTIONS = named(goals, cautious)
 SECTIONS |= {name: partial(plan, name) for name in ("neutral", "blind")}
 SECTIONS |= {f"unseen-{name}": partial(unseen, name) for name in PLANS}
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or SECTIONS:
-        SECTIONS[section]()
+    run_sections(SECTIONS)

@@ -1,10 +1,9 @@
-"""SLBLR with and without its sweeps, for the same time and from the same rounded schedule. Prints Markdown rows.
+"""SLBLR with and without its sweeps, for the same time and from the same rounded schedule.
 
-Usage: python experiments/sweeps.py [small] [WEEKS ...]    (default: small 1 4, which takes about an hour)
+Usage: python experiments/sweeps.py [sweeps:small,1,4]    (default: those, which takes about an hour)
 """
 
 import shutil
-import sys
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +11,8 @@ from math import inf
 
 import numpy as np
 import pandas as pd
-from timing import OUT, imported, row
+from tables import named, row, run_sections, table
+from timing import OUT, imported
 
 import scengep
 from scengep.pipelines.system.model import model_of
@@ -62,20 +62,28 @@ def compare(study, first_gap, seconds, is_small):
     rounded, folder = OUT / f"{study.name}-rounded", OUT / f"{study.name}-searched"
     shutil.rmtree(rounded, ignore_errors=True)
     found = [run(model, rounded, first_gap, idle_sweeps=0)]
-    for sweeps in (SETTINGS.most_sweeps, 0):
+    for count in (SETTINGS.most_sweeps, 0):
         shutil.rmtree(folder, ignore_errors=True)
         shutil.copytree(rounded, folder)
-        found.append(run(model, folder, 1e-4, seconds, most_sweeps=sweeps, idle_sweeps=10**6))
+        found.append(run(model, folder, 1e-4, seconds, most_sweeps=count, idle_sweeps=10**6))
     bound = max(each.bound for each in found if each)
     found += [solve_by("stacked", model, Risk(), SolveOptions(gap=1e-4), Control())] if is_small else []
-    row(study.name, seconds, *(f"{each.objective / bound - 1:.2%}" if each else "no schedule" for each in found))
+    row(
+        study.name,
+        *(f"{each.objective / bound - 1:.2%}" if each else "no schedule" for each in found),
+        *[""] * (not is_small),
+    )
 
 
-if __name__ == "__main__":
-    row("Case", "Seconds", "Gap after rounding", "Then with sweeps", "Without them", "The optimum")
-    for case in sys.argv[1:] or ("small", "1", "4"):
+@table("sweeps", "Case", "After rounding", "Then with sweeps", "Without them", "The optimum")
+def sweeps(cases=("small", "1", "4")):
+    for case in cases:
         if case == "small":
             for seed in range(4):
                 compare(tight(seed), 1e-3, SMALL_SECONDS, True)
         else:
             compare(imported("rts-gmlc", "rts-gmlc", "--weeks", case), 0.02, SECONDS_PER_WEEK * int(case), False)
+
+
+if __name__ == "__main__":
+    run_sections(named(sweeps))

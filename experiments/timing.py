@@ -1,4 +1,7 @@
-"""Running whole processes and measuring them, for the other scripts here."""
+"""Running whole processes and measuring them, for the other scripts here.
+
+Each waits until the cores are idle. Set SCENGEP_SHARED_CORES for runs whose times are not wanted.
+"""
 
 import json
 import os
@@ -10,14 +13,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
+from tables import ROOT
 
-ROOT = Path(__file__).resolve().parents[1]
 DATA = (ROOT / os.environ.get("SCENGEP_DATA", "../shared/data")).resolve()
 OUT = ROOT / "experiments" / "out"
 OPTIMA = {
     **{"ne3": 1.68322453e10, "ne6": 1.67992556e10, "ne17": 1.687005e10, "ne3-4y": 1.63673395e10},
-    **{"kenya-10": 750_540_498, "nigeria-4h": 1_328_978_755},
+    **{"kenya-10": 750_540_498, "nigeria-4h": 1_328_978_755, "japan-2050": 339_789_807_885},
 }
+PROVED = ("Time", "Memory", "Cost, bn$", "Gap proved")  # the headings of `Measured.cells`
 
 
 @dataclass(frozen=True)
@@ -29,22 +33,27 @@ class Measured:
     summary: dict
 
     @property
-    def cost(self) -> str:
-        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+    def time(self) -> str:
+        return f"{self.seconds:,.{int(self.seconds < 100)}f} s"
 
     @property
-    def bounds(self) -> str:
-        if not self.summary:
-            return "no plan"
-        objective, bound = self.summary["objective"], self.summary["bound"]
-        return (
-            f"{objective:.7g}" if bound is None else f"{objective:.7g}, bound {bound:.7g} ({self.summary['gap']:.3%})"
-        )
+    def cost(self) -> str:
+        return f"{self.time}, {self.gigabytes:.1f} GB"
 
+    @property
+    def gap(self) -> str:
+        return "not proved" if self.summary.get("gap") is None else f"{100 * round(self.summary['gap'], 7):.2g}%"
 
-def wait_for_idle_cores() -> None:
-    while psutil.cpu_percent(2) > 10:
-        pass
+    @property
+    def cells(self) -> tuple[str, ...]:
+        cost = f"{self.summary['objective'] / 1e9:.5g}" if self.summary else "no plan"
+        return self.time, f"{self.gigabytes:.1f} GB", cost, self.gap
+
+    def check(self, least: float | None, most: float | None = None) -> None:
+        """Stop unless the bounds hold an optimum that is known to seven digits, or to lie in this range."""
+        bound, objective = self.summary["bound"], self.summary["objective"]
+        if least and not (bound <= (most or least) * (1 + 5e-7) and least * (1 - 5e-7) <= objective):
+            sys.exit(f"The bounds {bound} and {objective} miss the known optimum.")
 
 
 def measure(
@@ -52,6 +61,8 @@ def measure(
 ) -> Measured:
     OUT.mkdir(parents=True, exist_ok=True)
     log = OUT / f"{result.name if result else name}.log"
+    while psutil.cpu_percent(1) > 15 and not os.environ.get("SCENGEP_SHARED_CORES"):
+        pass  # until nothing else runs
     lines, peak, started = [], 0, time.monotonic()
     with log.open("w") as sink, log.open() as source:
         process = psutil.Popen(command, stdout=sink, stderr=subprocess.STDOUT)
@@ -92,7 +103,3 @@ def imported(kind: str, source: str, *flags: str) -> Path:
         command = [sys.executable, "-m", "scengep", "import", kind, str(DATA / source), str(folder), *flags]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return folder
-
-
-def row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)

@@ -1,14 +1,13 @@
-"""Scenario trees and progressive hedging at real size, under `mpiexec -n 2`. Prints Markdown rows.
+"""Scenario trees and progressive hedging at real size, under `mpiexec -n 2`.
 
-Usage: python experiments/trees.py [years] [rts] [exact] [units] [new-england] [waiting]    (default: all)
+Usage: python experiments/trees.py [years] [rts] [new-england]    (default: all)
 """
 
 import shutil
-import sys
 from dataclasses import replace
 
-import pandas as pd
-from timing import DATA, OPTIMA, OUT, imported, row
+from tables import named, row, run_sections, table
+from timing import DATA, OPTIMA, OUT, PROVED, imported
 from timing import scengep as command
 
 import scengep
@@ -43,31 +42,31 @@ NEW_ENGLAND = {
 }
 
 
-def timed(name, study, keys, ranks=2, limit=1800):
-    found = command(name, "run", study, keys=keys, ranks=ranks, limit=limit)
-    row(name, found.cost, found.bounds)
-    return found
+def timed(name, study, keys):
+    return command(name, "run", study, keys=keys, ranks=2, limit=1800)
 
 
+@table("hedging", "`ne3` in four weather years", "Method", *PROVED)
 def years():
     study = imported("pypsa", "pypsa/ne3-4y.nc")
-    row("ne3-4y, optimum", "", f"{OPTIMA['ne3-4y']:.7g}")
-    timed("ne3-4y-ph", study, HEDGING | {"solve.gap": 0.005})
-    timed("ne3-4y-cvar-ph", study, HEDGING | CVAR | {"solve.gap": 0.005})
-    timed("ne3-4y-cvar-interior", study, CVAR | {"solve.gap": 1e-4})
+    neutral = timed("ne3-4y-ph", study, HEDGING | {"solve.gap": 0.005})
+    neutral.check(OPTIMA["ne3-4y"])
+    row("Risk-neutral, to 0.5%", "`ph`", *neutral.cells)
+    for method in ("ph", "interior"):
+        found = timed(f"ne3-4y-cvar-{method}", study, CVAR | {"solve.method": method, "solve.gap": 0.005})
+        row("With CVaR, to 0.5%", f"`{method}`", *found.cells)
 
 
+@table("rts-tree", "Candidates", "Method", *PROVED[2:])
 def rts():
-    timed("rts-tree-ph", imported(*RTS), DEMAND_TREE | HEDGING | {"solve.gap": 0.01})
-
-
-def exact():
-    timed("rts-tree-interior", imported(*RTS), DEMAND_TREE | {"solve.gap": 5e-4})
-
-
-def units():
-    keys = DEMAND_TREE | HEDGING | {"model.whole_units": True, "solve.gap": 0.02}
-    timed("rts-tree-units-ph", imported(*RTS), keys)
+    for name, title, keys in (
+        ("ph", ("In fractions", "`ph`"), HEDGING | {"solve.gap": 0.01}),
+        ("interior", ("In fractions", "`interior`"), {"solve.gap": 5e-4}),
+        ("units-ph", ("In whole units", "`ph`"), HEDGING | {"model.whole_units": True, "solve.gap": 0.02}),
+    ):
+        found = timed(f"rts-tree-{name}", imported(*RTS), DEMAND_TREE | keys)
+        print(found.cost)
+        row(*title, *found.cells[2:])
 
 
 def six_states():
@@ -93,26 +92,24 @@ def six_states():
     return folder
 
 
+@table("new-england-tree", "Figure", "Discounted bn$")
 def new_england():
-    summary = timed("six-states-tree", six_states(), NEW_ENGLAND).summary
-    costs = pd.read_csv(OUT / "six-states-tree" / "outcomes.csv")["cost"] / 1e9
-    row("Least", "Median", "Mean", "CVaR", "Most")
-    figures = costs.min(), costs.median(), summary["expected"] / 1e9, summary["cvar"] / 1e9, costs.max()
-    row(*(f"{each:.1f}" for each in figures))
-
-
-def waiting():
-    """The same scenarios with one plan for all, as `analysis.value_of_waiting` solves them. Needs `new-england`."""
+    """Then the same scenarios get one plan for all, as `analysis.value_of_waiting` solves them."""
+    found = timed("six-states-tree", six_states(), NEW_ENGLAND)
+    print(found.cost)
     tree = scengep.load_result(OUT / "six-states-tree")
-    tree.tables["scenarios"].drop(columns="node").to_csv(table := OUT / "six-states-scenarios.csv", index=False)
+    summary, costs = tree.summary, tree.outcomes["cost"]
+    row(f"Objective, proved to {found.gap}", f"{summary['objective'] / 1e9:.2f}")
+    figures = costs.min(), summary["expected"], costs.median(), summary["cvar"], costs.max()
+    for title, cost in zip(("Least cost", "Mean", "Median", "CVaR", "Highest cost"), figures, strict=True):
+        row(title, f"{cost / 1e9:.1f}")
+    tree.tables["scenarios"].drop(columns="node").to_csv(file := OUT / "six-states-scenarios.csv", index=False)
     keys = {key: value for key, value in NEW_ENGLAND.items() if not key.startswith("scenarios.")}
-    single = timed("six-states-two-stage", six_states(), keys | {"scenarios.file": table}).summary
+    single = timed("six-states-two-stage", six_states(), keys | {"scenarios.file": file}).summary
     pairs = ("objective", "objective"), ("bound", "objective"), ("objective", "bound")
-    row("Value of waiting, bn$", "Proved: at least", "at most")
-    row(*(f"{(single[own] - tree.summary[other]) / 1e9:.2f}" for own, other in pairs))
+    values = ((single[own] - summary[other]) / 1e9 for own, other in pairs)
+    row("Value of waiting", "{:.2f}, proved to lie between {:.2f} and {:.2f}".format(*values))
 
 
 if __name__ == "__main__":
-    sections = {each.__name__.replace("_", "-"): each for each in (years, rts, exact, units, new_england, waiting)}
-    for section in sys.argv[1:] or sections:
-        sections[section]()
+    run_sections(named(years, rts, new_england))

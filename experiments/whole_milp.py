@@ -1,11 +1,12 @@
-"""The peer for SLBLR: HiGHS on a pathway as one MILP, on all cores. Its last line says what it found.
+"""The peer for SLBLR: HiGHS on a pathway as one MILP, on all cores. It writes what it found as a summary.
 
-Usage: python experiments/whole_milp.py STUDY GAP SECONDS
+Usage: python experiments/whole_milp.py STUDY GAP SECONDS FOLDER
 """
 
+import json
 import os
 import sys
-import time
+from pathlib import Path
 
 import scengep
 from scengep.mpi import Communicator
@@ -14,14 +15,14 @@ from scengep.solve.blocks import block_program
 from scengep.solve.lp.highs import loaded_highs
 from scengep.solve.stacked import StackedProgram
 
-study, gap, seconds = sys.argv[1], *map(float, sys.argv[2:])
+study, gap, seconds, result = sys.argv[1], *map(float, sys.argv[2:4]), sys.argv[4]
 decomposition = scengep.load(study).inputs.expansion.decomposition(float("inf"))
 stack = StackedProgram(block_program(decomposition, Risk(), Communicator(), 1))
 options = {"mip_rel_gap": gap, "time_limit": seconds, "threads": os.cpu_count(), "parallel": "on"}
 highs = loaded_highs(stack.linear, {"output_flag": True, "mip_lp_solver": "hipo", **options})
-started = time.monotonic(), time.process_time()
 highs.run()
-info, cores = highs.getInfo(), (time.process_time() - started[1]) / (time.monotonic() - started[0])
-plan = f"{stack.money * info.objective_function_value:.7g}" if highs.getSolution().value_valid else "no plan"
-size = f"{stack.linear.is_integer.sum():,} integers, {len(stack.linear.cost):,} variables"
-print(f"{plan}, bound {stack.money * info.mip_dual_bound:.7g}; {size}; {cores:.1f} cores busy")
+info, summary = highs.getInfo(), {}
+if highs.getSolution().value_valid:
+    summary = {"objective": stack.money * info.objective_function_value, "gap": info.mip_gap}
+Path(result).mkdir(exist_ok=True)
+Path(result, "summary.json").write_text(json.dumps(summary))

@@ -21,3 +21,8 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'scengep' has no attribute {name!r}")
     return getattr(import_module(f"scengep.{_HOMES.get(name, 'study')}"), name)
+
+
+def __dir__() -> list[str]:
+    """So that completion and the API reference find the names before they are imported."""
+    return __all__

@@ -25,12 +25,12 @@ class Result:
 
     @property
     def plan(self) -> pd.DataFrame:
-        """What is built and retired: one row for each asset, year and tree node."""
+        """What is built and retired, with one row for each asset, year and tree node."""
         return self.tables["plan"]
 
     @property
     def outcomes(self) -> pd.DataFrame:
-        """The cost or profit of the plan: one row for each scenario."""
+        """The cost or profit of the plan, with one row for each scenario."""
         return self.tables["outcomes"]
 
     def figures(

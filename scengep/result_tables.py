@@ -9,6 +9,17 @@ from scengep.values import Floats
 
 Tables = Mapping[str, pd.DataFrame]
 PLANT = ("generators", "hydro", "storage")
+# What each kind of policy is called, and the unit of its amounts.
+POLICY_KINDS = {
+    "co2_caps": ("CO2 cap", "t"),
+    "co2_stores": ("limit of the CO2 store", "t"),
+    "renewable_shares": ("renewable share", "MWh"),
+    "reserve_margins": ("reserve margin", "MWh"),
+    "reserves": ("reserve", "MWh"),
+    "capacity_rules": ("capacity rule", "MW"),
+    "planning_margins": ("planning margin", "MW"),
+    "constraints": ("constraint", "of its units"),
+}
 _ELECTRICITY = "electricity"
 
 
@@ -56,6 +67,11 @@ def mean_price(prices: Floats, demand: Floats) -> Floats:
     weights = demand.clip(0)
     weights = np.where(weights.sum(axis=1, keepdims=True) > 0, weights, 1.0)
     return (prices * weights).sum(axis=1) / weights.sum(axis=1)
+
+
+def misses(policies: pd.DataFrame) -> pd.Series:
+    """Whether each row falls short by more than a solver's tolerance."""
+    return policies["shortfall"] > 1e-3 + 1e-6 * policies["limit"].astype(float).abs().fillna(0.0)
 
 
 def in_year(tables: Tables, year: int) -> Tables:

@@ -15,7 +15,7 @@ from scengep.cli import app
 from scengep.study_file import StudyFile
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"(<!-- not run: .+ -->\n)?(?:^`(my-study/[\w.]+)`.*\n\n)?^```(\w+)\n((?s:.*?))^```", re.MULTILINE)
 
 

@@ -33,18 +33,31 @@ class CustomOptions(Options):
 
 @dataclass(frozen=True)
 class Future:
-    """One scenario, as the user's function sees it."""
+    """One scenario, as your function sees it.
+
+    Attributes:
+        name: The scenario's name.
+        years: Those of `model.years`.
+        drivers: By name, an array with a value for each year.
+        parameters: Those of `model.parameters`, as they were written.
+    """
 
     name: str
     years: tuple[int, ...]
-    drivers: Mapping[str, Floats]  # one value for each year
+    drivers: Mapping[str, Floats]
     parameters: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Statement:
-    """One scenario's problem, as the user's function returns it."""
+    """One scenario's problem, as your function returns it.
 
-    model: Any  # a Pyomo ConcreteModel with no objective
-    outcome: Any  # expression of its cost or profit
-    decisions: Mapping[tuple[str, int], Any]  # by name and year: variables chosen before that year is known
+    Attributes:
+        model: A Pyomo `ConcreteModel` with no objective.
+        outcome: The expression of its cost or profit.
+        decisions: By name and year, the variables that are chosen before that year is known.
+    """
+
+    model: Any
+    outcome: Any
+    decisions: Mapping[tuple[str, int], Any]

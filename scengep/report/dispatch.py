@@ -167,7 +167,7 @@ class Dispatch:
         if not demand.empty:
             rest = demand.sum(axis=1) - unserved.sum(axis=1) - totals.sum(axis=1)
             is_whole = len(members) == (self._carriers == self._carriers[members[0]]).sum()
-            yield "Network losses" if is_whole else "Net imports", GREY, rest.to_numpy()
+            yield "Losses in lines and links" if is_whole else "Net imports", GREY, rest.to_numpy()
         yield "Unserved", UNSERVED_COLOUR, unserved.sum(axis=1).to_numpy()
 
     def _ports(self, headings: pd.Index) -> pd.DataFrame:

@@ -66,7 +66,7 @@ def _monthly(tables: Tables, technologies: Technologies) -> Iterator[Chart]:
             (technologies.label(name), technologies.colour(name), rows)
             for name, rows in sorted(plants, key=lambda each: merit.index(each[0]))
         ]
-        layers.append(("Network losses", GREY, own[own["kind"] == "lines"]))
+        layers.append(("Losses in lines and links", GREY, own[own["kind"] == "lines"]))
         layers.append(("Unserved", UNSERVED_COLOUR, own[own["kind"] == "unserved"]))
         traces = []
         for name, colour, rows in layers:

@@ -21,20 +21,11 @@ from scengep.report.blocks import (
     listing,
     multiple,
 )
-from scengep.result_tables import Tables, expected, has
+from scengep.report.wording import capitalised
+from scengep.result_tables import POLICY_KINDS, Tables, expected, has, misses
 
 _MOST_CAPS, _MOST_BARS, _MOST_POINTS = 6, 24, 4000
-# Each kind's title, the unit of its amounts, and what its shadow price is paid for.
-_KINDS = {
-    "co2_caps": ("CO2 cap", "t", "t"),
-    "renewable_shares": ("Renewable share", "MWh", "MWh"),
-    "co2_stores": ("CO2 store", "t", "t"),
-    "reserve_margins": ("Reserve margin", "MWh", "MW a year"),
-    "reserves": ("Reserve", "MWh", "MW a year"),
-    "planning_margins": ("Planning margin", "MW", "MW a year"),
-    "capacity_rules": ("Capacity rule", "MW", "MW a year"),
-    "constraints": ("Your constraint", "as you wrote it", "unit"),
-}
+_PRICED = dict.fromkeys(("reserve_margins", "reserves", "planning_margins", "capacity_rules"), "MW a year")
 _CAP = {"symbol": "line-ew", "line": {"color": INK, "width": 2}}
 
 
@@ -43,7 +34,7 @@ def emissions(tables: Tables) -> Iterator[Chart]:
     caps = tables["policies"].query("kind == 'co2_caps'") if has(tables, "policies") else pd.DataFrame()
     if caps.empty or (caps := caps[np.isfinite(caps["limit"].astype(float))]).empty:
         return
-    caps = caps.assign(tonnes=caps["limit"])
+    caps = caps.assign(is_missed=misses(caps))
     if caps["policy"].nunique() > _MOST_CAPS:
         scale, unit = multiple((over := caps["value"] - caps["limit"]).abs().max(), "t", "kt", "Mt")
         traces = _points(caps.assign(value=over / scale), caps["policy"])
@@ -69,7 +60,7 @@ def emissions(tables: Tables) -> Iterator[Chart]:
 
 
 def _outcomes(cap: pd.DataFrame) -> Iterator[tuple[str, str, pd.Series]]:
-    is_missed = cap["shortfall"] > 1e-6 * cap["tonnes"].abs()  # less is within a solver's tolerance
+    is_missed = cap["is_missed"]
     for name, colour, rows in (("Within the cap", BLUE, ~is_missed), ("Over the cap", RED, is_missed)):
         if rows.any():
             yield name, colour, rows
@@ -111,11 +102,13 @@ def policies(tables: Tables, money: Money) -> Iterator[Block]:
     keys = ["policy", "kind"]
     means = expected(tables, "policies", keys, ["value", "limit", "shortfall", "shadow_price"])
     worst = tables["policies"].groupby(keys, sort=False)[["shortfall", "shadow_price"]].max()
-    titles, units, priced = zip(*(_KINDS[kind] for _, kind in means.index), strict=True)
+    kinds = means.index.get_level_values(1)
+    titles, units = zip(*(POLICY_KINDS[kind] for kind in kinds), strict=True)
+    priced = [_PRICED.get(kind, unit.replace("of its units", "unit")) for kind, unit in zip(kinds, units, strict=True)]
     columns = {
         "Policy": means.index.get_level_values(0),
-        "Kind": titles,
-        "Unit": units,
+        "Kind": [capitalised(title) for title in titles],
+        "Unit": [unit.replace("of its units", "as you wrote it") for unit in units],
         "Mean amount": means["value"],
         "Mean limit": means["limit"],
         "Mean shortfall": means["shortfall"].round(2),

@@ -5,18 +5,9 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from scengep.files.spelling import listing
+from scengep.result_tables import POLICY_KINDS, misses
 
 _NOISE = 1e-3  # in t, MW or MWh
-_POLICIES = {
-    "co2_caps": ("CO2 cap", "t"),
-    "co2_stores": ("limit of the CO2 store", "t"),
-    "renewable_shares": ("renewable share", "MWh"),
-    "reserve_margins": ("reserve margin", "MWh"),
-    "reserves": ("reserve", "MWh"),
-    "capacity_rules": ("capacity rule", "MW"),
-    "planning_margins": ("planning margin", "MW"),
-    "constraints": ("constraint", "of its units"),
-}
 _BURNING = {
     "storage": ("charging and discharging at once", "Set `exclusive` to forbid it."),
     "lines": ("carrying power both ways at once", "Look for a surplus that is paid for, or cannot be curtailed."),
@@ -29,9 +20,8 @@ def result_warnings(tables: Mapping[str, pd.DataFrame]) -> list[str]:
 
 
 def _missed_policies(policies: pd.DataFrame, outcomes: pd.DataFrame) -> Iterator[str]:
-    noise = _NOISE + 1e-6 * policies["limit"].astype(float).abs().fillna(0.0)
-    for (kind, name), rows in policies[policies["shortfall"] > noise].groupby(["kind", "policy"], sort=False):
-        title, unit = _POLICIES[kind]
+    for (kind, name), rows in policies[misses(policies)].groupby(["kind", "policy"], sort=False):
+        title, unit = POLICY_KINDS[kind]
         worst = _amount(rows["shortfall"].max())
         yield f"The {title} '{name}' is missed by up to {worst} {unit} {_where(rows, outcomes)}."
 
