@@ -42,7 +42,9 @@ class Measured:
 
     @property
     def gap(self) -> str:
-        return "not proved" if self.summary.get("gap") is None else f"{100 * round(self.summary['gap'], 7):.2g}%"
+        if (gap := self.summary.get("gap")) is None:
+            return "not proved"
+        return f"{100 * gap:.2g}%" if gap >= 1e-5 else "under 0.001%"
 
     @property
     def cells(self) -> tuple[str, ...]:

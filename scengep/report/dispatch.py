@@ -101,7 +101,7 @@ class Dispatch:
             traces[-1]["customdata"] = points(view.values[-1, steps])
         caption = "Plant is stacked by its mean running cost. Charging and exports are below zero."
         if len(self.scenarios) < len(self.tables["outcomes"]):
-            caption += ' Only the costliest scenarios have hourly tables, unless model.hourly_outputs is "all".'
+            caption += " Hourly tables were kept for the costliest scenarios only; see the notes."
         return Chart("Dispatch", caption, {"data": traces, "layout": view.layout}, True, self)
 
     def hardest_week(self, scenario: str) -> int:

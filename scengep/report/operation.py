@@ -28,7 +28,7 @@ from scengep.report.blocks import (
 from scengep.report.dispatch import Choice, Dispatch, merit_order
 from scengep.report.technologies import UNSERVED_COLOUR, Technologies
 from scengep.report.wording import plain_name
-from scengep.result_tables import Tables, carriers_of, expected, has, is_transmission, main_carrier, technology_of
+from scengep.result_tables import Tables, carriers_of, expected, has, main_carrier
 
 _MOST_CURVES, _MOST_CARRIERS, _MOST_STORES = 60, 4, 4
 
@@ -48,13 +48,9 @@ def operation(tables: Tables, technologies: Technologies, money: Money, choice: 
 
 
 def _monthly(tables: Tables, technologies: Technologies) -> Iterator[Chart]:
-    keys, plan, carriers = ["carrier", "kind", "technology", "month"], tables["plan"], carriers_of(tables)
+    keys, carriers = ["carrier", "kind", "technology", "month"], carriers_of(tables)
     means = expected(tables, "monthly_balance", keys, ["supply_mwh", "use_mwh"]).reset_index()
-    links = technology_of(plan[is_transmission(plan, carriers)])
-    is_link = means["kind"].isin(["lines", "converters"]) & means["technology"].isin(links)
-    means = means.assign(
-        technology=technologies.grouped(means["technology"]), kind=means["kind"].mask(is_link, "lines")
-    )
+    means = means.assign(technology=technologies.grouped(means["technology"]))
     merit, main = merit_order(tables, technologies), main_carrier(carriers)
     demanded = means[(means["kind"] == "demand") & (means["use_mwh"] > 0)]["carrier"]
     shown = list(dict.fromkeys([main, *demanded]))[:_MOST_CARRIERS]

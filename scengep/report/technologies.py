@@ -19,7 +19,7 @@ _SHEDDING = r"\b(shed|shedding|voll|unserved|lost load)\b|^load$"
 _CONVENTIONS = (
     (_SHEDDING, (UNSERVED_COLOUR,)),
     (r"offshore|offwind", ("#1f4e9c", "#5468c4", "#16306b", "#8296de")),
-    (r"wind", ("#4d9de0", "#9ccbf2", "#2b7bbf")),
+    (r"\b(on)?wind", ("#4d9de0", "#9ccbf2", "#2b7bbf")),
     (r"csp|solar thermal", ("#f0a202",)),
     (r"solar|pv\b|\bsun\b|photovolt", ("#f9d002", "#ffe97a", "#dcb000")),
     (r"fuel cell|electroly|hydrogen|\bh2\b", ("#d65db1", "#f0a3d8", "#9c2f7d")),
@@ -33,7 +33,10 @@ _CONVENTIONS = (
     (r"coal", ("#41444b", "#6f737c")),
     (r"\boil\b|diesel", ("#8d7b68", "#b3a392")),
     (r"pipeline|\blng\b|gas supply", ("#c9a66b", "#e0c89a", "#a17f45")),
-    (r"gas|[oc]cgt|\bng(cc|ct)?\b|combined cycle|turbine|peaker|\bchp\b", ("#e8762c", "#a8481a", "#f59e4f", "#c9604a")),
+    (
+        r"\bgas|[oc]cgt|\bng(cc|ct)?\b|combined cycle|turbine|peaker|\bchp\b",
+        ("#e8762c", "#a8481a", "#f59e4f", "#c9604a"),
+    ),
     (r"batter|li ion|lithium|\bbess\b|storage|\bstore\b|metal air|iron air", ("#8bc34a", "#4f9a5e", "#c5e384")),
     (r"\b(lines?|links?|tie|ac|dc|hvdc|hvac|transmission|transformer|interconnector)\b", ("#7d8ba1", "#aab6c8")),
     (rf"^{OTHER}$", ("#c7ccd4",)),

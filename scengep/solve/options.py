@@ -22,15 +22,16 @@ class SolveOptions(Options):
     workers: int | None = Field(default=None, ge=1)
     """Cores to use in each process. Default: all, or one per MPI rank under `mpiexec`."""
     solver: str = "highs"
-    """Any Pyomo solver name, for `ef` and `ph`. Benders and replay always use HiGHS."""
+    """Any Pyomo solver name, for `ef` and `ph`. The other methods and the replay use HiGHS or our own solver."""
     max_iterations: int = Field(default=500, ge=1)
     """Iteration limit of `ph`, `benders` and `slblr`. It limits `interior` only if you set it."""
     move_limit_mw: float = Field(default=500.0, gt=0)
     """For `slblr`: how far any flow, other than a committed unit's output, may move between multiplier updates."""
     bundle_size: int | None = Field(default=None, ge=1)
-    """Scenarios in each subproblem of `ph`. Default: a quarter of them, or fewer if they are large."""
+    """Scenarios in each subproblem of `ph`. By default [hedging](hedging.md) chooses it from their size."""
     period_hours: float | None = Field(default=None, gt=0)
-    """Length of the blocks into which a year is decomposed for solving. It changes the speed, not the answer."""
+    """Length of the blocks into which a year is decomposed for solving. It changes the speed, not the answer.
+    A reduced model chooses its own, and methods that need whole cycles do not split them."""
     replay_gap: float = Field(default=1e-4, gt=0, lt=1)
     """Relative gap to which a replay solves each scenario that is too large to solve in one piece. If it is not set, a
     system study uses a tenth of `gap` (above five million variables, `gap` itself) but at most 0.001, or 0.02 where

@@ -95,6 +95,15 @@ def test_the_ranks_share_a_systems_tree(tmp_path, ranks, flags, method):
 
 
 @needs_mpi
+def test_two_ranks_hedge_an_investors_tree_by_default(tmp_path):
+    write_example("denmark", tmp_path / "study")
+    keys = ["scenarios.count=4", "scenarios.tree.branching=[2,2]", "model.horizon_years=3", "solve.gap=0.05"]
+    done = run([MPIEXEC, "-n", "2", sys.executable, *RUN[:-1], *(f"--set={key}" for key in keys)], tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "`auto` chose progressive hedging" in done.stdout
+
+
+@needs_mpi
 @pytest.mark.parametrize(("ranks", "solve"), [(2, "priced"), (3, "fixed")])
 def test_a_failure_on_one_rank_ends_the_job_with_its_cause(tmp_path, ranks, solve):
     script = f"""

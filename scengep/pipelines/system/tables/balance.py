@@ -5,7 +5,7 @@ import pandas as pd
 
 from scengep.case.case import Case
 from scengep.pipelines.system.tables.scenario import ScenarioRun
-from scengep.result_tables import main_carrier, mean_price, technology_of
+from scengep.result_tables import is_transmission, main_carrier, mean_price, technology_of
 from scengep.values import Floats
 
 # Shares of the year. They are dense at the start, where a few hours of scarcity can earn most of the revenue.
@@ -23,9 +23,10 @@ def timeline_table(case: Case) -> pd.DataFrame:
 
 
 def monthly_balance(run: ScenarioRun, month_shares: Floats) -> pd.DataFrame:
-    """What each technology supplies to each carrier and uses of it. Lines use what they lose."""
+    """What each technology supplies to each carrier and uses of it. Lines and links use what they lose."""
     carriers = run.system.case.tables["zones"]["carrier"].to_dict()
-    kinds, names, zones = run.plan["kind"].to_numpy(), technology_of(run.plan).to_numpy(), run.plan["zone"].to_numpy()
+    kinds = np.where(is_transmission(run.plan, pd.Series(carriers)), "lines", run.plan["kind"])
+    names, zones = technology_of(run.plan).to_numpy(), run.plan["zone"].to_numpy()
     net, flows = run.net, dict[tuple[str, str, str], Floats]()
     injections = [(column, zones[column], net[:, column]) for column in run.plants]
     injections += [(*port, flow) for port, flow in zip(run.ports, run.exchange.T, strict=True)]
