@@ -13,7 +13,7 @@ from playwright.sync_api import Error, sync_playwright
 
 HERE, SCENGEP = Path(__file__).resolve().parent, [sys.executable, "-m", "scengep"]
 # Leaves the headline figures, dispatch, the monthly balance and price duration.
-ABRIDGED = "h2, .verdict, h2 + .grid:not(:has(.choices)), .grid:has(.choices) > :nth-child(n + 4) { display: none }"
+ABRIDGED = "h2, .verdict, h2 + :not(:has(.choices)), .grid:has(.choices) > :nth-child(n + 4) { display: none }"
 
 
 def report(page, result):
