@@ -55,10 +55,14 @@ def _rows(frame: pd.DataFrame, variable: Any, values: pd.Series, unit: str, regi
 
 def _summed(frame: pd.DataFrame, total: Any, parts: Any, values: pd.Series, unit: str) -> Iterator[pd.DataFrame]:
     """A variable and its parts, if it has any, in each zone and in the whole system."""
-    for region in (_WHOLE, *([frame["zone"].replace(_WHOLE, f"{_WHOLE} (zone)")] if "zone" in frame else ())):
+    for region in (_WHOLE, *([_regions(frame)] if "zone" in frame else ())):
         yield _rows(frame, total, values, unit, region)
         if parts is not None:
             yield _rows(frame, total + "|" + _levels(parts), values, unit, region)
+
+
+def _regions(frame: pd.DataFrame) -> pd.Series:
+    return frame["zone"].replace(_WHOLE, f"{_WHOLE} (zone)")
 
 
 def _levels(names: pd.Series) -> pd.Series:
@@ -89,8 +93,7 @@ def _system(tables: Tables, plan: pd.DataFrame, money: str) -> Iterator[pd.DataF
     yield from _summed(zones, "Final Energy|" + carrier, None, served / 1e6, "TWh/yr")
     yield from _summed(zones, "Unserved Energy|" + carrier, None, zones["unserved_mwh"] / 1e6, "TWh/yr")
     yield from _summed(zones, "Emissions|CO2|Energy|Supply", None, zones["emissions_t"] / 1e6, "Mt CO2/yr")
-    regions = zones["zone"].replace(_WHOLE, f"{_WHOLE} (zone)")
-    yield _rows(zones, "Price|Secondary Energy|" + carrier, zones["mean_price"], f"{money}/MWh", regions)
+    yield _rows(zones, "Price|Secondary Energy|" + carrier, zones["mean_price"], f"{money}/MWh", _regions(zones))
     outcomes = tables.get("yearly_outcomes", tables["outcomes"])
     for total in ("Emissions|CO2", "Emissions|CO2|Energy"):
         yield _rows(outcomes, total, outcomes["emissions_t"] / 1e6, "Mt CO2/yr")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from scengep.report.blocks import Chart, Trace, chart, label, line
-from scengep.report.outlines import land_within
+from scengep.report.outlines import land_within, reaches_into
 from scengep.values import Floats
 
 _SIZE = np.array([440.0, 440.0])  # pixels of the plot, on the narrowest card that stands beside another
@@ -90,7 +90,7 @@ class Canvas:
         (west, south), (east, north) = self.centre - reach, self.centre + reach
         rings = land_within((west, east, south, north)) if self.is_located else []
         low, high = self.centre - _SIZE / 2 / self.scale, self.centre + _SIZE / 2 / self.scale
-        if not any((ring.max(axis=0) > low).all() and (ring.min(axis=0) < high).all() for ring in rings):
+        if not any(reaches_into(ring, low, high) for ring in rings):
             return []
         x, y = np.vstack([part for ring in rings for part in (ring, [[np.nan] * 2])]).round(3).T
         style = {"fill": "toself", "fillcolor": "#f8f6f0", "line": {"color": "#b4bcc6", "width": 0.7}}

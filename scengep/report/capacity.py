@@ -33,25 +33,23 @@ def builds(tables: Tables, technologies: Technologies, money: Money) -> Iterator
     if not has(tables, "plan", "kind", "technology", "existing_mw"):
         return
     plan = tables["plan"]
-    transmits = is_transmission(plan, carriers_of(tables))
-    plant = plant_of(plan[~transmits])
+    plant = plant_of(plan, carriers := carriers_of(tables))
     caption = "Converters are sized on their input." * bool((plant["kind"] == "converters").any())
     caption += " Load shedding is left out." * bool(technology_of(plan).map(sheds_load).any())
     stores, lines = plan[plan["kind"].isin(["storage", "stores"])], "The sum over lines, whatever their length."
     yield from _sizes("Capacity", plant, "MW", technologies, caption.strip())
     yield from _output(tables, technologies)
     yield from _sizes("Storage capacity", stores, "MWh", technologies, "")
-    yield from _sizes("Transmission capacity", plan[transmits], "MW", technologies, lines)
+    yield from _sizes("Transmission capacity", plan[is_transmission(plan, carriers)], "MW", technologies, lines)
     yield from changes(plan, technologies, {"investment_cost": f"Investment ({money.base} a year)"})
 
 
-def plant_of(plan: pd.DataFrame) -> pd.DataFrame:
-    """The rows whose MW can be set beside each other."""
+def plant_of(plan: pd.DataFrame, carriers: pd.Series) -> pd.DataFrame:
+    """The rows whose MW can be set beside each other: neither transmission nor load shedding."""
     if "kind" not in plan:
         return plan
-    return plan[
-        plan["kind"].isin([*PLANT, "converters", "flexible_demand"]) & ~technology_of(plan).map(sheds_load).astype(bool)
-    ]
+    is_plant = plan["kind"].isin([*PLANT, "converters", "flexible_demand"]) & ~is_transmission(plan, carriers)
+    return plan[is_plant & ~technology_of(plan).map(sheds_load).astype(bool)]
 
 
 def _sizes(title: str, plan: pd.DataFrame, unit: str, technologies: Technologies, caption: str) -> Iterator[Chart]:
@@ -112,5 +110,5 @@ def final_capacity(plan: pd.DataFrame) -> pd.Series:
 
 def final_plant(plan: pd.DataFrame, carriers: pd.Series, technologies: Technologies) -> pd.Series:
     """The same without transmission, by the technologies that are drawn."""
-    capacity = final_capacity(plant_of(plan[~is_transmission(plan, carriers)] if "kind" in plan else plan))
+    capacity = final_capacity(plant_of(plan, carriers))
     return capacity.groupby(technologies.grouped(capacity.index.to_series())).sum()

@@ -54,8 +54,8 @@ class View:
 
 
 class Dispatch:
-    def __init__(self, tables: Tables, technologies: Technologies, money: Money) -> None:
-        self.tables, self.technologies, self.money = tables, technologies, money
+    def __init__(self, tables: Tables, technologies: Technologies, merit: list[str], money: Money) -> None:
+        self.tables, self.technologies, self._merit, self.money = tables, technologies, merit, money
         self._rows = {
             name: tables[name].groupby(tables[name].iloc[:, 0]).indices for name in _HOURLY if has(tables, name)
         }
@@ -156,11 +156,8 @@ class Dispatch:
 
     def _layers(self, scenario: str, members: list[str]) -> Iterator[tuple[str, str, Floats]]:
         """The name, colour and MW of all that meets these zones' demand, from the bottom of the stack."""
-        plants, converted = self._hourly(scenario, "dispatch"), self._hourly(scenario, "conversion")
-        owners = self._plan.loc[plants.columns, ["technology", "zone"]]
-        ports = self._ports(converted.columns)
-        both = pd.concat([owners, ports])
-        totals = _totals(pd.concat([plants, converted], axis=1), both["technology"], both["zone"].isin(members))
+        injections = pd.concat([self._hourly(scenario, name) for name in ("dispatch", "conversion")], axis=1)
+        totals = _totals(injections, self._owners["technology"], self._owners["zone"].isin(members))
         for name in sorted(totals, key=self._merit.index):
             yield self.technologies.label(name), self.technologies.colour(name), totals[name].to_numpy()
         demand, unserved = (self._hourly(scenario, name).filter(members) for name in ("load", "unserved"))
@@ -170,18 +167,16 @@ class Dispatch:
             yield "Losses in lines and links" if is_whole else "Net imports", GREY, rest.to_numpy()
         yield "Unserved", UNSERVED_COLOUR, unserved.sum(axis=1).to_numpy()
 
-    def _ports(self, headings: pd.Index) -> pd.DataFrame:
-        """The technology and zone of each column of `conversion`. Either name in "asset: zone" may hold a colon."""
-        rows = []
-        for parts in (heading.split(": ") for heading in headings):
+    @cached_property
+    def _owners(self) -> pd.DataFrame:
+        """The technology and zone of each column of `dispatch` and then of `conversion`, in every scenario alike."""
+        plants, ports = (self._hourly(self.scenarios[0], name).columns for name in ("dispatch", "conversion"))
+        rows = self._plan.loc[plants, ["technology", "zone"]].to_numpy().tolist()
+        for parts in (heading.split(": ") for heading in ports):  # either name in "asset: zone" may hold a colon
             splits = ((": ".join(parts[:cut]), ": ".join(parts[cut:])) for cut in range(1, len(parts)))
             asset, zone = next(pair for pair in splits if pair[0] in self._plan.index and pair[1] in self._carriers)
             rows.append((self._plan.at[asset, "technology"], zone))
         return pd.DataFrame(rows, columns=["technology", "zone"])
-
-    @cached_property
-    def _merit(self) -> list[str]:
-        return merit_order(self.tables, self.technologies)
 
     def _hourly(self, scenario: str, name: str) -> pd.DataFrame:
         """Steps x assets or zones, with no columns if the result lacks the table."""
@@ -221,9 +216,8 @@ def merit_order(tables: Tables, technologies: Technologies) -> list[str]:
     means = expected(tables, "assets", "asset", ["operating_cost", "output_mwh"]).reindex(plant["asset"])
     totals = means.groupby(technologies.of(plant).to_numpy()).sum()
     costs = totals["operating_cost"] / totals["output_mwh"].where(totals["output_mwh"] > 0)
-    return sorted(
-        technologies.ordered(), key=lambda name: (name not in costs, costs.fillna(np.inf).round(2).get(name, 0.0))
-    )
+    costs = costs.fillna(np.inf).round(2).to_dict()
+    return sorted(technologies.ordered(), key=lambda name: (name not in costs, costs.get(name, 0.0)))
 
 
 def _chosen(what: str, name: str | None, known: list[str]) -> str:

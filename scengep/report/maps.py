@@ -26,7 +26,7 @@ def maps(tables: Tables, technologies: Technologies, money: Money) -> Iterator[C
     zones = tables["zones"].set_index("zone")[carriers == main_carrier(carriers)]
     links = plan[is_transmission(plan, carriers) & plan["zone"].isin(zones.index) & plan["to_zone"].isin(zones.index)]
     if len(zones) > 1:
-        yield _capacity(zones, plan, links, technologies)
+        yield _capacity(zones, plant_of(plan, carriers), links, technologies)
         dots = Canvas(zones, np.full(len(zones), 8.0 if len(zones) <= 40 else 5.0))
         if has(tables, "zone_outcomes") and has(tables, "assets") and has(tables, "outcomes"):
             yield _flows(dots, tables, links, money)
@@ -67,8 +67,8 @@ def _network(canvas: Canvas, links: pd.DataFrame, unit: str, name: str) -> list[
     ]
 
 
-def _capacity(zones: pd.DataFrame, plan: pd.DataFrame, links: pd.DataFrame, technologies: Technologies) -> Chart:
-    plant = plant_of(plan[plan["kind"].isin(PLANT) & np.isfinite(plan["capacity_mw"])])
+def _capacity(zones: pd.DataFrame, plant: pd.DataFrame, links: pd.DataFrame, technologies: Technologies) -> Chart:
+    plant = plant[plant["kind"].isin(PLANT) & np.isfinite(plant["capacity_mw"])]
     mw = plant["capacity_mw"].groupby([plant["zone"], technologies.of(plant)]).sum().unstack()
     mw = mw.reindex(zones.index, columns=technologies.ordered(mw.columns)).fillna(0.0)
     totals = mw.sum(axis=1).to_numpy(float)

@@ -36,22 +36,23 @@ _MOST_CURVES, _MOST_CARRIERS, _MOST_STORES = 60, 4, 4
 def operation(tables: Tables, technologies: Technologies, money: Money, choice: Choice) -> Iterator[Block]:
     if not has(tables, "outcomes"):
         return
-    dispatch = Dispatch(tables, technologies, money) if Dispatch.can_draw(tables) else None
+    merit = merit_order(tables, technologies)
+    dispatch = Dispatch(tables, technologies, merit, money) if Dispatch.can_draw(tables) else None
     if dispatch:
         yield dispatch.chart(choice)
     if has(tables, "monthly_balance") and has(tables, "plan", "kind"):
-        yield from _monthly(tables, technologies)
+        yield from _monthly(tables, technologies, merit)
     if has(tables, "price_duration"):
         yield _price_duration(tables, money)
     if dispatch and dispatch.steps.is_year:
         yield from _storage(dispatch, choice.scenario or dispatch.scenarios[0])
 
 
-def _monthly(tables: Tables, technologies: Technologies) -> Iterator[Chart]:
+def _monthly(tables: Tables, technologies: Technologies, merit: list[str]) -> Iterator[Chart]:
     keys, carriers = ["carrier", "kind", "technology", "month"], carriers_of(tables)
     means = expected(tables, "monthly_balance", keys, ["supply_mwh", "use_mwh"]).reset_index()
     means = means.assign(technology=technologies.grouped(means["technology"]))
-    merit, main = merit_order(tables, technologies), main_carrier(carriers)
+    main = main_carrier(carriers)
     demanded = means[(means["kind"] == "demand") & (means["use_mwh"] > 0)]["carrier"]
     shown = list(dict.fromkeys([main, *demanded]))[:_MOST_CARRIERS]
     for carrier in shown:

@@ -25,7 +25,7 @@ def land_within(box: Box) -> list[Floats]:
     rings += [ring for _, ring in (*europe, *states)]
     low, high, found = np.array(box[::2]), np.array(box[1::2]), []
     for ring in (np.add(ring, (turn, 0)) for ring in rings for turn in (-360, 0, 360)):
-        if (ring.max(axis=0) > low).all() and (ring.min(axis=0) < high).all():
+        if reaches_into(ring, low, high):
             # A point is needless if it and both its neighbours lie beyond the same side of the box.
             beyond = np.hstack([ring < low, ring > high])
             is_needless = (beyond & np.roll(beyond, 1, 0) & np.roll(beyond, -1, 0)).any(axis=1)
@@ -34,6 +34,11 @@ def land_within(box: Box) -> list[Floats]:
             kept = kept[np.r_[True, np.diff(cells, axis=0).any(axis=1)]] if len(kept) else kept
             found += [kept] * (len(kept) > 2)
     return found
+
+
+def reaches_into(ring: Floats, low: Floats, high: Floats) -> bool:
+    """Whether its bounding box overlaps the box between these corners."""
+    return bool((ring.max(axis=0) > low).all() and (ring.min(axis=0) < high).all())
 
 
 @cache

@@ -8,14 +8,14 @@ from scengep.report.capacity import changes, plant_of
 from scengep.report.policies import emissions
 from scengep.report.technologies import Technologies
 from scengep.report.wording import COST_PARTS
-from scengep.result_tables import PLANT, Tables, carriers_of, expected, has, is_transmission
+from scengep.result_tables import PLANT, Tables, carriers_of, expected, has
 
 _PART_COLOURS = ("#274c77", "#6096ba", "#a3cef1", "#8b8c89", "#c9cba3", "#5f5449", "#e11d48", "#f4a5b0")
 
 
 def by_year(tables: Tables, technologies: Technologies, money: Money) -> Iterator[Block]:
     plan, yearly = tables["plan"], tables["yearly_outcomes"]
-    plants = plant_of(plan[~is_transmission(plan, carriers_of(tables))])
+    plants = plant_of(plan, carriers_of(tables))
     weighted = plants["capacity_mw"] * plants.get("probability", 1.0)
     fleet = weighted.groupby([plants["year"], technologies.of(plants)]).sum().unstack()
     caption = "Means over the tree's branches." if "node" in plan else ""

@@ -1,6 +1,5 @@
 """Where the steps of a result's hourly tables lie in time."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -9,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from scengep.case.case import Timeline
-from scengep.files.numbers import is_plain_number
-from scengep.files.stamps import StampError, parse_stamps
 from scengep.result_tables import Tables, has
-from scengep.scenarios.dates import covers_a_year
+from scengep.scenarios.dates import covers_a_year, moments_of
 from scengep.values import Floats
 
 _WEEK_HOURS = 168
@@ -33,9 +30,8 @@ class Steps:
         """`times` are those of an hourly table, for a result of the first release, which has no `timeline`."""
         is_stored = has(tables, "timeline") and len(tables["timeline"]) == len(times)
         table = tables["timeline"] if is_stored else pd.DataFrame({"time": times, "step_hours": 1.0, "cycle": 1})
-        hours, texts, starts = table["step_hours"].to_numpy(float), table["time"].astype(str).tolist(), None
-        with suppress(StampError):
-            starts = None if is_plain_number(texts[0]) else pd.to_datetime(parse_stamps(texts).local, unit="s")
+        hours, moments = table["step_hours"].to_numpy(float), moments_of(table["time"].astype(str).tolist())
+        starts = None if moments is None else pd.DatetimeIndex(moments)
         names_year = starts is not None
         if starts is not None and not is_stored and len(starts) > 1:
             hours = hours * max(np.median(np.diff(starts) / np.timedelta64(1, "h")), 1 / 60)

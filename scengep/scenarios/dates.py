@@ -1,10 +1,12 @@
 """Where a case's steps lie in the calendar. Steps that have no dates fill the weighted year from 1 January."""
 
 from calendar import isleap
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from scengep.case.axis import COMMON_YEAR_HOURS
 from scengep.case.case import Case, Timeline
@@ -33,13 +35,17 @@ def dates_of(case: Case) -> Dates | None:
     return _read_dates(labels) if len(labels) == len(case.timeline) else None
 
 
+def moments_of(labels: Sequence[str]) -> NDArray[np.datetime64] | None:
+    """The local times that these labels state, or None if they are no time stamps."""
+    try:
+        return None if is_plain_number(labels[0]) else parse_stamps(labels).local.astype("datetime64[s]")
+    except StampError:
+        return None
+
+
 @lru_cache(maxsize=4)
 def _read_dates(labels: tuple[str, ...]) -> Dates | None:
-    if is_plain_number(labels[0]):
-        return None
-    try:
-        moments = parse_stamps(labels).local.astype("datetime64[s]")
-    except StampError:
+    if (moments := moments_of(labels)) is None:
         return None
     years = range(moments.min().item().year, moments.max().item().year + 2)
     days = np.tile(MONTH_DAYS, (len(years), 1))

@@ -25,6 +25,7 @@ from scengep.pipelines.portfolio.mix import solve_mix
 from scengep.pipelines.portfolio.plan_table import plan_table, read_plan
 from scengep.pipelines.portfolio.planner import PortfolioPlanner
 from scengep.pipelines.yearly import ScenarioSource, refuse_system_keys
+from scengep.report.wording import METHODS
 from scengep.result import Result
 from scengep.scenarios.options import ScenarioOptions
 from scengep.scenarios.scenario_set import ScenarioSet
@@ -34,7 +35,6 @@ from scengep.solve.solution import Solution
 from scengep.study_file import StudyFile
 from scengep.values import Floats
 
-_METHODS = {"ef": "the extensive form, which is exact", "benders": "Benders decomposition", "ph": "progressive hedging"}
 _MARKET_KEYS = (
     "contracts_file",
     "history",
@@ -117,7 +117,8 @@ def run(inputs: Inputs, control: Control) -> Result:
     planner, scenarios, notes = _planner(inputs, control), inputs.scenarios, []
     if inputs.settings.solve.method == "auto":
         count = f"{len(scenarios):,} scenario{'s' * (len(scenarios) > 1)}"
-        notes.append(f"For {count}, `auto` chose {_METHODS[planner.method(scenarios)]}.")
+        method = planner.method(scenarios)
+        notes.append(f"For {count}, `auto` chose {METHODS[method]}{', which is exact' * (method == 'ef')}.")
     solution = planner.search(scenarios, inputs.settings.risk)
     if (prices := planner.shadow_prices(solution)) is None:
         notes.append('Shadow prices need two stages, `solve.method = "ef"` with HiGHS, and a risk weight below 1.')
